@@ -1,0 +1,1 @@
+"""What every layer shares: the array type, limits, and checks of arguments."""

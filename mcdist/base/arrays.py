@@ -1,0 +1,42 @@
+"""The array type, and index arithmetic that NumPy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def ragged_range(counts: Array) -> tuple[Array, Array]:
+    """List the pairs (i, j) with j < counts[i], as two arrays."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def label_rows(rows: Array) -> tuple[Array, Array]:
+    """Number the distinct rows of an array of integers >= 0, in lexicographic order.
+
+    Returns the position of one row for each label, and the label of each row. This is many
+    times faster than `np.unique(axis=0)`, which compares rows as bytes.
+    """
+    key = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        span = int(column.max(initial=0)) + 1
+        if int(key.max(initial=0)) >= 2**62 // span:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * span + column
+    _, first, labels = np.unique(key, return_index=True, return_inverse=True)
+    return first, labels
+
+
+def squared(values: Array) -> Array:
+    """|values|², for real or complex values."""
+    result: Array = values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+    return result
+
+
+def frozen(array: Array) -> Array:
+    """Mark an array that is cached or shared, so that a caller cannot change it."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,85 @@
+"""The univariate bases that product spaces are made of: the interface, and the waves."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.kernels.families import Family, Waves
+
+
+class Factor(ABC):
+    """An orthonormal basis of one variable, whose function of degree 0 is 1."""
+
+    @property
+    def size(self) -> int | None:
+        """The number of functions, or None if there is no end."""
+        return None
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The interval outside of which the functions have no meaning."""
+        return -np.inf, np.inf
+
+    @abstractmethod
+    def family(self, degree: int) -> Family:
+        """What the kernels need to tabulate the functions up to `degree`."""
+
+    def coordinate(self, x: Array) -> Array:
+        """The variable in which `family` is written. Most factors return x itself."""
+        return x
+
+    def quantile(self, u: Array) -> Array:
+        """Map uniform numbers to the measure. The uniform measure on [0, 1] returns u itself."""
+        return u
+
+    @abstractmethod
+    def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        """Draw a point from the square of each function, by inversion of `u` where that works."""
+
+
+@dataclass(frozen=True)
+class Fourier(Factor):
+    """1, √2 cos, √2 sin, … on a circle."""
+
+    period: float = 1.0
+
+    def family(self, degree: int) -> Family:
+        return Waves(self.period, sines=True)
+
+    def quantile(self, u: Array) -> Array:
+        return u if self.period == 1 else u * self.period
+
+    def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        return self.period * _invert_ripples(u, 2 * ((degrees + 1) // 2), degrees % 2 / 2)
+
+
+@dataclass(frozen=True)
+class Cosine(Factor):
+    """1 and √2 cos(π k x) on [0, 1]."""
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def family(self, degree: int) -> Family:
+        return Waves(2.0, sines=False)
+
+    def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        return _invert_ripples(u, degrees, 0.5)
+
+
+def _invert_ripples(u: Array, ripples: Array, shift: Array | float) -> Array:
+    """The quantile function of the density 1 − cos 2π(ripples × x + shift) on [0, 1]."""
+    position = u * ripples + shift
+    trough = np.rint(position)
+    mass = 2 * np.pi * (position - trough)
+    # Newton's method for θ − sin θ = mass. Near 0 the start is already exact to rounding.
+    theta = np.cbrt(6 * mass)
+    theta += theta**3 / 60
+    for _ in range(4):
+        slope = 1 - np.cos(theta)
+        theta -= np.where(slope > 1e-6, theta - np.sin(theta) - mass, 0) / np.maximum(slope, 1e-6)
+    result: Array = np.clip((trough + theta / (2 * np.pi) - shift) / ripples, 0, 1)
+    return result

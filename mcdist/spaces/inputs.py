@@ -1,0 +1,82 @@
+"""Independent uncertain inputs, in the user's own units."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcdist.base import checks, limits
+from mcdist.spaces.builtin import ProductSpace
+from mcdist.spaces.listing import additive, list_terms
+from mcdist.spaces.product_span import Factors
+from mcdist.spaces.spectrum import Spectrum, product
+from mcdist.spaces.terms import Terms
+
+
+class Inputs(ProductSpace):
+    """Named inputs with independent scipy.stats distributions, continuous or discrete.
+
+    Points have one column for each input, in the given order. The basis is that of orthonormal
+    polynomials, by total degree. Where those do not converge, as for a lognormal input or a heavy
+    tail, they are polynomials in a changed variable. Raises TypeError or ValueError, with the
+    input's name, for anything but a valid frozen distribution.
+
+    >>> from scipy import stats
+    >>> mcdist.spaces.Inputs({"load": stats.norm(500, 40), "length": stats.uniform(2, 0.2)})
+    Inputs(load, length)
+    """
+
+    def __init__(self, distributions: Mapping[str, Any]) -> None:
+        from mcdist.spaces import marginals  # SciPy is slow to import, and only needed here
+
+        if not isinstance(distributions, Mapping) or not all(
+            isinstance(name, str) and name for name in distributions
+        ):
+            raise TypeError(
+                "Inputs takes a dictionary from names to distributions, such as "
+                "{'load': scipy.stats.norm(500, 40)}."
+            )
+        self.d = checks.whole("The number of inputs", len(distributions), high=limits.DIMENSION)
+        self._descriptions = {
+            name: marginals.describe(name, distribution)
+            for name, distribution in distributions.items()
+        }
+        self._marginals = Factors(
+            marginals.marginal(self._descriptions[name], distribution)
+            for name, distribution in distributions.items()
+        )
+        sizes = [factor.size for factor in self._marginals if factor.size is not None]
+        self.size = math.prod(sizes) if len(sizes) == self.d else None
+
+    def __repr__(self) -> str:
+        names = self._names if self.d <= 8 else (*self._names[:6], f"… {self.d} in all")
+        return f"Inputs({', '.join(names)})"
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(self._descriptions)
+
+    @property
+    def _factors(self) -> Factors:
+        return self._marginals
+
+    @property
+    def _has_spectrum(self) -> bool:
+        return False
+
+    def _terms(self, m: int) -> Terms:
+        # The cost of a term is its total degree.
+        reach = min(m, 16)
+        while True:
+            degrees = [np.arange(min(reach + 1, factor.size or m)) for factor in self._marginals]
+            spectrum = product([Spectrum(k, np.ones_like(k)) for k in degrees], m)
+            if reach == m or (spectrum.ends[-1] == m and spectrum.costs[-1] <= reach):
+                steps = additive([k[1:] for k in degrees])
+                return list_terms(spectrum, self.d, steps, waves=False, alike=False)
+            reach = min(m, 8 * reach)
+
+    def _describe(self) -> dict[str, Any]:
+        inputs = [{"name": name, **entry} for name, entry in self._descriptions.items()]
+        return {"kind": "inputs", "inputs": inputs}

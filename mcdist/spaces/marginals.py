@@ -1,0 +1,120 @@
+"""One uncertain input: a scipy.stats distribution as a factor of a product space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.kernels.families import Family, Recurrence
+from mcdist.spaces.factors import Factor
+from mcdist.spaces.polynomials import UNIFORM, Law, choose
+
+
+@dataclass(frozen=True)
+class Marginal(Factor):
+    """x = loc + scale × (a standard law). Keeping the two apart makes any scale safe."""
+
+    law: Law = UNIFORM
+    loc: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def size(self) -> int | None:
+        return self.law.size
+
+    def family(self, degree: int) -> Family:
+        a, b = self.law.jacobi(degree)
+        steps = np.column_stack([1 / b, -a / b, -np.append(0, b)[:-1] / b])
+        if self.law.changes_variable:
+            return Recurrence(self.law.centre, self.law.spread, steps)
+        centre = self.loc + self.scale * self.law.centre
+        return Recurrence(centre, self.scale * self.law.spread, steps)
+
+    def coordinate(self, x: Array) -> Array:
+        return self.law.variable((x - self.loc) / self.scale) if self.law.changes_variable else x
+
+    def quantile(self, u: Array) -> Array:
+        return self.loc + self.scale * self.law.quantile(u)
+
+    def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        x = np.empty(len(u))
+        for degree in np.unique(degrees).tolist():
+            x[degrees == degree] = self.law.draw(degree, np.clip(u[degrees == degree], 1e-16, None))
+        return self.loc + self.scale * x
+
+
+def describe(name: str, distribution: Any) -> dict[str, Any]:
+    """Check a distribution, and return JSON that rebuilds it. Its family is "own" if it is code."""
+    from scipy import stats
+
+    family = getattr(distribution, "dist", distribution)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete) or (
+        family is distribution and family.numargs and not hasattr(family, "xk")
+    ):
+        raise TypeError(
+            f"Input {name!r} must be a frozen scipy.stats distribution, such as "
+            f"scipy.stats.norm(10, 0.1), not {distribution!r}."
+        )
+    keys = [key.strip() for key in (family.shapes or "").split(",") if key.strip()]
+    given = dict(zip([*keys, "loc", "scale"], getattr(distribution, "args", ()), strict=False))
+    given |= getattr(distribution, "kwds", {})
+    with np.errstate(all="ignore"):
+        if any(np.ndim(value) for value in given.values()) or not np.isfinite(
+            distribution.ppf(0.5)
+        ):
+            raise ValueError(
+                f"Input {name!r} has parameters that {family.name} does not allow: {given}. "
+                "Each is one number, and a scale or standard deviation is above 0."
+            )
+    place = {"loc": float(given.get("loc", 0)), "scale": float(given.get("scale", 1))}
+    if hasattr(family, "xk"):
+        return {"family": "table", "shapes": [family.xk.tolist(), family.pk.tolist()], **place}
+    if isinstance(family, stats.rv_histogram):
+        bins = [family._hpdf[1:-1].tolist(), family._hbins.tolist()]
+        return {"family": "histogram", "shapes": bins, **place}
+    known = type(getattr(stats, family.name, None)) is type(family)
+    shapes = [repr(float(given[key])) for key in keys]  # as text, since JSON has no infinity
+    return {"family": family.name if known else "own", "shapes": shapes, **place}
+
+
+def rebuild(description: dict[str, Any]) -> Any:
+    """The frozen distribution that `describe` wrote down."""
+    family, shapes = _family(description["family"], _hashable(description["shapes"]))
+    place = {"scale": description["scale"]} if hasattr(family, "pdf") else {}
+    return family(*shapes, loc=description["loc"], **place)
+
+
+def marginal(description: dict[str, Any], distribution: Any) -> Marginal:
+    if description["family"] == "own":
+        family = getattr(distribution, "dist", distribution)
+        law = choose(family(*map(float, description["shapes"])), "own")
+    else:
+        law = _law(description["family"], _hashable(description["shapes"]))
+    return Marginal(law, description["loc"], description["scale"])
+
+
+def _hashable(shapes: list[Any]) -> tuple[Any, ...]:
+    return tuple(tuple(shape) if isinstance(shape, list) else float(shape) for shape in shapes)
+
+
+def _family(name: str, shapes: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
+    from scipy import stats
+
+    if name == "table":
+        return stats.rv_discrete(values=shapes), ()
+    if name == "histogram":
+        return stats.rv_histogram(tuple(map(np.array, shapes)), density=True), ()
+    family = getattr(stats, name, None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"scipy.stats has no distribution {name!r}.")
+    return family, shapes
+
+
+@lru_cache(maxsize=256)
+def _law(name: str, shapes: tuple[Any, ...]) -> Law:
+    family, shapes = _family(name, shapes)
+    return choose(family if name == "table" else family(*shapes), name)

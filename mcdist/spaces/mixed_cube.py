@@ -1,0 +1,38 @@
+"""Functions of mixed smoothness that need not be periodic."""
+
+import math
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.spaces.cube_modes import CubeModes, frequencies
+from mcdist.spaces.factors import Cosine, Factor
+from mcdist.spaces.sobolev import MixedSpace
+
+
+class MixedCube(MixedSpace):
+    """Functions on [0, 1]^d with r square-integrable derivatives in each variable, r <= 8.
+
+    The basis is that of the true singular functions, each positive at 0. For r = 1 they are
+    √2 cos πkx. For higher r they are waves with boundary layers, since cosines would lose the
+    rate. Raises ValueError for d or r out of range.
+
+    >>> mcdist.spaces.MixedCube(d=1, r=2).singular_values(3).round(4)
+    array([1.    , 0.2779, 0.0426])
+    """
+
+    _kind = "mixed-cube"
+    _waves = False
+    _smoothest = 8
+
+    @property
+    def _factor(self) -> Factor:
+        return Cosine() if self.r == 1 else CubeModes(self.r)
+
+    @property
+    def _preasymptotic_rate(self) -> float:
+        return 1.1929 / (2 + math.log(self.d))
+
+    def _frequencies(self, count: int) -> Array:
+        degrees = np.arange(1, count + 1)
+        return np.pi * degrees if self.r == 1 else frequencies(self.r, degrees)
