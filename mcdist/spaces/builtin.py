@@ -12,6 +12,8 @@ from mcdist.spaces.space import Seed, Space
 from mcdist.spaces.span import Span
 from mcdist.spaces.terms import Terms
 
+_KEPT = 8192
+
 
 class BuiltinSpace(Space):
     def basis(self, x: Array, m: int) -> Array:
@@ -39,7 +41,12 @@ class BuiltinSpace(Space):
 
     def _span(self, m: int) -> Span:
         # Small spans are kept for the cells of a sweep. Large ones would pin too much memory.
-        return _small_span(self, m) if m <= 20_000 else super()._span(m)
+        return _small_span(self, m) if m <= _KEPT else super()._span(m)
+
+    def _spans(self, counts: list[int]) -> list[Span]:
+        large = [m for m in counts if m > _KEPT]
+        small = [self._span(m) for m in counts if m <= _KEPT]
+        return small + (super()._spans(large) if large else [])
 
 
 class ProductSpace(BuiltinSpace):
@@ -56,6 +63,6 @@ class ProductSpace(BuiltinSpace):
         return self._factors.quantile(rng.random((n, self.d)))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
 def _small_span(space: BuiltinSpace, m: int) -> Span:
     return space._span_of(space._terms(m))

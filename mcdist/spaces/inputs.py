@@ -70,7 +70,7 @@ class Inputs(ProductSpace):
         # The cost of a term is its total degree.
         reach = min(m, 16)
         while True:
-            degrees = [np.arange(min(reach + 1, factor.size or m)) for factor in self._marginals]
+            degrees = [np.arange(min(reach + 1, m, factor.size or m)) for factor in self._marginals]
             spectrum = product([Spectrum(k, np.ones_like(k)) for k in degrees], m)
             if reach == m or (spectrum.ends[-1] == m and spectrum.costs[-1] <= reach):
                 steps = additive([k[1:] for k in degrees])

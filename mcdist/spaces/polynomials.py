@@ -6,12 +6,14 @@ into both tails, and the trapezoid rule in z converges fast.
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from abc import ABC, abstractmethod
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from mcdist.base.arrays import Array
@@ -104,12 +106,9 @@ class Legendre(_Continuous):
 
 
 class Hermite(_Continuous):
-    """Hermite polynomials in the normal score. That is x itself for the normal law."""
+    """For the normal law. The polynomial of degree k has its mass within about 2√k."""
 
-    def __init__(self, distribution: Any, reach: float, changes_variable: bool) -> None:
-        super().__init__(distribution)
-        self.reach, self.changes_variable = reach, changes_variable
-        self.size = int((max(reach - 5, 0) / 2) ** 2) + 1  # p_k² reaches to about 2√k
+    size, reach = 157, 30.0
 
     def jacobi(self, degree: int) -> tuple[Array, Array]:
         return np.zeros(degree), np.sqrt(np.arange(1.0, degree + 1))
@@ -117,18 +116,11 @@ class Hermite(_Continuous):
     def at_score(self, z: Array) -> Array:
         return z
 
-    def variable(self, x: Array) -> Array:
-        if not self.changes_variable:
-            return x
-        below, above = self.distribution.cdf(x), self.distribution.sf(x)
-        score = np.where(below < above, ndtri(below), -ndtri(above))
-        return np.asarray(np.clip(score, -self.reach, self.reach))
-
 
 class _Numerical(Law):
     """Polynomials for a measure that is given by nodes and weights."""
 
-    def _orthonormalise(self, t: Array, weights: Array, edge: Array) -> None:
+    def _orthonormalise(self, t: Array, weights: Array, edge: Array, allowed: float = 1e-10) -> None:
         """Run the Stieltjes procedure for as long as its polynomials can be trusted.
 
         They cannot once they have mass on the `edge`, where the nodes cut the law off, or once
@@ -146,7 +138,7 @@ class _Numerical(Law):
             length = np.sqrt(np.sum(new**2))
             found[k] = new / max(length, 1e-300)
             drift = abs(np.einsum("ij,j->i", found[: min(k, 8)], found[k])).max()
-            if length < 1e-12 or drift > 1e-10 or np.sum(found[k, edge] ** 2) > 1e-10:
+            if length < 1e-12 or drift > 1e-10 or np.sum(found[k, edge] ** 2) > allowed:
                 break
             b.append(length)
         self.size, self._a, self._b = len(b), np.array(a), np.array(b[1:])
@@ -165,6 +157,53 @@ class _Smooth(_Numerical, _Continuous):
 
     def at_score(self, z: Array) -> Array:
         return np.asarray(np.interp(z, self._z, self._x))
+
+
+class _Scores(_Numerical, _Continuous):
+    """Polynomials in the normal score, which is cut off where it can no longer be computed."""
+
+    changes_variable = True
+
+    def __init__(self, distribution: Any, reach: float) -> None:
+        super().__init__(distribution)
+        self.reach = reach
+        z = np.linspace(-reach, reach, int(2 * reach / _STEP) + 1)
+        self._orthonormalise(z, np.exp(-(z**2) / 2), abs(z) > reach - 2 * _STEP, allowed=1e-3)
+
+    def at_score(self, z: Array) -> Array:
+        return z
+
+    def variable(self, x: Array) -> Array:
+        below, above = self.distribution.cdf(x), self.distribution.sf(x)
+        score = np.where(below < above, ndtri(below), -ndtri(above))
+        return np.asarray(np.clip(score, -self.reach, self.reach))
+
+
+class _Inverted:
+    """A law whose quantile function SciPy would find point by point, by slow root finding."""
+
+    def __init__(self, distribution: Any) -> None:
+        from scipy.stats.sampling import NumericalInversePolynomial
+
+        self._distribution, self.support = distribution, distribution.support
+        self._table = NumericalInversePolynomial(
+            distribution, center=distribution.ppf(0.5), u_resolution=1e-13
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Inverted, (self._distribution,)
+
+    def ppf(self, u: Array) -> Any:
+        return self._table.ppf(np.clip(u, _TINY, 1 - 2 * _TINY))
+
+    def isf(self, u: Array) -> Any:
+        return self.ppf(1 - u)
+
+    def cdf(self, x: Array) -> Any:
+        return self._table.cdf(x)
+
+    def sf(self, x: Array) -> Any:
+        return 1 - self.cdf(x)
 
 
 class _Atoms(_Numerical):
@@ -203,11 +242,14 @@ def choose(distribution: Any, name: str) -> Law:
     if name == "uniform":
         return UNIFORM
     if name == "norm":
-        return Hermite(distribution, 30.0, changes_variable=False)
+        return Hermite(distribution)
     with warnings.catch_warnings(), np.errstate(all="ignore"):  # far tails make SciPy complain
         warnings.simplefilter("ignore")
         if hasattr(distribution, "pmf") and (atoms := _atoms(distribution)) is not None:
             return atoms
+        if type(distribution.dist)._ppf is stats.rv_continuous._ppf:
+            with contextlib.suppress(RuntimeError):  # it refuses densities with a pole
+                distribution = _Inverted(distribution)
         reach = _reach(distribution)
         z = min(reach, 20.0)
         far, near = (_at_score(distribution, np.array([-s, s])) for s in (z, z / np.sqrt(2)))
@@ -219,9 +261,8 @@ def choose(distribution: Any, name: str) -> Law:
             smooth = _Smooth(distribution, reach)
             if (smooth.size or 0) >= _USEFUL:
                 return smooth
-        scores = Hermite(distribution, reach, changes_variable=True)
         finite_variance = np.log(growth) < z**2 / 8 - 0.1
-        return scores if finite_variance and (scores.size or 0) >= _USEFUL else Legendre(distribution)
+        return _Scores(distribution, reach) if finite_variance else Legendre(distribution)
 
 
 def _at_score(distribution: Any, z: Array) -> Array:
@@ -242,7 +283,7 @@ def _reach(distribution: Any) -> float:
         exact = abs(np.log(tails / ndtr(-reach))) < 1
         if np.all(np.isfinite(x) & (abs(x) < 1e100) & (exact | np.isfinite(ends))):
             return reach
-    return 8.0
+    return 6.5
 
 
 def _atoms(distribution: Any) -> Law | None:

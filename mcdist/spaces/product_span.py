@@ -1,8 +1,10 @@
 """Products of univariate functions, on the tuned kernels."""
 
+import uuid
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -62,9 +64,11 @@ class ProductSpan(Span):
     def __init__(self, factors: Factors, terms: Terms) -> None:
         self.factors, self.terms = factors, terms
         self.d = self.axes = len(factors)
+        self._token: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ProductSpan, (self.factors, self.terms)  # layouts are rebuilt where they are used
+        self._token = self._token or uuid.uuid4().hex
+        return _arrive, (self._token, self.factors, self.terms)
 
     @cached_property
     def _kernel(self) -> ProductKernel:
@@ -135,6 +139,35 @@ class ProductSpan(Span):
                     f"Point {row} has {x[row, axis]:g} in column {axis}, outside the domain "
                     f"[{low:g}, {high:g}] of the space. Map your points into the domain."
                 )
+
+
+_arrived: WeakValueDictionary[str, ProductSpan] = WeakValueDictionary()
+
+
+def _arrive(token: str, factors: Factors, terms: Terms) -> ProductSpan:
+    """Layouts do not travel. A span that reaches a worker twice builds them only once."""
+    return _arrived.setdefault(token, ProductSpan(factors, terms))
+
+
+def with_legendre(factors: Factors) -> Factors:
+    """Legendre polynomials in the place of each factor that is not periodic."""
+    if all(isinstance(factor, Fourier) for factor in factors):
+        return factors
+    from mcdist.spaces.marginals import Marginal
+
+    return Factors(factor if isinstance(factor, Fourier) else Marginal() for factor in factors)
+
+
+def sobol_points(d: int, count: int, rng: np.random.Generator, start: int = 0) -> Array:
+    """Rows of a scrambled Sobol' sequence. Each is uniform on the cube, down to the last bit."""
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(d, rng=rng)
+    skipped = engine.fast_forward(start) if start else engine
+    # SciPy warns if the first draw is not a power of 2.
+    first = skipped.random(min(count, 1))
+    cells = np.vstack([first, engine.random(count - len(first))])
+    return np.asarray(cells + 2.0**-30 * rng.random(d))
 
 
 def _by_parts(kernel: Callable[[Array, Array], Array], data: Array, x: Array) -> Array:

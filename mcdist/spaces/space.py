@@ -126,6 +126,12 @@ class Space(ABC):
         """The first m functions."""
         return self._span_of(self._terms(m))
 
+    def _spans(self, counts: list[int]) -> list[Span]:
+        """The spans of a schedule, from one listing."""
+        terms = self._terms(max(counts))
+        spans = {m: self._span_of(terms[:m]) for m in counts}
+        return [spans[m] for m in counts]
+
     def _span_of(self, terms: Terms) -> Span:
         return _OwnSpan(self, terms)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,9 +82,26 @@ class Terms:
 
     def keys(self) -> Array:
         """A 64-bit hash of each multi-index, for lookups. It does not depend on the padding."""
-        mixed = (self.axes.astype(np.uint64) << np.uint64(32)) | self.degrees.astype(np.uint64)
+        result: Array = self.key(self.axes, self.degrees).sum(axis=1, dtype=np.uint64)
+        return result
+
+    @staticmethod
+    def key(axes: Array, degrees: Array) -> Array:
+        """What one factor adds to the key of a term: 0 for degree 0 or less."""
+        mixed = (axes.astype(np.uint64) << np.uint64(32)) | degrees.astype(np.uint64)
         for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xCA5A826395121157):
             mixed *= np.uint64(multiplier)
             mixed ^= mixed >> np.uint64(31)
-        result: Array = mixed.sum(axis=1, dtype=np.uint64)
-        return result
+        return np.where(degrees > 0, mixed, np.uint64(0))
+
+    def finder(self) -> Callable[[Array], Array]:
+        """A function from keys to their rows here, with −1 for those that are absent."""
+        keys = self.keys()
+        order = np.argsort(keys)
+        ordered = keys[order]
+
+        def find(wanted: Array) -> Array:
+            place = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+            return np.where(ordered[place] == wanted, order[place], -1)
+
+        return find

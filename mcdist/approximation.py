@@ -1,0 +1,220 @@
+"""The result of `approximate`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from collections.abc import Mapping
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcdist import analysis, saving
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.base.display import Summarised, numbers, per_output
+from mcdist.base.warn import warn
+from mcdist.methods.adaptive import fit_data
+from mcdist.methods.method import Surrogate
+from mcdist.models.model import check_values
+from mcdist.parallel.blas import one_thread
+from mcdist.spaces.factors import Fourier
+from mcdist.spaces.space import Space, check_space
+
+if TYPE_CHECKING:
+    import xarray
+
+    from mcdist.storage.groups import Variables
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation(Summarised):
+    """A surrogate Σ_j coefficients[j] b_j, from `approximate`, `load`, `tell` or `from_data`.
+
+    Call it on points (k, d) to get values (k,) or (k, q). `evaluations` counts the values of f,
+    and `failed` those of them that were skipped. `seed` gives the run again. Figures such as
+    `mean` are numbers, or have shape (q,) for q outputs. It can be pickled.
+
+    >>> space = mcdist.spaces.MixedCube(d=2, r=2)
+    >>> fit = mcdist.approximate(lambda x: x[:, 0] + x[:, 1], space, n=2000, seed=0)
+    >>> fit(np.array([[0.2, 0.3]])).round(2)
+    array([0.5])
+    """
+
+    space: Space
+    evaluations: int
+    failed: int
+    seed: int | None
+    _surrogate: Surrogate
+    _scalar: bool
+    _method: str
+    _outputs: tuple[str, ...] = ()  # their names, where a model file gave some
+
+    @classmethod
+    def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike) -> Approximation:
+        """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
+
+        The terms are chosen as by `Adaptive`. The error estimate holds if the points follow the
+        space's measure. Raises ValueError for wrong shapes or for numbers that are not finite.
+
+        >>> x = np.random.default_rng(0).random((40, 2))
+        >>> from scipy.stats import uniform
+        >>> space = mcdist.spaces.Inputs({"a": uniform(), "b": uniform()})
+        >>> round(mcdist.Approximation.from_data(space, x, x[:, 0] * x[:, 1]).mean, 9)
+        0.25
+        """
+        points = checks.points(x, check_space(space).d)
+        values = check_values(y, len(points))
+        bad = ~np.isfinite(np.column_stack([points, values])).all(axis=1)
+        if bad.any():
+            raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
+        space._span(1).check_domain(points)
+        with one_thread():
+            surrogate = fit_data(space, points, values.reshape(len(points), -1))
+        return cls(space, len(points), 0, None, surrogate, values.ndim == 1, "given data")
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set."""
+        g, points = self._surrogate.expansion, checks.points(x, self.space.d)
+        checks.fits_in_memory("The result", len(points), g.coefficients.shape[1])
+        self.space._span(1).check_domain(points)
+        return np.asarray(per_output(g(points), self._scalar))
+
+    @property
+    def coefficients(self) -> Array:
+        """Shape (m,), or (m, q) for q outputs."""
+        return np.asarray(per_output(self._surrogate.expansion.coefficients, self._scalar))
+
+    @cached_property
+    def indices(self) -> Array:
+        """The multi-index of each term, shape (m, d). A basis that is no product has ranks (m, 1)."""
+        span = self._surrogate.expansion.span
+        checks.fits_in_memory("The table of indices", len(span), span.axes)
+        return span.terms.dense(span.axes)
+
+    @property
+    def mean(self) -> Any:
+        """The surrogate's exact integral."""
+        return per_output(self._surrogate.expansion.mean, self._scalar)
+
+    @property
+    def variance(self) -> Any:
+        """The surrogate's exact variance."""
+        return per_output(analysis.variance(self._surrogate.expansion), self._scalar)
+
+    @property
+    def error_estimate(self) -> Any:
+        """The estimated absolute L2 error, from the values that the run had anyway."""
+        return per_output(self._surrogate.error, self._scalar)
+
+    def sobol(self, pairs: bool = False) -> xarray.Dataset:
+        """The shares of the variance: `first_order` and `total_order` along `input`.
+
+        `pairs` adds `second_order` along `input` and `other`: what two inputs cause only together.
+        An output without variance gets NaN, with a warning. Raises ValueError unless the space is
+        a product of univariate ones.
+        """
+        import xarray
+
+        if not self.space._factors:
+            raise ValueError(
+                f"Sobol' indices need independent inputs, and {self.space!r} is not a product of "
+                "univariate spaces. Use Inputs, a torus or a cube."
+            )
+        g, names = self._surrogate.expansion, list(self.space._names)
+        flat = np.flatnonzero(analysis.variance(g) == 0)
+        if len(flat):
+            which = "The surrogate" if self._scalar else f"Output {self._output_names[flat[0]]}"
+            more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
+            warn(f"{which} is constant and has no variance to share{more}. Its Sobol' indices are NaN.")
+        result = xarray.Dataset(
+            {
+                name: ((*("input", "other")[: array.ndim - 1], "output"), array)
+                for name, array in analysis.sobol_indices(g, pairs).items()
+            },
+            {"input": names, "output": self._output_names} | ({"other": names} if pairs else {}),
+        )
+        return result.isel(output=0, drop=True) if self._scalar else result
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """Quantiles of the output, from the surrogate at 131,072 fixed points (fewer past d = 256).
+
+        The result has the shape of `p`, then (q,) for q outputs. Raises ValueError for complex
+        values, or unless 0 <= p <= 1.
+        """
+        g, levels = self._surrogate.expansion, np.asarray(p, float)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p}.")
+        if np.iscomplexobj(g.coefficients):
+            raise ValueError("Complex values have no quantiles. Fit a real function, such as abs(f).")
+        return per_output(analysis.quantiles(g, self.space, levels), self._scalar)
+
+    def fourier(self) -> analysis.FourierSeries:
+        """The pair `frequencies` (M, d) and complex `coefficients` (M,) or (M, q), on a torus.
+
+        The surrogate is Σ c exp(2πi k·x), or Σ c exp(i k·x) on [0, 2π]. Raises ValueError elsewhere.
+        """
+        if not all(isinstance(factor, Fourier) for factor in self.space._factors or [None]):
+            raise ValueError(f"{self.space!r} is not a torus. Use coefficients and indices.")
+        series = analysis.fourier(self._surrogate.expansion)
+        return series._replace(coefficients=per_output(series.coefficients, self._scalar))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The dataset that `save` stores. docs/formats.md lists its variables."""
+        import xarray
+
+        variables, attributes = self._encode()
+        return xarray.Dataset(variables, attrs=attributes)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a Zarr folder for `load`. Raises ValueError if `path` holds anything but a fit."""
+        from mcdist.storage import fits
+
+        fits.write(Path(path), *self._encode())
+
+    def _encode(self) -> tuple[Variables, dict[str, Any]]:
+        variables, attributes = saving.encode(self.space, self._surrogate, self._scalar, self._outputs)
+        run = {"evaluations": self.evaluations, "failed": self.failed, "seed": self.seed}
+        return variables, attributes | run | {"method": self._method}
+
+    @property
+    def _output_names(self) -> list[Any]:
+        return list(self._outputs or range(self._surrogate.expansion.coefficients.shape[1]))
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        skipped = f", of which {self.failed:,} failed" if self.failed else ""
+        rows = {
+            "evaluations": f"{self.evaluations:,}{skipped}",
+            "terms": f"{len(self.coefficients):,}",
+            "mean": numbers(self.mean),
+            "standard deviation": numbers(np.sqrt(self.variance)),
+            "error estimate": numbers(self.error_estimate, 2),
+        }
+        seed = {} if self.seed is None else {"seed": str(self.seed)}
+        return f"Approximation on {self.space!r} by {self._method}", rows | seed
+
+
+def load(
+    path: str | PathLike[str], *, space: Space | None = None, cell: Mapping[str, Any] | None = None
+) -> Approximation:
+    """Open a saved fit, or the fit of one `cell` of a sweep that keeps its coefficients.
+
+    Nothing is unpickled or run. So a space of your own must be passed again, and is checked against
+    stored values of its basis. `cell` gives method, d, r, n and repeat; one that has a single
+    value may be left out. Raises ValueError if there is no such fit, or if the space differs.
+
+    >>> mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 1), 50).save("line.zarr")
+    >>> mcdist.load("line.zarr").evaluations
+    50
+    """
+    from mcdist.storage import fits
+
+    variables, stored = fits.read(Path(path), cell)
+    found, surrogate = saving.decode(variables, stored, None if space is None else check_space(space))
+    scalar = variables["coefficients"][1].ndim == 1
+    outputs = tuple(variables["output"][1].tolist()) if "output" in variables else ()
+    run = stored["evaluations"], stored["failed"], stored["seed"]
+    return Approximation(found, *run, surrogate, scalar, stored["method"], outputs)

@@ -1,0 +1,96 @@
+"""`ask` and `tell`, for a model that runs elsewhere. Both replay the run from its checkpoint."""
+
+from contextlib import AbstractContextManager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcdist.approximation import Approximation
+from mcdist.base.arrays import Array
+from mcdist.models.model import check_values, skips
+from mcdist.parallel.evaluation import NoValues
+from mcdist.parallel.executor import Executor
+from mcdist.problem import Problem
+from mcdist.spaces import catalogue
+from mcdist.spaces.space import Space
+from mcdist.storage.checkpoint import Checkpoint, log_file, opened
+from mcdist.parallel.ledger import Ledger
+
+
+class Asked(NamedTuple):
+    """Whole-number `ids` (k,) and their `points` (k, d). There are none once the run is complete."""
+
+    ids: Array
+    points: Array
+
+
+def ask(space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | None = None) -> Asked:
+    """The points whose values are needed next, as the pair `ids` (k,) and `points` (k, d).
+
+    They can all run at once. Asking again gives those that are still missing; when `tell` has
+    them all, it gives the next round, and at the end none. The fit is that of `approximate`.
+    Raises ValueError if the checkpoint was made for another space or seed.
+
+    >>> from scipy import stats
+    >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
+    >>> while len((asked := mcdist.ask(space, 30, checkpoint="square", seed=0)).ids):
+    ...     fit = mcdist.tell("square", asked.ids, asked.points[:, 0] ** 2)
+    >>> round(fit.mean, 9)
+    10.0
+    """
+    return next_points(Problem.check(None, space, n, job="approximate", seed=seed), Path(checkpoint))
+
+
+def next_points(problem: Problem, path: Path) -> Asked:
+    with opened(path) as checkpoint:
+        with suppress(NoValues):
+            # A run that began with a function of its own may go on elsewhere.
+            problem.solve(problem.start(Executor(), checkpoint, reuse=True))
+        ledger = Ledger(checkpoint, problem.space.d)
+        return Asked(ledger.open_ids, ledger.points[ledger.open_ids - 1])
+
+
+def tell(
+    checkpoint: str | PathLike[str],
+    ids: ArrayLike,
+    values: ArrayLike,
+    *,
+    space: Space | None = None,
+    on_failure: Literal["raise", "skip"] = "raise",
+    replace: bool = False,
+) -> Approximation:
+    """Keep the values, (k,) or (k, q), of the points with these ids, and return the fit so far.
+
+    Values may come in parts and in any order. NaN marks a failed run: `on_failure="skip"` goes on
+    without it, and otherwise `ModelError` is raised after the good values are kept. A space of
+    your own must be passed again. Raises ValueError for an id that was never asked for, or that
+    was told another value, unless `replace` is set. See `ask` for an example.
+    """
+    skip, numbers = skips(on_failure), np.atleast_1d(np.asarray(ids))
+    told = check_values(np.atleast_1d(values), len(numbers))
+    with asked_at(Path(checkpoint)) as stored:
+        problem = stored_problem(stored, space)
+        Ledger(stored, problem.space.d).enter(numbers, told, skip=skip, replace=replace)
+        return fit_so_far(problem, stored)
+
+
+def asked_at(path: Path) -> AbstractContextManager[Checkpoint]:
+    if not log_file(path).is_file():
+        raise ValueError(f"{path} holds no points that were asked for. Run ask first.")
+    return opened(path)
+
+
+def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Problem:
+    stored = checkpoint.problem
+    space = space or catalogue.rebuild(stored["space"])
+    return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
+
+
+def fit_so_far(problem: Problem, checkpoint: Checkpoint) -> Approximation:
+    try:
+        return cast(Approximation, problem.solve(problem.start(Executor(), checkpoint, reuse=True)))
+    except NoValues:
+        raise ValueError("No run has given a value yet, so there is no fit. Tell some.") from None

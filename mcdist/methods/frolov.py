@@ -1,0 +1,79 @@
+"""The randomized Frolov rule."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.methods import lattices
+from mcdist.methods.method import Mean, Rule
+from mcdist.methods.moments import Moments
+from mcdist.methods.sobol import require_product
+from mcdist.parallel.run import Run
+from mcdist.spaces.product_span import Factors
+from mcdist.spaces.space import Space
+from mcdist.spaces.span import Expansion
+
+_LATTICES = 8
+# How many derivatives the change of variable flattens. Each costs variance, to the power of d.
+_FLATNESS = {1: 6, 2: 4, 3: 3, 4: 2}
+
+
+@dataclass(frozen=True)
+class Frolov(Rule):
+    """Eight randomly dilated and shifted Frolov lattices, after a smooth change of variable.
+
+    It has the optimal rate for mixed smoothness, which shows for d up to about 4. The number of
+    points is random and within the budget. Raises ValueError for d > 10; there, use `Sobol`.
+
+    >>> space = mcdist.spaces.MixedCube(2, 2)
+    >>> round(mcdist.integrate(lambda x: x[:, 0], space, 8000, method=Frolov(), seed=0).value, 6)
+    0.5
+    """
+
+    _name = "frolov"
+
+    def _check(self, space: Space) -> None:
+        require_product(space, self._name)
+        if space.d > lattices.HIGHEST_DIMENSION:
+            raise ValueError(
+                f"The rule 'frolov' goes up to d = {lattices.HIGHEST_DIMENSION}, not {space.d}. "
+                "Use 'sobol'."
+            )
+
+    def _least_budget(self, space: Space) -> int:
+        return _LATTICES
+
+    def _residual_mean(self, run: Run, space: Space, n: int, control: Expansion | None) -> Mean:
+        checks.fits_in_memory("The lattices", n, space.d)
+        factors = Factors(space._factors or ())
+        rules = [
+            run.remember(name, partial(_rule, factors, n // _LATTICES, run.rng(name)))
+            for name in (f"lattice {i + 1}" for i in range(_LATTICES))
+        ]
+        x, y = run.gather(run.given("lattices", np.vstack([rule["points"] for rule in rules])))
+        weights = [rule["weights"] for rule in rules]
+        residual = np.nan_to_num(y if control is None else y - control(x))
+        parts = np.split(residual, np.cumsum([len(w) for w in weights[:-1]]))
+        return Moments.of(np.array([w @ part for w, part in zip(weights, parts, strict=True)])).estimate()
+
+
+def _rule(factors: Factors, most: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Points and weights of one lattice, of which there are at most `most`."""
+    from scipy.special import beta, betainc
+
+    d = len(factors)
+    density = max(most / 2, most - 3 * math.sqrt(most))
+    dilation = rng.uniform(0.5, 1.5, d)
+    dilation /= np.prod(dilation) ** (1 / d)  # so that the expected number of points is fixed
+    basis = lattices.generator(d) / (dilation[:, None] * density ** (1 / d))
+    t = np.clip(lattices.points_in_cube(basis, rng.random(d)) + 0.5, 0, 1)
+    weight = 1 / density
+    if len(t) > most:  # rare; a random subset with larger weights is still unbiased
+        t, weight = t[rng.choice(len(t), most, replace=False)], weight * len(t) / most
+    k = _FLATNESS.get(d, 1) + 1
+    slopes = (t * (1 - t)) ** (k - 1) / beta(k, k)
+    return {"points": factors.quantile(betainc(k, k, t)), "weights": weight * slopes.prod(axis=1)}

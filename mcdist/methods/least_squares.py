@@ -1,0 +1,98 @@
+"""Weighted least squares, by conjugate gradients on the two kernels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mcdist.base import checks, limits
+from mcdist.base.arrays import Array, squared
+from mcdist.base.warn import warn
+from mcdist.methods.levels import level_sums
+from mcdist.methods.method import Approximator, Level, Levels, Surrogate
+from mcdist.parallel.run import Run
+from mcdist.spaces.space import Space
+from mcdist.spaces.span import Expansion, Span
+
+_STEPS = 1000
+
+
+@dataclass(frozen=True)
+class LeastSquares(Approximator):
+    """Weighted least squares on the first `terms` functions, after Cohen and Migliorati.
+
+    By default m is the largest with m max(2, ln m) <= n, which keeps the problem well conditioned.
+    No points × terms matrix is formed. It takes some 30 passes over the points, where `Optimized`
+    takes one. If you do not know which terms matter, use `Adaptive`. A run raises ValueError if
+    there are more terms than points.
+
+    >>> mcdist.plan(mcdist.spaces.MixedTorus(2, 1), 1000, method=LeastSquares()).levels
+    (Level(samples=1000, terms=190),)
+    """
+
+    terms: int | None = None
+    _name = "least-squares"
+
+    def __post_init__(self) -> None:
+        if self.terms is not None:
+            object.__setattr__(self, "terms", checks.whole("terms", self.terms, high=limits.TERMS))
+
+    def _check(self, space: Space) -> None:
+        space._check_terms(self.terms or 1)
+
+    def _least_budget(self, space: Space) -> int:
+        return self.terms or 1
+
+    def _levels(self, space: Space, n: int) -> Levels:
+        return (Level(n, self.terms or space._at_most(stable_terms(n))),)
+
+    def _approximate(self, run: Run, space: Space, n: int, tolerance: float | None) -> Surrogate:
+        stored = run.remember("levels", lambda: {"levels": np.array(self._levels(space, n))})
+        span = space._span(int(stored["levels"][0, 1]))
+        design = run.independent("points", n, span.sample, span.shard_points)
+        shards = [shard for _, part in run.observe([design]) for shard in part]
+        count, right, _ = run.total(partial(level_sums, span, None), design, shards)
+
+        def gram(direction: Array) -> Array:
+            run.status("solving")
+            return np.asarray(run.total(partial(_gram_sums, span, direction), design, shards))
+
+        fit = Expansion(span, conjugate_gradients(gram, right))
+        energy = run.total(partial(level_sums, span, fit), design, shards)[2]
+        # Generalised cross-validation: a residual is smaller than the error by the factor 1 − m/n.
+        shrink = 1 - len(span) / count if count > len(span) else math.nan
+        return Surrogate(fit, np.sqrt(energy / count) / shrink)
+
+
+def stable_terms(n: int) -> int:
+    m = n / 2
+    for _ in range(40):
+        m = n / max(2, math.log(m))
+    return max(1, min(int(m), limits.TERMS))
+
+
+def _gram_sums(span: Span, direction: Array, x: Array, y: Array) -> Array:
+    return span.adjoint(span.evaluate(direction, x) * span.weights(x)[:, None], x)
+
+
+def conjugate_gradients(apply: Callable[[Array], Array], right: Array) -> Array:
+    """Solve A c = right to rounding, for a positive semidefinite A and each column by itself."""
+    scale = np.where(right.any(axis=0), abs(right).max(axis=0), 1)
+    residual = direction = right / scale
+    solution, size = np.zeros_like(residual), squared(residual).sum(axis=0)
+    goal = 1e-30 * size
+    for _ in range(_STEPS):
+        image = apply(direction)
+        curvature = np.sum((direction.conj() * image).real, axis=0)
+        moving = (size > goal) & (curvature > 0)
+        step = np.divide(size, curvature, out=np.zeros_like(size), where=moving)
+        solution, residual = solution + step * direction, residual - step * image
+        before, size = size, squared(residual).sum(axis=0)
+        if not np.any(moving & (size > goal)):
+            break
+        direction = residual + direction * np.divide(size, before, out=step, where=moving)
+    else:
+        warn("Least squares has not converged: it has too many terms for its points. Lower terms.")
+    return np.asarray(solution * scale)

@@ -1,0 +1,56 @@
+"""The paper's schedule Q_m (Theorem 3)."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+
+from mcdist.base import checks
+from mcdist.methods.levels import Scheduled, capped
+from mcdist.methods.method import Level, Levels
+from mcdist.spaces.space import Space
+
+
+@dataclass(frozen=True)
+class Nested(Scheduled):
+    """The paper's Q_m, with the largest m = 2^k within the budget. It needs no unit ball.
+
+    `epsilon(m)`, for m from 0 on, is a falling bound on ‖f − P_m f‖². The mean squared error is
+    then at most 2 epsilon(m). Without such a bound, use `Optimized`. Raises ValueError if
+    epsilon rises or is not positive.
+
+    >>> method = Nested(lambda m: 1 / (m + 1) ** 2)
+    >>> mcdist.plan(mcdist.spaces.MixedTorus(1, 1), 30, method=method).levels
+    (Level(samples=8, terms=1), Level(samples=12, terms=2))
+    """
+
+    epsilon: Callable[[int], float]
+    _name = "nested"
+
+    def __post_init__(self) -> None:
+        if not callable(self.epsilon):
+            raise TypeError(
+                f"epsilon must be a function of m, such as lambda m: 1 / (m + 1), not {self.epsilon!r}."
+            )
+
+    def _all_levels(self, space: Space) -> Iterator[Level]:
+        for k in count():
+            m = 2**k
+            before, after = (checks.real(f"epsilon({i})", self.epsilon(i)) for i in (m // 2, m))
+            if after > before:
+                raise ValueError(f"epsilon must fall, but rises from m = {m // 2} to m = {m}.")
+            yield Level(2 * m * math.ceil(before / after * (1 - 1e-14)), m)
+            if m >= (space.size or math.inf):
+                return
+
+    def _least_budget(self, space: Space) -> int:
+        return next(self._all_levels(space)).samples
+
+    def _levels(self, space: Space, n: int) -> Levels:
+        levels = []
+        for samples, m in self._all_levels(space):
+            n -= samples
+            if n < 0:
+                break
+            levels.append(Level(samples, capped(space, m)))
+        return tuple(levels)

@@ -1,0 +1,62 @@
+"""The schedule with the least exact worst-case error."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mcdist.base import limits
+from mcdist.kernels import schedules
+from mcdist.methods.constant import constant_levels
+from mcdist.methods.levels import Scheduled, worst_case
+from mcdist.methods.method import Level, Levels
+from mcdist.methods.search import as_levels, choices, require_spectrum
+from mcdist.spaces.builtin import BuiltinSpace
+from mcdist.spaces.space import Space
+
+
+@dataclass(frozen=True)
+class Optimized(Scheduled):
+    """The multilevel method on the levels that minimise the exact worst-case error.
+
+    The default where singular values are known. It spends the whole budget, and is never worse
+    than `Multilevel` or `Constant`. If f is costly, `LeastSquares` or `Adaptive` get more from
+    each value, at more computing. Raises ValueError on a space without singular values.
+
+    >>> mcdist.plan(mcdist.spaces.MixedTorus(4, 2), 1000, method=Optimized()).evaluations
+    1000
+    """
+
+    _name = "optimized"
+
+    def _check(self, space: Space) -> None:
+        require_spectrum(space, self._name)
+
+    def _levels(self, space: Space, n: int) -> Levels:
+        # A user's own space may change between calls, or have no hash.
+        return (_remembered if isinstance(space, BuiltinSpace) else _search)(space, n)
+
+
+def _search(space: Space, n: int) -> Levels:
+    options = choices(space, n)
+    span = options.start - options.tails[-1]
+    states = int(np.clip(span / 0.01, 200, min(1500, 200 + n)))
+    # The first level may raise the error, and does if σ(2) = σ(1).
+    targets = np.linspace(options.start + math.log(2.01), options.tails[-1], states)
+    found = as_levels(schedules.cheapest(options.terms, options.tails, options.start, n, targets))
+    # The search is on a grid, so the known schedules compete, each topped up to the whole budget.
+    rivals = [constant_levels(options, n)]
+    for lag in range(1, n.bit_length() - 1):
+        powers = range(lag, n.bit_length() - 1)
+        rivals.append(tuple(Level(2**j, space._at_most(2 ** (j - lag))) for j in powers))
+    spent = [_spend(levels, n) for levels in rivals if levels[-1].terms <= limits.TERMS]
+    return min([found, *spent], key=lambda s: worst_case(space, s, options.spectrum).log_error)
+
+
+_remembered = lru_cache(maxsize=256)(_search)
+
+
+def _spend(levels: Levels, n: int) -> Levels:
+    *early, last = levels
+    return (*early, Level(n - sum(level.samples for level in early), last.terms))

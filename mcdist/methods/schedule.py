@@ -1,0 +1,48 @@
+"""A schedule that the user writes down."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from mcdist.base import checks, limits
+from mcdist.methods.levels import Scheduled
+from mcdist.methods.method import Level, Levels
+from mcdist.spaces.space import Space
+
+
+@dataclass(frozen=True)
+class Schedule(Scheduled):
+    """The multilevel method on your own levels: pairs (samples, terms), with terms never falling.
+
+    Raises ValueError if they fall, and a run does if the samples add up to more than n.
+
+    >>> mcdist.plan(mcdist.spaces.MixedTorus(1, 1), method=Schedule([(4, 1), (40, 5)])).evaluations
+    44
+    """
+
+    levels: Sequence[tuple[int, int]]
+    _name = "schedule"
+
+    def __post_init__(self) -> None:
+        try:
+            pairs = [(samples, terms) for samples, terms in self.levels]
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"A schedule is a list of pairs (samples, terms), not {self.levels!r}."
+            ) from None
+        levels = tuple(
+            (checks.whole("samples", n, high=limits.BUDGET), checks.whole("terms", m, high=limits.TERMS))
+            for n, m in pairs
+        )
+        if not levels or any(a[1] > b[1] for a, b in pairwise(levels)):
+            raise ValueError(f"A schedule needs levels whose terms never fall, not {list(levels)}.")
+        object.__setattr__(self, "levels", levels)
+
+    def _check(self, space: Space) -> None:
+        space._check_terms(self.levels[-1][1])
+
+    def _least_budget(self, space: Space) -> int:
+        return sum(samples for samples, _ in self.levels)
+
+    def _levels(self, space: Space, n: int) -> Levels:
+        return tuple(Level(*pair) for pair in self.levels)

@@ -1,0 +1,1 @@
+"""Calling the user's function or program, and checking what comes back."""

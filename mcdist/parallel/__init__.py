@@ -1,0 +1,1 @@
+"""Shards, reductions and clusters. This is the only code that knows Dask."""

@@ -1,0 +1,54 @@
+"""Clients for the command line: on local worker processes, or on a scheduler that is running."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from mcdist.parallel.executor import ClusterError
+
+LOOPBACK = "127.0.0.1"
+# An f that holds the GIL for an hour is not dead. A dead worker shows by its closed connection.
+PATIENT = {"distributed.scheduler.worker-ttl": None}
+
+
+def scheduler_with(workers: int, **options: Any) -> LocalCluster:
+    """A scheduler in this process. Its status pages listen on loopback only."""
+    settings = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"} | options
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=None,
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        silence_logs=logging.CRITICAL,
+        **settings,
+    )
+
+
+@contextmanager
+def local(workers: int) -> Iterator[Client]:
+    with (
+        dask.config.set(PATIENT),
+        scheduler_with(workers, scheduler_kwargs={"dashboard": False}) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def existing(address: str, authority: str | None, certificate: str | None, key: str | None) -> Iterator[Client]:
+    """TLS settings that are not given come from Dask's own configuration."""
+    files = {"tls_ca_file": authority, "tls_client_cert": certificate, "tls_client_key": key}
+    given = {name: path for name, path in files.items() if path}
+    try:
+        client = Client(address, security=Security(**given) if given else None, timeout=10)
+    except (OSError, RuntimeError, TypeError) as error:
+        raise ClusterError(
+            f"Cannot connect to the scheduler at {address}: {error}. Check the address, and for "
+            "tls:// the options --tls-ca-file, --tls-cert and --tls-key."
+        ) from None
+    with client:
+        yield client

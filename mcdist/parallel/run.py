@@ -1,0 +1,109 @@
+"""What a method works with: seeded points, their values, and sums over them."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, groupby
+from typing import Any
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.parallel.design import Design, Draw, Shard, shard_size, stream
+from mcdist.parallel.evaluation import Evaluator
+from mcdist.parallel.executor import add
+
+Sums = Callable[[Array, Array], Any]  # from a shard's points and values to something that adds
+_FIRST_WAVE = 2**16  # points; the number of outputs is not yet known
+_WAVE = 2**22  # numbers that are held at one time
+
+
+class Run:
+    """One seeded run. Methods see neither Dask nor files through it."""
+
+    def __init__(self, evaluator: Evaluator, seed: int, d: int) -> None:
+        self.evaluator, self.seed, self._d = evaluator, seed, d
+        self.scope = ""  # keeps the names apart when a method runs more than once
+
+    def rng(self, name: str) -> np.random.Generator:
+        return stream(self.seed, self.scope + name)
+
+    def design(self, name: str, size: int, draw: Draw, shard_points: int = 1) -> Design:
+        shard = shard_size(size, self._d, shard_points)
+        return Design(self.scope + name, size, shard, draw, self.seed)
+
+    def independent(
+        self, name: str, size: int, sample: Callable[..., Array], shard_points: int = 1
+    ) -> Design:
+        """The design of `size` points from `sample(count, rng)`."""
+        return self.design(name, size, partial(_sample, sample), shard_points)
+
+    def given(self, name: str, x: Array) -> Design:
+        return self.design(name, len(x), partial(_rows, x))
+
+    def remember(self, name: str, decide: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+        """Make a decision once. A resumed run takes it from the checkpoint."""
+        checkpoint = self.evaluator.checkpoint
+        return decide() if checkpoint is None else checkpoint.remember(self.scope + name, decide)
+
+    def status(self, text: str) -> None:
+        self.evaluator.progress.status(text)
+
+    def observe(self, designs: Sequence[Design]) -> Iterator[tuple[Design, list[Shard]]]:
+        """The values of all designs, in order. f runs on many designs at once, in waves.
+
+        A design that crosses the end of a wave comes in several parts.
+        """
+        wave: list[tuple[Design, int]] = []
+        room = self._room()
+        for design in designs:
+            for index in range(design.shards):
+                wave.append((design, index))
+                start, stop = design.bounds(index)
+                room -= stop - start
+                if room <= 0 or (design is designs[-1] and stop == design.size):
+                    shards = self.evaluator.wave(wave)
+                    for owner, group in groupby(zip(wave, shards, strict=True), lambda p: p[0][0]):
+                        yield owner, [shard for _, shard in group]
+                    wave, room = [], self._room()
+
+    def _room(self) -> int:
+        shape = self.evaluator.shape
+        return _FIRST_WAVE if shape is None else _WAVE // math.prod(shape)
+
+    def total(self, sums: Sums, design: Design, shards: Sequence[Shard]) -> Any:
+        """Σ sums(points, values) over the shards, as a tree."""
+        return self.evaluator.executor.total(partial(_on_shard, sums, design), shards)
+
+    def totals(
+        self, designs: Sequence[Design], sums: Callable[[int], Sums], *, ahead: bool = True
+    ) -> Iterator[Any]:
+        """The total of each design. `sums(i)` is called only after total i − 1 has been taken.
+
+        Unless `ahead`, f also waits for that, so a caller who stops early pays for nothing more.
+        """
+        number, parts = 0, []
+        groups = [designs] if ahead else [[design] for design in designs]
+        for design, shards in chain.from_iterable(map(self.observe, groups)):
+            parts.append(self.total(sums(number), design, shards))
+            if shards[-1].index == design.shards - 1:
+                yield add(*parts)
+                number, parts = number + 1, []
+
+    def gather(self, design: Design) -> tuple[Array, Array]:
+        """All points and values of a design, here. A skipped point has NaN."""
+        shards = [shard for _, part in self.observe([design]) for shard in part]
+        x = [design.points(s.index) if s.points is None else s.points for s in shards]
+        return np.concatenate(x), np.concatenate([shard.values for shard in shards])
+
+
+def _sample(sample: Callable[..., Array], start: int, count: int, rng: np.random.Generator) -> Array:
+    return sample(count, rng)
+
+
+def _rows(x: Array, start: int, count: int, rng: np.random.Generator) -> Array:
+    return x[start : start + count]
+
+
+def _on_shard(sums: Sums, design: Design, shard: Shard) -> Any:
+    return sums(*shard.load(design))

@@ -1,0 +1,104 @@
+"""A cluster file, in dask-jobqueue's own format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask
+import dask_jobqueue
+import yaml
+
+from mcdist.base import checks
+from mcdist.base.text import read_text
+
+
+class System(NamedTuple):
+    cluster: Any
+    listing: tuple[str, ...]  # prints one line for each of the user's jobs, starting with its id
+    queued: frozenset[str]  # the words in such a line that mean it has not started
+    ended: frozenset[str] = frozenset()
+
+
+SYSTEMS = {
+    "slurm": System(dask_jobqueue.SLURMCluster, ("squeue", "--me", "--all", "-h", "-o", "%i %t"), frozenset({"PD", "CF"})),
+    "pbs": System(dask_jobqueue.PBSCluster, ("qstat",), frozenset("QHW"), frozenset("CF")),
+    "sge": System(dask_jobqueue.SGECluster, ("qstat",), frozenset({"qw", "hqw"}), frozenset({"Eqw"})),
+    "lsf": System(dask_jobqueue.LSFCluster, ("bjobs",), frozenset({"PEND", "PSUSP"})),
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str  # of the batch system
+    settings: dict[str, Any]  # of its jobs
+    rest: dict[str, Any]  # the file's other sections, such as `distributed`
+
+    @classmethod
+    def read(cls, path: Path) -> Site:
+        try:
+            content = _keys(yaml.load(read_text(path), _Loader), str(path))
+        except yaml.YAMLError as error:
+            raise ValueError(f"{path} is not valid YAML. Indent with spaces.\n{error}") from None
+        if "jobqueue" not in content:
+            raise ValueError(f"{path} has no section 'jobqueue:'. `mcdist example slurm` writes one.")
+        sections = _keys(content.pop("jobqueue"), f"{path}: jobqueue")
+        used = {name: _keys(body, f"{path}: {name}") for name, body in sections.items() if body}
+        # A site's file often lists every system, with settings for one.
+        names = [name for name in used if used[name].get("cores")] or list(used)
+        if len(names) != 1:
+            raise ValueError(f"{path} must set up one batch system, not {names}. Keep the one to use.")
+        name, settings = names[0], used[names[0]]
+        if name not in SYSTEMS:
+            raise ValueError(f"{path}: {checks.unknown('batch system', name, SYSTEMS)}")
+        defaults = dask.config.get(f"jobqueue.{name}")
+        for key in settings.keys() - defaults.keys() - _ALSO_KNOWN:
+            raise ValueError(f"{path}: {checks.unknown('key', key, defaults)}")
+        settings = defaults | {key: value for key, value in settings.items() if value is not None}
+        _check(path, settings, defaults)
+        return cls(name, settings, {key: value for key, value in content.items() if value})
+
+    @property
+    def system(self) -> System:
+        return SYSTEMS[self.name]
+
+    def job(self, scheduler: str, name: str, **options: Any) -> Any:
+        """A dask-jobqueue job, which knows its script and how to submit and cancel it."""
+        with dask.config.set({f"jobqueue.{self.name}": self.settings}):
+            return self.system.cluster.job_cls(scheduler, name=name, **options)
+
+
+_ALSO_KNOWN = {"project", "header-skip", "job-extra", "env-extra", "extra"}
+
+
+class _Loader(yaml.SafeLoader):
+    """Keeps an unquoted wall time such as 12:00:00 as text. YAML would make it 43200."""
+
+    def construct_yaml_int(self, node: yaml.ScalarNode) -> Any:
+        return node.value if ":" in node.value else super().construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
+
+
+def _keys(section: object, place: str) -> dict[str, Any]:
+    if not isinstance(section, dict):
+        raise ValueError(f"{place} must hold lines 'key: value', each indented under its section.")
+    return {str(key).strip().lower().replace("_", "-"): value for key, value in section.items()}
+
+
+def _check(path: Path, settings: dict[str, Any], defaults: dict[str, Any]) -> None:
+    if not settings["cores"] or not settings["memory"]:
+        raise ValueError(f"{path} must give the cores and memory of one job, as 'memory: 8GB'.")
+    settings["cores"] = checks.whole(f"{path}: cores", settings["cores"])
+    try:
+        enough = dask.utils.parse_bytes(settings["memory"]) >= 10**8
+    except ValueError:
+        enough = False
+    if not enough:
+        raise ValueError(f"{path}: memory must be a size such as 8GB, not {settings['memory']!r}.")
+    for key, default in defaults.items():
+        if isinstance(default, list | dict) and not isinstance(settings[key], type(default)):
+            form = "a list, as [a, b]" if isinstance(default, list) else "lines 'key: value'"
+            raise ValueError(f"{path}: {key} must be {form}, not {settings[key]!r}.")

@@ -1,0 +1,120 @@
+"""One checked request, and how it is carried out. Calls, sweeps and `ask` all come through here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcdist.approximation import Approximation
+from mcdist.base import checks, limits
+from mcdist.base.display import per_output
+from mcdist.base.progress import Progress
+from mcdist.integral import Integral
+from mcdist.methods import catalogue
+from mcdist.methods.method import Approximator, Integrator, Method
+from mcdist.models.identity import identify
+from mcdist.models.model import Model
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.evaluation import Evaluator, default_batch
+from mcdist.parallel.executor import Executor
+from mcdist.parallel.run import Run
+from mcdist.spaces.space import Space, check_space
+from mcdist.storage.checkpoint import Checkpoint, new_seed
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`model` is None where the values come from elsewhere."""
+
+    model: Model | None
+    space: Space
+    method: Method
+    n: int
+    seed: int | None
+    tolerance: float | None = None
+    batch_size: int | None = None
+
+    @classmethod
+    def check(
+        cls,
+        model: Model | None,
+        space: object,
+        n: object,
+        *,
+        job: str,
+        method: object = None,
+        seed: object = None,
+        tolerance: object = None,
+        batch_size: object = None,
+    ) -> Problem:
+        space = check_space(space)
+        budget = checks.whole("n", n, high=limits.BUDGET)
+        chosen = catalogue.choose(method, space, job)
+        catalogue.check_budget(chosen, space, budget)
+        return cls(
+            model,
+            space,
+            chosen,
+            budget,
+            None if seed is None else checks.whole("seed", seed, low=0),
+            None if tolerance is None else checks.real("tolerance", tolerance),
+            None if batch_size is None else checks.whole("batch_size", batch_size),
+        )
+
+    def start(
+        self,
+        executor: Executor,
+        checkpoint: Checkpoint | None = None,
+        *,
+        reuse: bool = False,
+        progress: Progress | None = None,
+    ) -> Run:
+        if checkpoint is None:
+            seed = new_seed() if self.seed is None else self.seed
+        else:
+            grows = isinstance(self.method, Approximator) and self.method._grows
+            seed = checkpoint.claim(self._describe(), reuse=reuse, grows=grows)
+        batch = self.batch_size or default_batch(self.model, self.n, checkpoint is not None)
+        evaluator = Evaluator(self.model, executor, batch, checkpoint, progress or Progress())
+        return Run(evaluator, seed, self.space.d)
+
+    def _describe(self) -> dict[str, Any]:
+        return {
+            "job": "approximate" if isinstance(self.method, Approximator) else "integrate",
+            "space": self.space._describe(),
+            "method": self.method._describe(),
+            "n": self.n,
+            "seed": self.seed,
+            "function": None if self.model is None else identify(self.model.function),
+        }
+
+    def _budgets(self, run: Run, stops_early: bool) -> list[int]:
+        """With a tolerance, a method that cannot stop early runs on budgets that grow fourfold."""
+        least = max(64, self.method._least_budget(self.space))
+        budgets = [3 * self.n // 4**k for k in range(16, 0, -1) if 3 * self.n // 4**k >= least]
+        if self.tolerance is None or stops_early or len(budgets) < 2:
+            budgets = [self.n]
+        stored = run.remember("budgets", lambda: {"n": np.array(budgets)})["n"].tolist()
+        return stored if len(stored) > 1 else [self.n]
+
+    def solve(self, run: Run) -> Approximation | Integral:
+        method, tally = self.method, run.evaluator
+        budgets = self._budgets(run, isinstance(method, Approximator) and method._stops_early)
+        with one_thread():
+            for n in budgets:
+                run.scope = f"n = {n}, " if len(budgets) > 1 else ""
+                if isinstance(method, Approximator):
+                    surrogate = method._approximate(run, self.space, n, self.tolerance)
+                    error = surrogate.error
+                elif isinstance(method, Integrator):
+                    mean = method._integrate(run, self.space, n)
+                    error = mean.standard_error
+                if self.tolerance is not None and np.all(error <= self.tolerance):
+                    break
+        scalar, counts = not tally.shape, (tally.evaluations, tally.failed, run.seed)
+        if isinstance(method, Approximator):
+            return Approximation(self.space, *counts, surrogate, scalar, method._label)
+        value, error = per_output(mean.value, scalar), per_output(error, scalar)
+        return Integral(value, error, *counts, mean.freedom, mean.terms, method._label)

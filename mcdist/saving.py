@@ -1,0 +1,92 @@
+"""A surrogate and its space as arrays and JSON, and back."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.methods.method import Surrogate, Validation
+from mcdist.spaces import catalogue
+from mcdist.spaces.product_span import ProductSpan, with_legendre
+from mcdist.spaces.space import Space
+from mcdist.spaces.span import Expansion, Span
+from mcdist.spaces.terms import Terms
+from mcdist.storage import descriptions
+
+if TYPE_CHECKING:
+    from mcdist.storage.groups import Variables
+
+
+def encode(
+    space: Space, surrogate: Surrogate, scalar: bool, outputs: tuple[str, ...]
+) -> tuple[Variables, dict[str, Any]]:
+    span = surrogate.expansion.span
+    per_output = {
+        "coefficients": (("term",), surrogate.expansion.coefficients),
+        "error_estimate": ((), surrogate.error),
+    }
+    if surrogate.validation is not None:
+        per_output["values"] = ("point",), surrogate.validation.values
+        per_output["cross_validated"] = ("point",), surrogate.validation.predictions
+    variables: Variables = {
+        name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
+        for name, (dims, data) in per_output.items()
+    }
+    variables["term_axes"] = ("term", "factor"), span.terms.axes
+    variables["term_degrees"] = ("term", "factor"), span.terms.degrees
+    if outputs:
+        variables["output"] = ("output",), np.array(outputs, object)
+    probes = space._measure(8, np.random.default_rng(0))
+    variables["probe_points"] = ("probe", "input"), probes
+    variables["probe_values"] = ("probe", "probed_term"), _probe(span, probes)
+    arrays: dict[str, Array] = {}
+    description = descriptions.split(space._describe(), arrays)
+    for name, array in arrays.items():
+        variables[name] = tuple(f"{name}_{i}" for i in range(array.ndim)), array
+    own = not isinstance(span, ProductSpan) or span.factors == space._factors
+    return variables, {"space": json.dumps(description), "basis": "space" if own else "legendre"}
+
+
+def decode(variables: Variables, stored: dict[str, Any], space: Space | None) -> tuple[Space, Surrogate]:
+    arrays = {name: data for name, (_, data) in variables.items()}
+    description = descriptions.join(json.loads(stored["space"]), arrays)
+    if space is None:
+        space = catalogue.rebuild(description)
+    elif differs := descriptions.difference("space", _unnamed(description), _unnamed(space._describe())):
+        raise ValueError(f"This fit was made for {differs}. Pass the space that it was made on.")
+    terms = Terms(arrays["term_axes"], arrays["term_degrees"])
+    if stored["basis"] == "legendre" and space._factors:
+        span: Span = ProductSpan(with_legendre(space._factors), terms)
+    else:
+        span = space._span_of(terms)
+    if "probe_points" in arrays:
+        expected = arrays["probe_values"]
+        found = _probe(span, arrays["probe_points"])
+        if not np.allclose(found, expected, rtol=1e-6, atol=1e-6 * abs(expected).max()):
+            raise ValueError(
+                f"The basis of {space!r} differs from the one that this fit was made on. "
+                "Pass the same space."
+            )
+    coefficients = arrays["coefficients"].reshape(len(terms), -1)
+    validation = None
+    if "values" in arrays:
+        shape = -1, coefficients.shape[1]
+        validation = Validation(arrays["values"].reshape(shape), arrays["cross_validated"].reshape(shape))
+    return space, Surrogate(Expansion(span, coefficients), arrays["error_estimate"].ravel(), validation)
+
+
+def _probe(span: Span, x: Array) -> Array:
+    """Up to 256 of the basis functions, from first to last, at a few points."""
+    count = min(256, len(span))
+    columns = np.arange(count) * (len(span) - 1) // max(1, count - 1)
+    if isinstance(span, ProductSpan):
+        return ProductSpan(span.factors, span.terms[columns]).matrix(x)
+    return span.matrix(x)[:, columns]
+
+
+def _unnamed(description: dict[str, Any]) -> dict[str, Any]:
+    """A user's class may have been renamed. The probes tell whether it is the same."""
+    return {key: value for key, value in description.items() if key != "name"}

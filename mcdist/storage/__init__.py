@@ -1,0 +1,1 @@
+"""The stored formats. This is the only code that knows Zarr."""

@@ -1,0 +1,103 @@
+"""The fits that a sweep keeps: arrays over the grid, padded to the largest fit."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.storage import groups
+from mcdist.storage.groups import DIMS, Variables
+
+_INNER = {
+    "coefficients": ("term", "output"),
+    "term_axes": ("term", "factor"),
+    "term_degrees": ("term", "factor"),
+}
+
+
+class Room(NamedTuple):
+    """The shape after the grid's dimensions, and the type."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def holding(self, data: Array) -> "Room":
+        """The least room that also holds `data`."""
+        rank = max(len(self.shape), data.ndim)
+        a, b = ((*shape, 1)[:rank] for shape in (self.shape, data.shape))
+        return Room(tuple(map(max, a, b)), np.result_type(self.dtype, data))
+
+
+def rooms_in(group: Any) -> dict[str, Room]:
+    arrays = {name: group[name] for name in _INNER if name in group}
+    return {name: Room(array.shape[len(DIMS) :], array.dtype) for name, array in arrays.items()}
+
+
+def rooms_for(rooms: dict[str, Room], fit: dict[str, Array]) -> dict[str, Room]:
+    """Terms grow in powers of 2, since each growth rewrites the store."""
+    result = {}
+    for name, data in fit.items():
+        (terms, *rest), dtype = rooms.get(name, Room(data.shape, data.dtype)).holding(data)
+        result[name] = Room((2 ** (terms - 1).bit_length(), *rest), dtype)
+    return result
+
+
+def add(group: Any, grid: tuple[int, ...], rooms: dict[str, Room]) -> None:
+    for name, (shape, dtype) in rooms.items():
+        terms = min(shape[0], max(1, 2**16 // int(np.prod(shape[1:]))))
+        group.create_array(
+            name,
+            shape=(*grid, *shape),
+            dtype=dtype,
+            chunks=(1, 1, 1, 1, min(grid[-1], 16), terms, *shape[1:]),
+            fill_value=-1 if dtype.kind == "i" else np.nan,
+            attributes={"_ARRAY_DIMENSIONS": [*DIMS, *_INNER[name][: len(shape)]]},
+        )
+
+
+def write(array: Any, path: Path, start: tuple[int, ...], data: Array) -> None:
+    """Write the fits of consecutive repeats, along the first axis of `data`."""
+    data = data.reshape(1, 1, 1, 1, *data.shape, *[1] * (array.ndim - 4 - data.ndim))
+    corner = (*start, 0, 0)[: array.ndim]
+    region = [slice(i, i + size) for i, size in zip(corner, data.shape, strict=True)]
+    groups.write(array, path, region, data)
+
+
+def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str, Any]]:
+    """One cell's fit, in the form of a saved one."""
+    group = groups.open_group(path)
+    if "coefficients" not in group:
+        raise ValueError(
+            f'{path} is a sweep that holds no fits. Its study needs keep = ["coefficients"].'
+        )
+    for key in cell.keys() - set(DIMS):
+        raise ValueError(checks.unknown("dimension", key, DIMS))
+    coordinates = {dim: groups.read(group, dim)[1].tolist() for dim in DIMS}
+    chosen = {dim: values[0] for dim, values in coordinates.items() if len(values) == 1} | dict(cell)
+    for dim, values in coordinates.items():
+        if chosen.get(dim) not in values:
+            raise ValueError(f"{path} is a sweep. Pass cell={{{dim!r}: …}} with one of {values[:20]}.")
+    index = tuple(coordinates[dim].index(chosen[dim]) for dim in DIMS)
+    if not group["done"][index]:
+        raise ValueError(f"The cell {chosen} is not done. Run the sweep again.")
+    arrays = {name: np.asarray(group[name][index]) for name in (*_INNER, "error_estimate")}
+    terms = arrays["term_degrees"][:, 0] >= 0
+    width = np.sum(arrays["term_degrees"][0] >= 0)
+    arrays |= {name: arrays[name][terms, :width] for name in ("term_axes", "term_degrees")}
+    arrays["coefficients"] = arrays["coefficients"][terms]
+    if arrays["coefficients"].ndim == 2:
+        outputs = np.sum(~np.isnan(arrays["coefficients"][0]))
+        arrays |= {name: arrays[name][..., :outputs] for name in ("coefficients", "error_estimate")}
+    problem = json.loads(group.attrs["problem"])
+    return {name: ((), data) for name, data in arrays.items()}, {
+        "space": json.dumps({"kind": problem["space"], "d": chosen["d"], "r": chosen["r"]}),
+        "basis": "legendre" if problem["methods"][chosen["method"]]["name"] == "smolyak" else "space",
+        "method": chosen["method"],
+        "evaluations": int(group["evaluations"][index]),
+        "failed": 0,
+        "seed": int(group["seed"][index]),
+    }

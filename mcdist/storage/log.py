@@ -1,0 +1,72 @@
+"""An append-only file of records, each some JSON with arrays. docs/formats.md gives the layout."""
+
+import json
+import math
+import mmap
+import os
+import struct
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.storage.folders import sync, writing
+
+_MARK = b"MCDL"
+_HEAD = struct.Struct("<4sIQI")  # the mark, bytes of JSON, bytes of arrays, CRC-32 of both
+
+
+class Record(NamedTuple):
+    meta: dict[str, Any]
+    offset: int  # of its arrays
+
+
+class Log:
+    """A damaged record, such as one that a kill cut short, is passed over."""
+
+    def __init__(self, path: Path, *, write: bool = True) -> None:
+        self.path = path
+        with writing(path):
+            self._file = path.open("a+b" if write else "rb", buffering=0)
+            if write:
+                sync(path.parent)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def scan(self) -> list[Record]:
+        if not os.fstat(self._file.fileno()).st_size:
+            return []
+        records = []
+        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            at = data.find(_MARK, 0)
+            while 0 <= at <= len(data) - _HEAD.size:
+                _, text, size, checksum = _HEAD.unpack_from(data, at)
+                start = at + _HEAD.size
+                end = start + text + size
+                whole = text and end <= len(data) and zlib.crc32(data[start:end]) == checksum
+                if whole:
+                    records.append(Record(json.loads(data[start : start + text]), start + text))
+                at = data.find(_MARK, end if whole else at + 1)
+        return records
+
+    def append(self, meta: dict[str, Any], arrays: dict[str, Array]) -> Record:
+        meta = meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}
+        text = json.dumps(meta).encode()
+        body = b"".join([text, *(array.tobytes() for array in arrays.values())])
+        left = memoryview(_HEAD.pack(_MARK, len(text), len(body) - len(text), zlib.crc32(body)) + body)
+        with writing(self.path):
+            start = os.fstat(self._file.fileno()).st_size
+            while left:
+                left = left[self._file.write(left) :]
+            os.fsync(self._file.fileno())
+        return Record(meta, start + _HEAD.size + len(text))
+
+    def read(self, record: Record) -> dict[str, Array]:
+        arrays = {}
+        self._file.seek(record.offset)
+        for key, (dtype, shape) in record.meta["arrays"].items():
+            arrays[key] = np.fromfile(self._file, dtype, math.prod(shape)).reshape(shape)
+        return arrays

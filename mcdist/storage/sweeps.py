@@ -1,0 +1,180 @@
+"""The store of a sweep.
+
+The whole grid is allocated first. A cell's results are written before its `done`. To change any
+shape, a new store is built beside the old one and takes its place in one step.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import shutil
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcdist.base import limits
+from mcdist.base.arrays import Array
+from mcdist.storage import folders, groups, kept
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.groups import DIMS
+
+_CHUNK = 4096  # cells in one file
+_THEORY = ("worst_case_error", "bound", "lower_bound", "projection_error", "norm")
+# What a cell holds until it is done. `done` must stay last.
+_BLANK: dict[str, Any] = {
+    **dict.fromkeys(_THEORY, np.nan),
+    **dict.fromkeys(("error", "error_estimate", "value", "standard_error", "seconds"), np.nan),
+    "seed": -1,
+    "evaluations": 0,
+    "terms": 0,
+    "failure": "",
+    "done": False,
+}
+Index = tuple[int, ...]
+
+
+def stored_problem(path: Path) -> dict[str, Any] | None:
+    attributes = folders.attributes(path)
+    return json.loads(attributes["problem"]) if attributes else None
+
+
+class SweepStore:
+    """Opens or creates the store, and extends it to cover `grid`. The caller holds its lock."""
+
+    def __init__(self, path: Path, grid: dict[str, list[Any]], attributes: dict[str, Any]) -> None:
+        self._path, self._attributes = path, attributes
+        self._dirty: set[Index] = set()
+        self._moving = threading.Lock()  # the checkpoints move while the store is replaced
+        self._rooms: dict[str, kept.Room] = {}
+        self._group: Any = None
+        self._places: list[Array] = []  # where the stored grid lies in the present one
+        old: dict[str, list[Any]] = {dim: [] for dim in DIMS}
+        if folders.kind(path) == "sweep":
+            for leftover in path.glob("*/*.partial"):
+                leftover.unlink()
+            self._group = groups.open_group(path, write=True)
+            self._rooms = kept.rooms_in(self._group)
+            old = {dim: groups.read(self._group, dim)[1].tolist() for dim in DIMS}
+        self.coordinates = {dim: list(dict.fromkeys([*old[dim], *grid[dim]])) for dim in DIMS}
+        self.coordinates |= {dim: sorted(self.coordinates[dim]) for dim in DIMS[1:]}
+        self._shape = tuple(len(values) for values in self.coordinates.values())
+        check_size(self._shape)
+        self._places = self.places(old)
+        self._data = {name: self._load(name) for name in _BLANK}
+        same = self._group is not None and attributes.items() <= dict(self._group.attrs).items()
+        if old != self.coordinates or not same:
+            self._rebuild()
+
+    def places(self, grid: dict[str, list[Any]]) -> list[Array]:
+        """The positions of a grid's values along each dimension."""
+        where = {dim: {value: i for i, value in enumerate(self.coordinates[dim])} for dim in DIMS}
+        return [np.array([where[dim][value] for value in grid[dim]], int) for dim in DIMS]
+
+    @property
+    def done(self) -> Array:
+        return self._data["done"]
+
+    def _load(self, name: str) -> Array:
+        rank, blank = len(DIMS) - (name in _THEORY), _BLANK[name]
+        if self._group is None:
+            return np.full(self._shape[:rank], blank, object if name == "failure" else None)
+        stored = groups.read(self._group, name)[1]
+        data = np.full(self._shape[:rank] + stored.shape[rank:], blank, stored.dtype)
+        data[np.ix_(*self._places[:rank])] = stored
+        return data
+
+    @property
+    def _chunk(self) -> Index:
+        sizes: list[int] = []
+        for size in reversed(self._shape):
+            sizes.insert(0, min(size, max(1, _CHUNK // math.prod(sizes))))
+        return tuple(sizes)
+
+    def _rebuild(self) -> None:
+        with self._moving, folders.replacing(self._path) as new:
+            group = groups.create(new, groups.header("sweep") | self._attributes)
+            for dim, values in self.coordinates.items():
+                groups.add(group, dim, [dim], np.array(values))
+            for name, data in self._data.items():
+                chunks = (*self._chunk, 256)[: data.ndim]
+                groups.add(group, name, (*DIMS, "output")[: data.ndim], data, tuple(map(min, chunks, data.shape)))
+            kept.add(group, self._shape, self._rooms)
+            for name in kept.rooms_in(self._group or {}):
+                source, target = self._group[name], group[name]
+                for before in np.argwhere(self.done[np.ix_(*self._places)].any(axis=-1)).tolist():
+                    now = [int(places[i]) for places, i in zip(self._places, before, strict=False)]
+                    kept.write(target, new, (*now, 0), source[tuple(before)])
+            groups.finish(new)
+        self._group = groups.open_group(self._path, write=True)
+        self._places, self._dirty = self.places(self.coordinates), set()
+
+    def record(self, index: Index, results: dict[str, Any], fit: dict[str, Array]) -> None:
+        """Take a cell's results. They reach the disk at the next `flush`."""
+        rooms = kept.rooms_for(self._rooms, fit) or self._rooms
+        widened = [self._widen(name, value) for name, value in results.items()]
+        if any(widened) or rooms != self._rooms:
+            self._rooms = rooms
+            self._rebuild()
+        with folders.writing(self._path):
+            for name, data in fit.items():
+                kept.write(self._group[name], self._path, index, data[None])
+        for name, value in results.items():
+            data = self._data[name]
+            outputs = (slice(np.size(value)),) if data.ndim > len(DIMS) else ()
+            data[index[: data.ndim] + outputs] = value
+        self._dirty.add(tuple(i // size for i, size in zip(index, self._chunk, strict=True)))
+
+    def _widen(self, name: str, value: Any) -> bool:
+        """Make room for complex values or for more outputs, which only a result can announce."""
+        if not isinstance(value, complex | np.ndarray):
+            return False
+        old = self._data[name]
+        room = kept.Room(old.shape[len(DIMS) :], old.dtype)
+        shape, dtype = wider = room.holding(np.asarray(value))
+        if wider == room:
+            return False
+        data = np.full((*self._shape, math.prod(shape)), np.nan, dtype)
+        data[..., : math.prod(room.shape)] = old.reshape(*self._shape, -1)
+        self._data[name] = data.reshape(*self._shape, *shape)
+        return True
+
+    def flush(self) -> None:
+        with folders.writing(self._path):
+            for name, data in self._data.items():
+                for key in {key[: data.ndim] for key in self._dirty}:
+                    region = [slice(i * n, (i + 1) * n) for i, n in zip(key, self._chunk, strict=False)]
+                    region += [slice(0, size) for size in data.shape[len(DIMS) :]]
+                    groups.write(self._group[name], self._path, region, data[tuple(region)])
+        self._dirty = set()
+
+    def checkpoint(self, seed: int) -> Checkpoint:
+        """The values of one unfinished cell, which its seed names."""
+        with self._moving:
+            return Checkpoint(folders.checkpoint_folder(self._path) / f"{seed}.log")
+
+    def forget(self, seed: int) -> None:
+        """Remove a cell's checkpoint, once its results are flushed."""
+        folder = self._path / folders.CHECKPOINT
+        with self._moving:
+            (folder / f"{seed}.log").unlink(missing_ok=True)
+
+    def _checkpoints(self) -> set[int]:
+        return {int(file.stem) for file in self._path.glob(f"{folders.CHECKPOINT}/[0-9]*.log")}
+
+    def tidy(self) -> None:
+        """Remove the checkpoints of cells that are done, and their folder if it is then empty."""
+        for seed in self._checkpoints() & set(self._data["seed"][self.done].tolist()):
+            self.forget(seed)
+        if not self._checkpoints():
+            shutil.rmtree(self._path / folders.CHECKPOINT, ignore_errors=True)
+
+
+def check_size(shape: Index) -> None:
+    if math.prod(shape) > limits.CELLS:
+        raise ValueError(
+            f"The grid has {math.prod(shape):,} cells, above the limit of {limits.CELLS:,}. "
+            "Split it into several stores."
+        )

@@ -1,0 +1,1 @@
+"""Study and model files, the sweep, and the built-in test functions."""
