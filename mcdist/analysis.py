@@ -37,7 +37,9 @@ def sobol_indices(g: Expansion, pairs: bool) -> dict[str, Array]:
     if pairs:
         checks.fits_in_memory("The pair indices", d * d, len(total))
         second = np.tile(blank, (d, d, 1))
-        np.add.at(second, tuple(terms.padded(terms.width + 1).axes[order == 2, :2].T), shares[order == 2])
+        np.add.at(
+            second, tuple(terms.padded(terms.width + 1).axes[order == 2, :2].T), shares[order == 2]
+        )
         indices["second_order"] = second + second.transpose(1, 0, 2)
     return indices
 
@@ -73,7 +75,9 @@ def fourier(g: Expansion) -> FourierSeries:
     owner, pattern = ragged_range(sizes)
     checks.fits_in_memory("The frequencies", len(owner), g.span.d)
     c = np.zeros((len(owner), g.coefficients.shape[1]), complex)
-    c[(np.cumsum(sizes) - sizes)[group] + ((degrees > 0) & (degrees % 2 == 0)) @ bits] = g.coefficients
+    c[(np.cumsum(sizes) - sizes)[group] + ((degrees > 0) & (degrees % 2 == 0)) @ bits] = (
+        g.coefficients
+    )
     for bit in bits:  # afterwards the bit says that the frequency is negative
         sine = np.flatnonzero(pattern & bit)
         a, b = c[sine - bit] / np.sqrt(2), c[sine] / np.sqrt(2)

@@ -20,7 +20,6 @@ from mcdist.base.warn import warn
 from mcdist.methods.adaptive import fit_data
 from mcdist.methods.method import Surrogate
 from mcdist.models.model import check_values
-from mcdist.parallel.blas import one_thread
 from mcdist.spaces.factors import Fourier
 from mcdist.spaces.space import Space, check_space
 
@@ -72,8 +71,7 @@ class Approximation(Summarised):
         if bad.any():
             raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
         space._span(1).check_domain(points)
-        with one_thread():
-            surrogate = fit_data(space, points, values.reshape(len(points), -1))
+        surrogate = fit_data(space, points, values.reshape(len(points), -1))
         return cls(space, len(points), 0, None, surrogate, values.ndim == 1, "given data")
 
     def __call__(self, x: ArrayLike) -> Array:
@@ -129,7 +127,9 @@ class Approximation(Summarised):
         if len(flat):
             which = "The surrogate" if self._scalar else f"Output {self._output_names[flat[0]]}"
             more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
-            warn(f"{which} is constant and has no variance to share{more}. Its Sobol' indices are NaN.")
+            warn(
+                f"{which} is constant and has no variance to share{more}. Its Sobol' indices are NaN."
+            )
         result = xarray.Dataset(
             {
                 name: ((*("input", "other")[: array.ndim - 1], "output"), array)
@@ -149,7 +149,9 @@ class Approximation(Summarised):
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p}.")
         if np.iscomplexobj(g.coefficients):
-            raise ValueError("Complex values have no quantiles. Fit a real function, such as abs(f).")
+            raise ValueError(
+                "Complex values have no quantiles. Fit a real function, such as abs(f)."
+            )
         return per_output(analysis.quantiles(g, self.space, levels), self._scalar)
 
     def fourier(self) -> analysis.FourierSeries:
@@ -176,13 +178,21 @@ class Approximation(Summarised):
         fits.write(Path(path), *self._encode())
 
     def _encode(self) -> tuple[Variables, dict[str, Any]]:
-        variables, attributes = saving.encode(self.space, self._surrogate, self._scalar, self._outputs)
+        variables, attributes = saving.encode(
+            self.space, self._surrogate, self._scalar, self._outputs
+        )
         run = {"evaluations": self.evaluations, "failed": self.failed, "seed": self.seed}
         return variables, attributes | run | {"method": self._method}
 
     @property
     def _output_names(self) -> list[Any]:
         return list(self._outputs or range(self._surrogate.expansion.coefficients.shape[1]))
+
+    @property
+    def _output_labels(self) -> list[str]:
+        """Headings for tables, also where the outputs have no names."""
+        unnamed = ["y"] if self._scalar else [f"y{i + 1}" for i in range(len(self._output_names))]
+        return list(self._outputs) or unnamed
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
@@ -213,7 +223,9 @@ def load(
     from mcdist.storage import fits
 
     variables, stored = fits.read(Path(path), cell)
-    found, surrogate = saving.decode(variables, stored, None if space is None else check_space(space))
+    found, surrogate = saving.decode(
+        variables, stored, None if space is None else check_space(space)
+    )
     scalar = variables["coefficients"][1].ndim == 1
     outputs = tuple(variables["output"][1].tolist()) if "output" in variables else ()
     run = stored["evaluations"], stored["failed"], stored["seed"]

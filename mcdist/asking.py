@@ -27,7 +27,9 @@ class Asked(NamedTuple):
     points: Array
 
 
-def ask(space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | None = None) -> Asked:
+def ask(
+    space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | None = None
+) -> Asked:
     """The points whose values are needed next, as the pair `ids` (k,) and `points` (k, d).
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
@@ -41,14 +43,15 @@ def ask(space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | 
     >>> round(fit.mean, 9)
     10.0
     """
-    return next_points(Problem.check(None, space, n, job="approximate", seed=seed), Path(checkpoint))
+    return next_points(
+        Problem.check(None, space, n, job="approximate", seed=seed), Path(checkpoint)
+    )
 
 
 def next_points(problem: Problem, path: Path) -> Asked:
     with opened(path) as checkpoint:
         with suppress(NoValues):
-            # A run that began with a function of its own may go on elsewhere.
-            problem.solve(problem.start(Executor(), checkpoint, reuse=True))
+            _replay(problem, checkpoint)
         ledger = Ledger(checkpoint, problem.space.d)
         return Asked(ledger.open_ids, ledger.points[ledger.open_ids - 1])
 
@@ -89,8 +92,13 @@ def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Proble
     return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
 
 
+def _replay(problem: Problem, checkpoint: Checkpoint) -> Approximation:
+    problem = problem.settled(checkpoint, reuse=False)
+    return cast(Approximation, problem.solve(problem.start(Executor(), checkpoint)))
+
+
 def fit_so_far(problem: Problem, checkpoint: Checkpoint) -> Approximation:
     try:
-        return cast(Approximation, problem.solve(problem.start(Executor(), checkpoint, reuse=True)))
+        return _replay(problem, checkpoint)
     except NoValues:
         raise ValueError("No run has given a value yet, so there is no fit. Tell some.") from None

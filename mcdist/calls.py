@@ -1,7 +1,7 @@
 """`approximate` and `integrate`."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -63,8 +63,12 @@ def approximate(
     10.0
     """
     options = {"method": method, "seed": seed, "tolerance": tolerance, "batch_size": batch_size}
-    problem = Problem.check(Model.check(f, vectorized, on_failure), space, n, job="approximate", **options)
-    return cast(Approximation, carry_out(problem, client, checkpoint, reuse, progress))
+    problem = Problem.check(
+        Model.check(f, vectorized, on_failure), space, n, job="approximate", **options
+    )
+    return cast(
+        Approximation, carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
+    )
 
 
 def integrate(
@@ -94,24 +98,30 @@ def integrate(
     0.25
     """
     options = {"method": method, "seed": seed, "tolerance": tolerance, "batch_size": batch_size}
-    problem = Problem.check(Model.check(f, vectorized, on_failure), space, n, job="integrate", **options)
-    return cast(Integral, carry_out(problem, client, checkpoint, reuse, progress))
+    problem = Problem.check(
+        Model.check(f, vectorized, on_failure), space, n, job="integrate", **options
+    )
+    return cast(
+        Integral, carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
+    )
 
 
 def carry_out(
     problem: Problem,
-    client: Any,
+    connect: Callable[[], AbstractContextManager[Any]],
     path: str | PathLike[str] | None,
     reuse: bool,
     progress: bool | None,
-) -> Approximation | Integral:
+) -> Any:
+    """Workers are started only after the checkpoint has been accepted."""
     if caveat := problem.method._caveat(problem.space, problem.n):
         warn(caveat)
     with ExitStack() as stack:
-        executor = stack.enter_context(closing(executor_for(client)))
         checkpoint = None if path is None else stack.enter_context(opened(Path(path)))
+        problem = problem.settled(checkpoint, reuse)
+        executor = stack.enter_context(closing(executor_for(stack.enter_context(connect()))))
         bar = stack.enter_context(showing(progress, problem.n, "values"))
-        run = problem.start(executor, checkpoint, reuse=reuse, progress=bar)
+        run = problem.start(executor, checkpoint, bar)
         result = problem.solve(run)
     if result.failed:
         failure = run.evaluator.failure

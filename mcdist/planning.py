@@ -61,7 +61,9 @@ class Plan(Summarised):
         return math.exp(self.space._spectrum(rank).log_sigma(rank)) / math.sqrt(2)
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        rows = {f"level {k}": f"{n:,} points, {m:,} terms" for k, (n, m) in enumerate(self.levels, 1)}
+        rows = {
+            f"level {k}": f"{n:,} points, {m:,} terms" for k, (n, m) in enumerate(self.levels, 1)
+        }
         rows = rows or {"levels": "none: n is too small, or the method has none"}
         rows["evaluations"] = f"{self.evaluations:,}"
         figures = {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -63,22 +63,20 @@ class Problem:
             None if batch_size is None else checks.whole("batch_size", batch_size),
         )
 
-    def start(
-        self,
-        executor: Executor,
-        checkpoint: Checkpoint | None = None,
-        *,
-        reuse: bool = False,
-        progress: Progress | None = None,
-    ) -> Run:
+    def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
+        """The same with its seed fixed. Raises ValueError if the checkpoint is of another problem."""
         if checkpoint is None:
-            seed = new_seed() if self.seed is None else self.seed
-        else:
-            grows = isinstance(self.method, Approximator) and self.method._grows
-            seed = checkpoint.claim(self._describe(), reuse=reuse, grows=grows)
+            return self if self.seed is not None else replace(self, seed=new_seed())
+        grows = isinstance(self.method, Approximator) and self.method._grows
+        return replace(self, seed=checkpoint.claim(self._describe(), reuse=reuse, grows=grows))
+
+    def start(
+        self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None
+    ) -> Run:
+        """The run of a settled problem."""
         batch = self.batch_size or default_batch(self.model, self.n, checkpoint is not None)
         evaluator = Evaluator(self.model, executor, batch, checkpoint, progress or Progress())
-        return Run(evaluator, seed, self.space.d)
+        return Run(evaluator, cast(int, self.seed), self.space.d)
 
     def _describe(self) -> dict[str, Any]:
         return {

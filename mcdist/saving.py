@@ -50,12 +50,16 @@ def encode(
     return variables, {"space": json.dumps(description), "basis": "space" if own else "legendre"}
 
 
-def decode(variables: Variables, stored: dict[str, Any], space: Space | None) -> tuple[Space, Surrogate]:
+def decode(
+    variables: Variables, stored: dict[str, Any], space: Space | None
+) -> tuple[Space, Surrogate]:
     arrays = {name: data for name, (_, data) in variables.items()}
     description = descriptions.join(json.loads(stored["space"]), arrays)
     if space is None:
         space = catalogue.rebuild(description)
-    elif differs := descriptions.difference("space", _unnamed(description), _unnamed(space._describe())):
+    elif differs := descriptions.difference(
+        "space", _unnamed(description), _unnamed(space._describe())
+    ):
         raise ValueError(f"This fit was made for {differs}. Pass the space that it was made on.")
     terms = Terms(arrays["term_axes"], arrays["term_degrees"])
     if stored["basis"] == "legendre" and space._factors:
@@ -74,8 +78,12 @@ def decode(variables: Variables, stored: dict[str, Any], space: Space | None) ->
     validation = None
     if "values" in arrays:
         shape = -1, coefficients.shape[1]
-        validation = Validation(arrays["values"].reshape(shape), arrays["cross_validated"].reshape(shape))
-    return space, Surrogate(Expansion(span, coefficients), arrays["error_estimate"].ravel(), validation)
+        validation = Validation(
+            arrays["values"].reshape(shape), arrays["cross_validated"].reshape(shape)
+        )
+    return space, Surrogate(
+        Expansion(span, coefficients), arrays["error_estimate"].ravel(), validation
+    )
 
 
 def _probe(span: Span, x: Array) -> Array:

@@ -64,8 +64,12 @@ def points(x: object, d: int) -> Array:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not known, with its nearest match."""
     names = list(known)
-    lowered = {option.lower(): option for option in names}
+    choices = f"Choose from: {', '.join(names)}." if 0 < len(names) <= 24 else ""
+    return f"Unknown {kind} {name!r}. {nearest(name, names)}{choices}".rstrip()
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """A question that offers the closest name, with a space after it, or nothing."""
+    lowered = {option.lower(): option for option in known}
     match = difflib.get_close_matches(str(name).lower(), lowered, n=1)
-    hint = f" Did you mean {lowered[match[0]]!r}?" if match else ""
-    choices = f" Choose from: {', '.join(names)}." if len(names) <= 24 else ""
-    return f"Unknown {kind} {name!r}.{hint}{choices}"
+    return f"Did you mean {lowered[match[0]]!r}? " if match else ""

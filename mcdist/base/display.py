@@ -22,7 +22,9 @@ class Summarised(ABC):
     def _repr_html_(self) -> str:
         title, rows = self._summary()
         cell = '<td style="text-align:left">{}</td>'.format
-        body = "".join(f"<tr>{cell(html.escape(k))}{cell(html.escape(v))}</tr>" for k, v in rows.items())
+        body = "".join(
+            f"<tr>{cell(html.escape(k))}{cell(html.escape(v))}</tr>" for k, v in rows.items()
+        )
         return f"<b>{html.escape(title)}</b><table>{body}</table>"
 
 

@@ -23,7 +23,9 @@ def read_text(path: Path) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
-            return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            return (
+                text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            )
     raise ValueError(f"{path} is not a text file. Save it as UTF-8 text; a workbook as CSV.")
 
 

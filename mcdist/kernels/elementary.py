@@ -6,7 +6,9 @@ from mcdist.kernels.jit import inlined
 from mcdist.kernels.simd import Vector, absolute, fma, nearest, power_of_two, splat, where_positive
 
 # Taylor coefficients, highest first, of sin(πt)/t and cos(πt) in t² for |t| <= 1/2, and of 2^t.
-_SINE = tuple((-1) ** j * math.pi ** (2 * j + 1) / math.factorial(2 * j + 1) for j in range(11))[::-1]
+_SINE = tuple((-1) ** j * math.pi ** (2 * j + 1) / math.factorial(2 * j + 1) for j in range(11))[
+    ::-1
+]
 _COSINE = tuple((-1) ** j * math.pi ** (2 * j) / math.factorial(2 * j) for j in range(11))[::-1]
 _POWER = tuple(math.log(2) ** j / math.factorial(j) for j in range(13))[::-1]
 NEGLIGIBLE = 56.0  # halvings after which a term is below rounding

@@ -86,7 +86,9 @@ def cheapest(terms: Array, tails: Array, start: float, budget: int, targets: Arr
     last, last_choice, least = 0, 0, np.inf
     for state in range(size):
         if cost[state] < budget:
-            i, end, _ = _best_level(terms, tails, choice[state], w[state], g[state], budget - cost[state])
+            i, end, _ = _best_level(
+                terms, tails, choice[state], w[state], g[state], budget - cost[state]
+            )
             if end < least:
                 last, last_choice, least = state, i, end
     levels = [(budget - cost[last], terms[last_choice])]

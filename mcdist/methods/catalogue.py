@@ -51,7 +51,9 @@ def resolve(method: object) -> Method:
     given = options.pop("name", "")
     name = str(given).strip().lower().replace("_", "-").replace(" ", "-")
     if name == "nested":
-        raise ValueError("The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon).")
+        raise ValueError(
+            "The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon)."
+        )
     if name not in BY_NAME:
         raise ValueError(checks.unknown("method", given, BY_NAME))
     fields = {field.name: field for field in dataclasses.fields(BY_NAME[name])}
@@ -68,7 +70,13 @@ def choose(method: object, space: Space, job: str) -> Method:
     if job not in JOBS:
         raise ValueError(checks.unknown("job", job, JOBS))
     if method is None:
-        method = "optimized" if space._has_spectrum else "adaptive" if space._factors else "least-squares"
+        method = (
+            "optimized"
+            if space._has_spectrum
+            else "adaptive"
+            if space._factors
+            else "least-squares"
+        )
     chosen = resolve(method)
     if job == "integrate" and isinstance(chosen, Approximator):
         chosen = ControlVariate(chosen)

@@ -33,4 +33,6 @@ class Constant(Scheduled):
 
 
 def constant_levels(options: Choices, n: int) -> Levels:
-    return as_levels(schedules.constant(options.terms, options.tails, options.start, n, _MOST_LEVELS))
+    return as_levels(
+        schedules.constant(options.terms, options.tails, options.start, n, _MOST_LEVELS)
+    )

@@ -74,7 +74,9 @@ class ControlVariate(Integrator):
         control = self._first._control(run, space, self._half(space, n))
         terms = len(control.span) if self._levels(space, n) else 0
         run.status("the mean")
-        rest = self._second._residual_mean(run, space, n - run.evaluator.evaluations + before, control)
+        rest = self._second._residual_mean(
+            run, space, n - run.evaluator.evaluations + before, control
+        )
         return rest._replace(value=control.mean + rest.value, terms=terms)
 
     def _worst_case(self, space: Space, n: int) -> float:

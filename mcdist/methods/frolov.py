@@ -58,7 +58,9 @@ class Frolov(Rule):
         weights = [rule["weights"] for rule in rules]
         residual = np.nan_to_num(y if control is None else y - control(x))
         parts = np.split(residual, np.cumsum([len(w) for w in weights[:-1]]))
-        return Moments.of(np.array([w @ part for w, part in zip(weights, parts, strict=True)])).estimate()
+        return Moments.of(
+            np.array([w @ part for w, part in zip(weights, parts, strict=True)])
+        ).estimate()
 
 
 def _rule(factors: Factors, most: int, rng: np.random.Generator) -> dict[str, Array]:

@@ -97,6 +97,8 @@ class ClenshawCurtis(Interpolation):
         above = np.zeros_like(coefficients)
         for gap in range(2, size, 2):
             count = size - gap
-            above[:count] += hankel[gap : gap + 2 * count : 2, None] * (lam[gap - 2] / gap) * scaled[gap:]
+            above[:count] += (
+                hankel[gap : gap + 2 * count : 2, None] * (lam[gap - 2] / gap) * scaled[gap:]
+            )
         diagonal = np.append(1, np.sqrt(np.pi) / (2 * lam[2::2]))[:, None]
         return np.asarray((diagonal * coefficients - (j + 0.5) * above) / np.sqrt(2 * j + 1))

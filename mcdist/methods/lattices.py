@@ -50,7 +50,9 @@ def _reduce(basis: Array) -> Array:
 def points_in_cube(basis: Array, shift: Array) -> Array:
     """All points basis @ (k + shift), for integer k, in the cube of side 1 about 0."""
     q, r = np.linalg.qr(basis)
-    return np.concatenate(list(_descend(basis, q, np.diag(r), (basis @ shift)[None], len(basis) - 1)))
+    return np.concatenate(
+        list(_descend(basis, q, np.diag(r), (basis @ shift)[None], len(basis) - 1))
+    )
 
 
 def _descend(basis: Array, q: Array, heights: Array, x: Array, axis: int) -> Iterator[Array]:

@@ -84,7 +84,9 @@ class Approximator(Method):
     _grows: ClassVar[bool] = False  # a larger budget continues a smaller run
 
     @abstractmethod
-    def _approximate(self, run: Run, space: Space, n: int, tolerance: float | None) -> Surrogate: ...
+    def _approximate(
+        self, run: Run, space: Space, n: int, tolerance: float | None
+    ) -> Surrogate: ...
 
     def _control(self, run: Run, space: Space, n: int) -> Expansion:
         """A control variate from at most n values."""

@@ -31,7 +31,10 @@ class Schedule(Scheduled):
                 f"A schedule is a list of pairs (samples, terms), not {self.levels!r}."
             ) from None
         levels = tuple(
-            (checks.whole("samples", n, high=limits.BUDGET), checks.whole("terms", m, high=limits.TERMS))
+            (
+                checks.whole("samples", n, high=limits.BUDGET),
+                checks.whole("terms", m, high=limits.TERMS),
+            )
             for n, m in pairs
         )
         if not levels or any(a[1] > b[1] for a, b in pairwise(levels)):

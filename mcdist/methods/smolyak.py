@@ -57,9 +57,13 @@ class Smolyak(Approximator):
         rules, factors = _rules(space), Factors(space._factors or ())
         spectrum = _count(rules, n)
         top = int(spectrum.costs[-1])
-        steps = {rule: np.repeat(np.arange(top + 1), _new_points(rule, top))[1:] for rule in set(rules)}
+        steps = {
+            rule: np.repeat(np.arange(top + 1), _new_points(rule, top))[1:] for rule in set(rules)
+        }
         checks.fits_in_memory("The sparse grid", int(spectrum.ends[-1]), space.d)
-        terms = list_terms(spectrum, space.d, additive([steps[r] for r in rules]), waves=False, alike=False)
+        terms = list_terms(
+            spectrum, space.d, additive([steps[r] for r in rules]), waves=False, alike=False
+        )
         nodes = {rule: rule.nodes(top) for rule in steps}
         grid = np.column_stack([nodes[rule][terms.along(axis)] for axis, rule in enumerate(rules)])
         grid = factors.quantile(grid)

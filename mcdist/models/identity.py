@@ -47,7 +47,9 @@ def _source(target: Any) -> str:
         # The source of a lambda would be its whole line, with the call's other arguments.
         lines, line = inspect.findsource(target)[0], target.__code__.co_firstlineno
         nodes = ast.walk(ast.parse("".join(lines)))
-        return "\n".join(ast.unparse(n) for n in nodes if isinstance(n, ast.Lambda) and n.lineno == line)
+        return "\n".join(
+            ast.unparse(n) for n in nodes if isinstance(n, ast.Lambda) and n.lineno == line
+        )
     except (OSError, TypeError, SyntaxError):  # typed at a prompt, or compiled
         code = getattr(target.__call__ if isinstance(target, type) else target, "__code__", None)
         return "" if code is None else _bytecode(code)

@@ -87,7 +87,12 @@ def skips(on_failure: object) -> bool:
 def check_values(given: object, k: int) -> Array:
     """Values that the user passes for k points."""
     values = np.asarray(given)
-    if values.dtype.kind not in "biufc" or values.ndim not in (1, 2) or len(values) != k or not values.size:
+    if (
+        values.dtype.kind not in "biufc"
+        or values.ndim not in (1, 2)
+        or len(values) != k
+        or not values.size
+    ):
         raise ValueError(
             f"Values have shape {values.shape} and type {values.dtype}; expected numbers of shape "
             f"({k},) or ({k}, q), one row for each point, and at least one."

@@ -63,7 +63,9 @@ class Program:
                 (folder / file).write_text(self._fill(text, point), encoding="utf-8")
             try:
                 with printed.open("wb") as out, errors.open("wb") as err:
-                    self._execute([self._fill(word, point) for word in self.command], folder, out, err)
+                    self._execute(
+                        [self._fill(word, point) for word in self.command], folder, out, err
+                    )
                 if self.output is None:
                     return _numbers(printed.read_text("utf-8", "replace"))
                 if not (folder / self.output).is_file():

@@ -51,7 +51,9 @@ def cluster(
         host.scheduler.add_plugin(roll)
         logs = _path(site.settings["log-directory"] or private)
         options = job_options(site, _worker_keys(security, private), logs)
-        fleet = Fleet(site.system, lambda name: site.job(host.scheduler_address, name, **options), size, logs)
+        fleet = Fleet(
+            site.system, lambda name: site.job(host.scheduler_address, name, **options), size, logs
+        )
         keeper = _Keeper(fleet, roll, client.close, watched() if progress is None else progress)
         stack.callback(keeper.stop)
         keeper.start()
@@ -69,7 +71,11 @@ def _flat(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Dotted keys, since setting a whole section would wipe Dask's defaults in it."""
     flat: dict[str, Any] = {}
     for key, value in section.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+        flat |= (
+            _flat(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {f"{prefix}{key}": value}
+        )
     return flat
 
 
@@ -80,7 +86,9 @@ def _path(setting: object) -> Path:
 def _private_folder(site: Site) -> tempfile.TemporaryDirectory[str]:
     shared = _path(site.settings["shared-temp-directory"] or ".")
     try:
-        return tempfile.TemporaryDirectory(prefix=".mcdist-keys-", dir=shared, ignore_cleanup_errors=True)
+        return tempfile.TemporaryDirectory(
+            prefix=".mcdist-keys-", dir=shared, ignore_cleanup_errors=True
+        )
     except OSError as error:
         raise ValueError(
             f"Cannot write the workers' keys in {shared}: {error.strerror}. "
@@ -100,13 +108,19 @@ def _worker_keys(security: Security, folder: Path) -> list[str]:
 
 def _listening(site: Site) -> dict[str, Any]:
     """Where the scheduler listens. Without a name, Dask would look for a route to the internet."""
-    options = {key.replace("-", "_"): value for key, value in site.settings["scheduler-options"].items()}
+    options = {
+        key.replace("-", "_"): value for key, value in site.settings["scheduler-options"].items()
+    }
     interface = options.pop("interface", None) or site.settings["interface"]
     if "host" not in options:
         from distributed.utils import get_ip_interface
 
         options["host"] = get_ip_interface(interface) if interface else socket.gethostname()
-    listening = {"host": options.pop("host"), "scheduler_port": options.pop("port", 0), "protocol": "tls://"}
+    listening = {
+        "host": options.pop("host"),
+        "scheduler_port": options.pop("port", 0),
+        "protocol": "tls://",
+    }
     if "dashboard_address" in options:
         listening["dashboard_address"] = options.pop("dashboard_address")
     return listening | {"scheduler_kwargs": options}
@@ -161,7 +175,11 @@ class _Keeper(threading.Thread):
                     self.ready.set()
                 self._ending.wait(0.2)
         except Exception as error:
-            self.error = error if isinstance(error, ClusterError) else ClusterError(f"Cannot make a job: {error}")
+            self.error = (
+                error
+                if isinstance(error, ClusterError)
+                else ClusterError(f"Cannot make a job: {error}")
+            )
             self.ready.set()
             self._abort()
 

@@ -179,7 +179,9 @@ class Evaluator:
             advice = f'Fix f, or choose on_failure="skip" to go on without such points.{kept}'
             raise self.failure.error(failed, self.calls, advice)
 
-    def _receive(self, slot: _Slot, rows: Array, outcome: Outcome, x: Array | None, skip: bool) -> None:
+    def _receive(
+        self, slot: _Slot, rows: Array, outcome: Outcome, x: Array | None, skip: bool
+    ) -> None:
         parts: list[tuple[Array, Array | None]] = [*outcome.good]
         if outcome.failed and skip:
             parts.append((np.array(outcome.failed), None))

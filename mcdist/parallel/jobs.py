@@ -44,7 +44,9 @@ class Fleet:
 
     def tend(self, present: set[str], seen: set[str]) -> None:
         """Given the names of the workers now and so far, drop jobs that have ended and submit more."""
-        present, seen = ({"-".join(name.split("-")[:2]) for name in names} for names in (present, seen))
+        present, seen = (
+            {"-".join(name.split("-")[:2]) for name in names} for names in (present, seen)
+        )
         for name, job in self._jobs.items():
             job.connected = name in present
         if all(job.connected for job in self._jobs.values()):
@@ -52,7 +54,10 @@ class Fleet:
         elif time.monotonic() >= self._next_listing:
             self._drop_ended(seen)
             # A long queue is asked less and less often, to spare the site's controller.
-            self._next_listing, self._pause = time.monotonic() + self._pause, min(30, 1.1 * self._pause)
+            self._next_listing, self._pause = (
+                time.monotonic() + self._pause,
+                min(30, 1.1 * self._pause),
+            )
         while len(self._jobs) < self._size and self._submit():
             pass
 
@@ -105,7 +110,11 @@ class Fleet:
     def _obituary(self, job_id: str) -> str:
         files = sorted(self._logs.glob(f"*{job_id}*"))
         log = "\n".join(file.read_text(errors="replace")[-3000:] for file in files).strip()
-        found = f"The log of job {job_id}:\n{log}" if log else f"Job {job_id} left no log in {self._logs}."
+        found = (
+            f"The log of job {job_id}:\n{log}"
+            if log
+            else f"Job {job_id} left no log in {self._logs}."
+        )
         return f"Jobs end before their workers connect. Check the cluster file. {found}"
 
     def close(self) -> None:
@@ -117,7 +126,10 @@ class Fleet:
             asyncio.run(cancel())
 
     def wait_until_gone(self, seconds: float) -> None:
-        deadline, ids = time.monotonic() + seconds, {job.handle.job_id for job in self._jobs.values()}
+        deadline, ids = (
+            time.monotonic() + seconds,
+            {job.handle.job_id for job in self._jobs.values()},
+        )
         while time.monotonic() < deadline:
             listed = self._listing() or {}
             if all(words & self._system.ended for key, words in listed.items() if key in ids):

@@ -25,7 +25,9 @@ class Ledger:
             first, stage = name.split(" ", 1)
             start, stop = int(first), int(first) + len(note["points"])
             for rows, _, values in checkpoint.values(stage, start, stop):
-                self._told |= zip((rows - start + len(self._places) + 1).tolist(), values, strict=True)
+                self._told |= zip(
+                    (rows - start + len(self._places) + 1).tolist(), values, strict=True
+                )
             self._places += [(stage, row) for row in range(start, stop)]
             blocks.append(note["points"])
         self.points = np.vstack(blocks)
@@ -63,7 +65,11 @@ class Ledger:
             elif earlier is None:
                 new[key] = value
             elif not np.allclose(earlier, value, rtol=1e-13, atol=0):
-                fix = "Keep one of its rows" if key in new else "Pass replace=True (--replace) to correct it"
+                fix = (
+                    "Keep one of its rows"
+                    if key in new
+                    else "Pass replace=True (--replace) to correct it"
+                )
                 raise ValueError(f"The id {key} has two values, {earlier} and {value}. {fix}.")
         lost = sorted(failed - new.keys() - known.keys())
         self._store(new)

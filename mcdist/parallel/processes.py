@@ -39,7 +39,9 @@ def local(workers: int) -> Iterator[Client]:
 
 
 @contextmanager
-def existing(address: str, authority: str | None, certificate: str | None, key: str | None) -> Iterator[Client]:
+def existing(
+    address: str, authority: str | None, certificate: str | None, key: str | None
+) -> Iterator[Client]:
     """TLS settings that are not given come from Dask's own configuration."""
     files = {"tls_ca_file": authority, "tls_client_cert": certificate, "tls_client_key": key}
     given = {name: path for name, path in files.items() if path}

@@ -38,7 +38,9 @@ class Remote(Executor):
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
-        gone = ClusterError("The connection to the Dask scheduler is lost. Run the same call again.")
+        gone = ClusterError(
+            "The connection to the Dask scheduler is lost. Run the same call again."
+        )
         if self._client.status != "running":
             raise gone
         try:

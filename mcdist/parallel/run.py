@@ -97,7 +97,9 @@ class Run:
         return np.concatenate(x), np.concatenate([shard.values for shard in shards])
 
 
-def _sample(sample: Callable[..., Array], start: int, count: int, rng: np.random.Generator) -> Array:
+def _sample(
+    sample: Callable[..., Array], start: int, count: int, rng: np.random.Generator
+) -> Array:
     return sample(count, rng)
 
 

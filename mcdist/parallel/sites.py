@@ -22,9 +22,15 @@ class System(NamedTuple):
 
 
 SYSTEMS = {
-    "slurm": System(dask_jobqueue.SLURMCluster, ("squeue", "--me", "--all", "-h", "-o", "%i %t"), frozenset({"PD", "CF"})),
+    "slurm": System(
+        dask_jobqueue.SLURMCluster,
+        ("squeue", "--me", "--all", "-h", "-o", "%i %t"),
+        frozenset({"PD", "CF"}),
+    ),
     "pbs": System(dask_jobqueue.PBSCluster, ("qstat",), frozenset("QHW"), frozenset("CF")),
-    "sge": System(dask_jobqueue.SGECluster, ("qstat",), frozenset({"qw", "hqw"}), frozenset({"Eqw"})),
+    "sge": System(
+        dask_jobqueue.SGECluster, ("qstat",), frozenset({"qw", "hqw"}), frozenset({"Eqw"})
+    ),
     "lsf": System(dask_jobqueue.LSFCluster, ("bjobs",), frozenset({"PEND", "PSUSP"})),
 }
 
@@ -42,13 +48,17 @@ class Site:
         except yaml.YAMLError as error:
             raise ValueError(f"{path} is not valid YAML. Indent with spaces.\n{error}") from None
         if "jobqueue" not in content:
-            raise ValueError(f"{path} has no section 'jobqueue:'. `mcdist example slurm` writes one.")
+            raise ValueError(
+                f"{path} has no section 'jobqueue:'. `mcdist example slurm` writes one."
+            )
         sections = _keys(content.pop("jobqueue"), f"{path}: jobqueue")
         used = {name: _keys(body, f"{path}: {name}") for name, body in sections.items() if body}
         # A site's file often lists every system, with settings for one.
         names = [name for name in used if used[name].get("cores")] or list(used)
         if len(names) != 1:
-            raise ValueError(f"{path} must set up one batch system, not {names}. Keep the one to use.")
+            raise ValueError(
+                f"{path} must set up one batch system, not {names}. Keep the one to use."
+            )
         name, settings = names[0], used[names[0]]
         if name not in SYSTEMS:
             raise ValueError(f"{path}: {checks.unknown('batch system', name, SYSTEMS)}")

@@ -22,6 +22,11 @@ class Factor(ABC):
         """The interval outside of which the functions have no meaning."""
         return -np.inf, np.inf
 
+    @property
+    def sampled_degree(self) -> int:
+        """The highest degree whose square adaptive sampling may follow."""
+        return 2**30
+
     @abstractmethod
     def family(self, degree: int) -> Family:
         """What the kernels need to tabulate the functions up to `degree`."""

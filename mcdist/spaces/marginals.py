@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,14 @@ class Marginal(Factor):
     @property
     def size(self) -> int | None:
         return self.law.size
+
+    @cached_property
+    def sampled_degree(self) -> int:
+        # On an unbounded input, degree k leads to about 2√k standard deviations, where models break.
+        bounded = (
+            self.law.distribution is None or np.isfinite(self.law.distribution.support()).all()
+        )
+        return super().sampled_degree if bounded or self.law.size is None else 10
 
     def family(self, degree: int) -> Family:
         a, b = self.law.jacobi(degree)

@@ -120,7 +120,9 @@ class Hermite(_Continuous):
 class _Numerical(Law):
     """Polynomials for a measure that is given by nodes and weights."""
 
-    def _orthonormalise(self, t: Array, weights: Array, edge: Array, allowed: float = 1e-10) -> None:
+    def _orthonormalise(
+        self, t: Array, weights: Array, edge: Array, allowed: float = 1e-10
+    ) -> None:
         """Run the Stieltjes procedure for as long as its polynomials can be trusted.
 
         They cannot once they have mass on the `edge`, where the nodes cut the law off, or once

@@ -70,7 +70,9 @@ class MixedSpace(SobolevSpace):
 
     def _terms(self, m: int) -> Terms:
         spectrum, steps = _mixed_spectrum(self, m)
-        return list_terms(spectrum, self.d, additive([steps] * self.d), waves=self._waves, alike=True)
+        return list_terms(
+            spectrum, self.d, additive([steps] * self.d), waves=self._waves, alike=True
+        )
 
 
 @lru_cache(maxsize=4)

@@ -35,7 +35,9 @@ def join(description: Any, arrays: dict[str, Array]) -> Any:
 def difference(name: str, old: Any, new: Any) -> str | None:
     """The first thing that differs, in words."""
     if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
-        same = np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=1e-9 * np.max(abs(old)))
+        same = np.shape(old) == np.shape(new) and np.allclose(
+            old, new, rtol=1e-9, atol=1e-9 * np.max(abs(old))
+        )
         return None if same else f"other {name}"
     if isinstance(old, dict) and isinstance(new, dict):
         parts = [(f"{name} {key}".strip(), old.get(key), new.get(key)) for key in old | new]
@@ -54,7 +56,9 @@ def check_same(where: object, old: dict[str, Any], new: dict[str, Any], reuse: b
         raise ValueError(f"{where} was made for {found}. Ask for the same, or choose another path.")
     if was and now and was != now and not reuse:
         renamed = f"the function {was['name']}, not {now['name']}"
-        what = renamed if was["name"] != now["name"] else f"other source of the function {now['name']}"
+        what = (
+            renamed if was["name"] != now["name"] else f"other source of the function {now['name']}"
+        )
         raise ValueError(
             f"{where} was made for {what}. If its values still hold, pass reuse=True (--reuse). "
             "Otherwise choose another path."

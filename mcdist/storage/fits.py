@@ -24,10 +24,11 @@ def read(path: Path, cell: Mapping[str, Any] | None = None) -> tuple[Variables, 
         return read_cell(path, cell or {})
     if found != "fit":
         why = {
-            "nothing": "There is nothing there. Check the path.",
-            "checkpoint": "It has values but no fit yet. Run fit or tell to finish it.",
+            "nothing": "is missing or empty. Check the path.",
+            "checkpoint": "has values but no fit yet. Run fit or tell to finish it.",
+            "other": "is not a store of mcdist. Name the folder that was given as --out.",
         }
-        raise ValueError(f"{path} is not a saved fit. {why.get(found, 'mcdist did not write it.')}")
+        raise ValueError(f"{path} {why[found]}")
     if cell:
         raise ValueError(f"{path} is a single fit and has no cells. Leave out cell.")
     group = groups.open_group(path)

@@ -26,7 +26,9 @@ def create(path: Path, attributes: dict[str, Any]) -> zarr.Group:
     return zarr.create_group(path, zarr_format=2, attributes=attributes)
 
 
-def add(group: zarr.Group, name: str, dims: Sequence[str], data: Array, chunks: Any = "auto") -> None:
+def add(
+    group: zarr.Group, name: str, dims: Sequence[str], data: Array, chunks: Any = "auto"
+) -> None:
     """Add an array. It has no fill value, which xarray would mask."""
     text = data.dtype.kind in "OUT"
     group.create_array(

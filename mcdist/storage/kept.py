@@ -77,10 +77,14 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
     for key in cell.keys() - set(DIMS):
         raise ValueError(checks.unknown("dimension", key, DIMS))
     coordinates = {dim: groups.read(group, dim)[1].tolist() for dim in DIMS}
-    chosen = {dim: values[0] for dim, values in coordinates.items() if len(values) == 1} | dict(cell)
+    chosen = {dim: values[0] for dim, values in coordinates.items() if len(values) == 1} | dict(
+        cell
+    )
     for dim, values in coordinates.items():
         if chosen.get(dim) not in values:
-            raise ValueError(f"{path} is a sweep. Pass cell={{{dim!r}: …}} with one of {values[:20]}.")
+            raise ValueError(
+                f"{path} is a sweep. Pass cell={{{dim!r}: …}} with one of {values[:20]}."
+            )
     index = tuple(coordinates[dim].index(chosen[dim]) for dim in DIMS)
     if not group["done"][index]:
         raise ValueError(f"The cell {chosen} is not done. Run the sweep again.")
@@ -95,7 +99,9 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
     problem = json.loads(group.attrs["problem"])
     return {name: ((), data) for name, data in arrays.items()}, {
         "space": json.dumps({"kind": problem["space"], "d": chosen["d"], "r": chosen["r"]}),
-        "basis": "legendre" if problem["methods"][chosen["method"]]["name"] == "smolyak" else "space",
+        "basis": "legendre"
+        if problem["methods"][chosen["method"]]["name"] == "smolyak"
+        else "space",
         "method": chosen["method"],
         "evaluations": int(group["evaluations"][index]),
         "failed": 0,

@@ -56,7 +56,9 @@ class Log:
         meta = meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}
         text = json.dumps(meta).encode()
         body = b"".join([text, *(array.tobytes() for array in arrays.values())])
-        left = memoryview(_HEAD.pack(_MARK, len(text), len(body) - len(text), zlib.crc32(body)) + body)
+        left = memoryview(
+            _HEAD.pack(_MARK, len(text), len(body) - len(text), zlib.crc32(body)) + body
+        )
         with writing(self.path):
             start = os.fstat(self._file.fileno()).st_size
             while left:

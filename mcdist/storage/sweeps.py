@@ -26,7 +26,8 @@ _THEORY = ("worst_case_error", "bound", "lower_bound", "projection_error", "norm
 # What a cell holds until it is done. `done` must stay last.
 _BLANK: dict[str, Any] = {
     **dict.fromkeys(_THEORY, np.nan),
-    **dict.fromkeys(("error", "error_estimate", "value", "standard_error", "seconds"), np.nan),
+    **dict.fromkeys(("error", "rounding", "error_estimate", "value", "standard_error"), np.nan),
+    "seconds": np.nan,
     "seed": -1,
     "evaluations": 0,
     "terms": 0,
@@ -100,7 +101,13 @@ class SweepStore:
                 groups.add(group, dim, [dim], np.array(values))
             for name, data in self._data.items():
                 chunks = (*self._chunk, 256)[: data.ndim]
-                groups.add(group, name, (*DIMS, "output")[: data.ndim], data, tuple(map(min, chunks, data.shape)))
+                groups.add(
+                    group,
+                    name,
+                    (*DIMS, "output")[: data.ndim],
+                    data,
+                    tuple(map(min, chunks, data.shape)),
+                )
             kept.add(group, self._shape, self._rooms)
             for name in kept.rooms_in(self._group or {}):
                 source, target = self._group[name], group[name]
@@ -145,7 +152,9 @@ class SweepStore:
         with folders.writing(self._path):
             for name, data in self._data.items():
                 for key in {key[: data.ndim] for key in self._dirty}:
-                    region = [slice(i * n, (i + 1) * n) for i, n in zip(key, self._chunk, strict=False)]
+                    region = [
+                        slice(i * n, (i + 1) * n) for i, n in zip(key, self._chunk, strict=False)
+                    ]
                     region += [slice(0, size) for size in data.shape[len(DIMS) :]]
                     groups.write(self._group[name], self._path, region, data[tuple(region)])
         self._dirty = set()

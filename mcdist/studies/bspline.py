@@ -53,7 +53,9 @@ class BSpline(KnownFunction):
 
     def _norm(self) -> float:
         r, omega = self.space.r, 2 * math.pi / self._period
-        squares = np.array([omega ** (2 * a) * self._odd_sum(2 * (r + 1 - a)) for a in range(r + 1)])
+        squares = np.array(
+            [omega ** (2 * a) * self._odd_sum(2 * (r + 1 - a)) for a in range(r + 1)]
+        )
         squares[0] += 1
         with np.errstate(over="ignore"):
             if isinstance(self.space, MixedSpace):
@@ -85,7 +87,9 @@ class BSpline(KnownFunction):
         count, r, factor = 16 * count, self.space.r, self.space._factor
         k = np.arange(1, count + 1)
         cosines = np.column_stack([k * 0 + math.sqrt(2), k * 0, k / 2, k * 0])[:, None]
-        a, h, f, p = np.moveaxis(factor._parts(count)[:count] if isinstance(factor, CubeModes) else cosines, 2, 0)
+        a, h, f, p = np.moveaxis(
+            factor._parts(count)[:count] if isinstance(factor, CubeModes) else cosines, 2, 0
+        )
         size, z = a * np.exp(2j * np.pi * p), h * math.log(2) - 2j * np.pi * f
         near = (size * self._against_exponential(z, 0)).real.sum(axis=1)
         far = (size * self._against_exponential(-z, 1))[:, 1:].real.sum(axis=1)
@@ -106,7 +110,9 @@ class BSpline(KnownFunction):
             for x, side in ((max(start, 0), 1), (min(start + 0.5, 1), -1)):
                 t = 4 * (x - start) - 1
                 slopes = [4**j * self._piece.deriv(j)(t) for j in range(self.space.r, -1, -1)]
-                total += side * (-1) ** half * np.exp(-z * (x - origin)) * np.polyval(slopes, 1 / z) / z
+                total += (
+                    side * (-1) ** half * np.exp(-z * (x - origin)) * np.polyval(slopes, 1 / z) / z
+                )
         return total
 
 

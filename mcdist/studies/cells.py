@@ -25,6 +25,8 @@ from mcdist.studies.functions import builtin_function
 from mcdist.studies.known import KnownFunction
 from mcdist.studies.study import Study
 
+_ROUNDING = 2e-15  # an error below this share of the result says nothing about the method
+
 
 class Cell(NamedTuple):
     label: str
@@ -52,8 +54,9 @@ def compute(
     start, seed, run = time.perf_counter(), cell.seed(study), None
     fit: dict[str, Array] = {}
     try:
-        problem = _problem(study, cell, seed)
-        run = problem.start(executor, checkpoint, reuse=True)  # the store has checked the function
+        # The store has checked the function already.
+        problem = _problem(study, cell, seed).settled(checkpoint, reuse=True)
+        run = problem.start(executor, checkpoint)
         result = problem.solve(run)
         results: dict[str, Any] = {"seconds": time.perf_counter() - start, "failure": ""}
         results |= _measure(study, problem, run, result)
@@ -62,7 +65,11 @@ def compute(
             results |= _theory(problem, int(results["terms"]))
         if study.keep and isinstance(result, Approximation):
             terms = result._surrogate.expansion.span.terms
-            fit = {"coefficients": result.coefficients, "term_axes": terms.axes, "term_degrees": terms.degrees}
+            fit = {
+                "coefficients": result.coefficients,
+                "term_axes": terms.axes,
+                "term_degrees": terms.degrees,
+            }
     except (StorageError, ClusterError):
         raise
     except Exception as error:
@@ -88,12 +95,15 @@ def _known(problem: Problem) -> KnownFunction | None:
     return f if isinstance(f, KnownFunction) else None
 
 
-def _measure(study: Study, problem: Problem, run: Run, result: Approximation | Integral) -> dict[str, Any]:
+def _measure(
+    study: Study, problem: Problem, run: Run, result: Approximation | Integral
+) -> dict[str, Any]:
     f = _known(problem)
     if isinstance(result, Integral):
         truth = f.integral if f else math.nan if study.integral is None else study.integral
         return {
             "error": float(np.linalg.norm(np.ravel(result.value - truth))),
+            "rounding": _ROUNDING * float(np.linalg.norm(np.ravel(result.value))),
             "value": result.value,
             "standard_error": result.standard_error,
             "terms": result._terms,
@@ -106,7 +116,13 @@ def _measure(study: Study, problem: Problem, run: Run, result: Approximation | I
         misses = partial(_squared_misses, result._surrogate.expansion)
         error = math.sqrt(next(run.totals([design], lambda _: misses)) / count)
     terms = 0 if empty else len(result.coefficients)
-    return {"error": error, "error_estimate": result.error_estimate, "terms": terms}
+    rounding = _ROUNDING * float(np.linalg.norm(result.coefficients))
+    return {
+        "error": error,
+        "rounding": rounding,
+        "error_estimate": result.error_estimate,
+        "terms": terms,
+    }
 
 
 def _squared_misses(g: Expansion, x: Array, y: Array) -> float:

@@ -46,7 +46,9 @@ class Study:
             methods = _methods(axes.several("method", ["optimized"]))
             grid: dict[str, list[Any]] = {"method": list(methods)}
             for key, high in (("d", limits.DIMENSION), ("r", None), ("n", limits.BUDGET)):
-                grid[key] = sorted({checks.whole(key, value, high=high) for value in axes.several(key)})
+                grid[key] = sorted(
+                    {checks.whole(key, value, high=high) for value in axes.several(key)}
+                )
             for key in [key for key, values in grid.items() if not values]:
                 raise ValueError(f"The grid's list {key!r} is empty. Give at least one value.")
             repeats = table.whole("repeats") or 1
@@ -94,7 +96,9 @@ class Study:
         """What must stay the same for old cells to hold."""
         builtin = isinstance(self.function, str)
         return {
-            "function": {"name": self.function, "source": ""} if builtin else identify(self.function),
+            "function": {"name": self.function, "source": ""}
+            if builtin
+            else identify(self.function),
             "space": self.space,
             "job": self.job,
             "seed": self.seed,
@@ -109,7 +113,9 @@ def _function(name: str, folder: Path) -> str | NamedFunction:
     if ":" in name:
         return NamedFunction.find(name, folder)
     if word(name) not in BUILTIN:
-        raise ValueError(f'{checks.unknown("function", name, BUILTIN)} For your own, write "model.py:f".')
+        raise ValueError(
+            f'{checks.unknown("function", name, BUILTIN)} For your own, write "model.py:f".'
+        )
     return word(name)
 
 
@@ -118,14 +124,18 @@ def _keeps(names: list[Any], job: str) -> bool:
         if word(str(name)) != "coefficients":
             raise ValueError(checks.unknown("entry of keep:", name, ["coefficients"]))
         if job == "integrate":
-            raise ValueError('An integral has no coefficients to keep. Write keep = [].')
+            raise ValueError("An integral has no coefficients to keep. Write keep = [].")
     return bool(names)
 
 
 def _methods(entries: list[Any]) -> dict[str, Method]:
     methods: dict[str, Method] = {}
     for entry in entries:
-        options = {word(k): v for k, v in entry.items()} if isinstance(entry, Mapping) else {"name": entry}
+        options = (
+            {word(k): v for k, v in entry.items()}
+            if isinstance(entry, Mapping)
+            else {"name": entry}
+        )
         given = options.pop("label", None)
         method = catalogue.resolve(options)
         label = method._label if given is None else str(given).strip()

@@ -55,9 +55,13 @@ def sweep(
     >>> mcdist.sweep("small.toml", "small.zarr").error.shape
     (1, 1, 1, 2, 1)
     """
-    failed = run_study(Study.read(Path(study)), Path(out), lambda: nullcontext(client), reuse, progress)
+    failed = run_study(
+        Study.read(Path(study)), Path(out), lambda: nullcontext(client), reuse, progress
+    )
     if failed:
-        warn(f"{failed:,} cells failed. The variable 'failure' says why; a new run tries them again.")
+        warn(
+            f"{failed:,} cells failed. The variable 'failure' says why; a new run tries them again."
+        )
     return groups.open_dataset(Path(out))  # type: ignore[no-any-return]
 
 

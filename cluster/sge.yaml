@@ -1,0 +1,1 @@
+../mcdist/examples/sge.yaml

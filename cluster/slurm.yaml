@@ -1,0 +1,1 @@
+../mcdist/examples/slurm.yaml

@@ -1,0 +1,47 @@
+"""Files to start from."""
+
+from pathlib import Path
+
+import click
+
+_FOLDER = Path(__file__).parents[1] / "examples"
+# For each name: its files, and the command to try next.
+_EXAMPLES = {
+    "study": (["study.toml"], "mcdist sweep study.toml --out study.zarr"),
+    "beam": (["beam.toml", "beam.py"], "mcdist fit beam.toml -n 200 --out beam.zarr"),
+    "borehole": (
+        ["borehole.toml", "borehole.py"],
+        "mcdist fit borehole.toml -n 500 --out borehole.zarr",
+    ),
+    "fin": (["fin.toml", "fin.py", "fin.in.template"], "mcdist fit fin.toml -n 100 --out fin.zarr"),
+    **{
+        name: (
+            [f"{name}.yaml"],
+            f"mcdist sweep study.toml --out study.zarr --cluster {name}.yaml --jobs 4",
+        )
+        for name in ("slurm", "pbs", "sge", "lsf")
+    },
+}
+
+
+@click.command()
+@click.argument("name", type=click.Choice([*_EXAMPLES, "model"], case_sensitive=False))
+def example(name: str) -> None:
+    """Write a study, a model or a cluster file into this folder, to start from.
+
+    beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
+
+    \b
+    Example:
+      mcdist example beam
+    """
+    files, hint = _EXAMPLES["beam" if name == "model" else name]
+    contents = {Path(file): (_FOLDER / file).read_bytes() for file in files}
+    for path, content in contents.items():
+        if path.exists() and (path.is_dir() or path.read_bytes() != content):
+            raise ValueError(
+                f"{path} exists, and was left as it is. Move it, or use another folder."
+            )
+    for path, content in contents.items():
+        path.write_bytes(content)
+    click.echo(f"Wrote {', '.join(files)}. Next:\n  {hint}")

@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+Connect: TypeAlias = Callable[[], AbstractContextManager[Any]]
+PATH = click.Path(path_type=Path)
+_FILE = click.Path(exists=True, dir_okay=False)
+
+budget = click.option(
+    "-n", type=float, metavar="N", required=True, help="The most values of the model."
+)
+reuse = click.option("--reuse", is_flag=True, help="Keep old values although the function changed.")
+skip = click.option("--skip-failed", is_flag=True, help="Go on without the runs that fail.")
+
+_WHERE = [
+    click.option(
+        "--workers", type=click.IntRange(1, 1024), metavar="N", help="Local worker processes."
+    ),
+    click.option(
+        "--cluster", type=PATH, metavar="FILE", help="A dask-jobqueue file, for batch jobs."
+    ),
+    click.option("--jobs", type=click.IntRange(1), metavar="N", help="How many batch jobs."),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler that is running."),
+    click.option("--tls-ca-file", type=_FILE, help="Its certificate authority."),
+    click.option("--tls-cert", type=_FILE, help="Your certificate for it."),
+    click.option("--tls-key", type=_FILE, help="Your key for it."),
+]
+
+
+def where(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that say where work runs. The command gets `connect`, which starts it."""
+
+    @wraps(command)
+    def with_connect(**options: Any) -> None:
+        names = "workers", "cluster", "jobs", "scheduler", "tls_ca_file", "tls_cert", "tls_key"
+        command(connect=_connect(*(options.pop(name) for name in names)), **options)
+
+    wrapped: Callable[..., None] = with_connect
+    for option in reversed(_WHERE):
+        wrapped = option(wrapped)
+    return wrapped
+
+
+def _connect(
+    workers: int | None, file: Path | None, jobs: int | None, address: str | None, *tls: str | None
+) -> Connect:
+    if sum(choice is not None for choice in (workers, file, address)) > 1:
+        raise click.UsageError("Give only one of --workers, --cluster and --scheduler.")
+    if (file is None) != (jobs is None):
+        raise click.UsageError("--cluster FILE and --jobs N go together.")
+    if any(tls) and address is None:
+        raise click.UsageError(
+            "The TLS options go with --scheduler. A batch cluster makes its own keys."
+        )
+    if file is not None and jobs is not None:
+        from mcdist.parallel.batch import cluster
+        from mcdist.parallel.sites import Site
+
+        Site.read(file)  # refuse a bad file before anything is written
+        return lambda: cluster(file, jobs, progress=True)
+    if workers is None and address is None:
+        return nullcontext
+    from mcdist.parallel import processes
+
+    return lambda: processes.existing(address, *tls) if address else processes.local(workers or 1)

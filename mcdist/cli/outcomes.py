@@ -1,0 +1,48 @@
+"""Turn errors and warnings into a message and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from mcdist.base.signals import unwinding
+
+FAILED, BAD_INPUT = 1, 2
+
+
+def say(text: str) -> None:
+    click.echo(text, err=True)
+
+
+class Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with unwinding(), warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+                return super().invoke(context)
+        except KeyboardInterrupt as interrupt:
+            _leave_now(getattr(interrupt, "number", signal.SIGINT))
+        except (BrokenPipeError, click.exceptions.Exit, click.Abort):
+            raise
+        except (ValueError, TypeError) as error:
+            _fail(error, BAD_INPUT)
+        except (RuntimeError, OSError, MemoryError) as error:
+            _fail(error, FAILED)
+
+
+def _fail(error: BaseException, status: int) -> NoReturn:
+    say(f"Error: {str(error) or type(error).__name__}")
+    sys.exit(status)
+
+
+def _leave_now(number: int) -> NoReturn:
+    """Python would wait for threads that are inside f, which may take hours."""
+    from mcdist.models.program import end_programs
+
+    end_programs()
+    say("Stopped. What was finished is kept; the same command goes on from there.")
+    sys.stdout.flush()
+    os._exit(128 + number)

@@ -1,0 +1,74 @@
+"""The analyst's commands."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from mcdist.cli import options
+from mcdist.cli.outcomes import FAILED, say
+
+
+@click.command()
+@click.argument("study", type=options.PATH)
+@click.option("--out", type=options.PATH, required=True, help="The Zarr store to write.")
+@options.reuse
+@options.where
+def sweep(study: Path, out: Path, reuse: bool, connect: options.Connect) -> None:
+    """Run a study's grid. Run it again to resume or extend it.
+
+    \b
+    Example:
+      mcdist sweep study.toml --out study.zarr --workers 2
+    """
+    from mcdist.reports import text
+    from mcdist.studies.study import Study
+    from mcdist.studies.sweeping import run_study
+
+    failed = run_study(Study.read(study), out, connect, reuse, None)
+    click.echo(text.describe(out, most_rows=60))
+    if failed:
+        say(f"Error: {failed:,} cells failed. The same command tries them again.")
+        sys.exit(FAILED)
+
+
+@click.command()
+@click.option("--space", default="mixed-torus", help="mixed-torus, mixed-cube or isotropic-torus.")
+@click.option("-d", type=int, required=True, help="The dimension.")
+@click.option("-r", type=int, required=True, help="The smoothness.")
+@click.option("-n", type=float, metavar="N", help="The budget, such as 1e6.")
+@click.option("--error", type=float, help="Instead of -n: find the least budget for this error.")
+@click.option("--method", help="By default optimized.")
+@click.option("--order", help="For multilevel: a number, or 'preasymptotic'.")
+@click.option(
+    "--job", type=click.Choice(["approximate", "integrate"], False), default="approximate"
+)
+def plan(
+    space: str,
+    d: int,
+    r: int,
+    n: float | None,
+    error: float | None,
+    method: str | None,
+    order: str | None,
+    job: str,
+) -> None:
+    """Show the levels and the exact worst-case error, before any value is computed.
+
+    \b
+    Example:
+      mcdist plan --space mixed-torus -d 500 -r 8 -n 1e6
+      mcdist plan -d 4 -r 2 --error 1e-6
+    """
+    from mcdist import planning
+    from mcdist.methods.catalogue import resolve
+    from mcdist.spaces.catalogue import sobolev
+
+    chosen = None if method is None else resolve(method)
+    if order is not None:
+        try:
+            value: float | str = float(order)
+        except ValueError:
+            value = order
+        chosen = resolve({"name": method or "multilevel", "order": value})
+    click.echo(planning.plan(sobolev(space.lower(), d, r), n, error=error, method=chosen, job=job))

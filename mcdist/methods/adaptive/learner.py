@@ -1,0 +1,106 @@
+"""From points and values to a surrogate, for any number of outputs on any scale."""
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.methods.adaptive.ridge import Data
+from mcdist.methods.adaptive.selection import Selection
+from mcdist.methods.adaptive.prior import E
+from mcdist.methods.method import Surrogate, Validation
+from mcdist.spaces.space import Space
+from mcdist.spaces.span import Expansion
+from mcdist.spaces.terms import Terms
+
+_APART = 4  # up to this many outputs each choose their own terms
+_SKETCH = 12  # more outputs choose together, through this many random mixtures of them
+_COLUMNS = 64  # outputs that are solved for at one time
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Learner:
+    """Keeps its choice of terms from one round to the next."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._selections: dict[int, Selection] = {}  # by column, or −1 for all together
+
+    def learn(self, x: Array, weights: Array, y: Array, passes: int) -> None:
+        self._dtype, y = y.dtype, y.view(float)
+        self._data = Data(x, weights / weights.mean(), y)
+        # Measured from a typical value, a constant output is exactly 0.
+        self._centre = y[np.argmax(weights)].copy()
+        self._scale = np.zeros(y.shape[1])
+        for columns in _chunks(np.arange(y.shape[1])):
+            part = y[:, columns] - self._centre[columns]
+            unit = np.where(part.any(axis=0), abs(part).max(axis=0), 1)
+            mean = self._data.weights @ (part / unit) / len(y)
+            self._centre[columns] += mean * unit
+            self._scale[columns] = unit * np.sqrt(
+                self._data.weights @ (part / unit - mean) ** 2 / len(y)
+            )
+        varying = np.flatnonzero(self._scale > 2 * _EPSILON * abs(self._centre))
+        self._groups = (
+            {int(j): np.array([j]) for j in varying} if len(varying) <= _APART else {-1: varying}
+        )
+        for key, columns in self._groups.items():
+            rounding = np.mean(
+                _EPSILON**2 * (1 + (self._centre[columns] / self._scale[columns]) ** 2)
+            )
+            selection = self._selections.setdefault(key, Selection(self._space))
+            selection.refine(Data(x, self._data.weights, self._sketch(columns)), rounding, passes)
+
+    def _scaled(self, columns: Array) -> Array:
+        return np.asarray((self._data.y[:, columns] - self._centre[columns]) / self._scale[columns])
+
+    def _sketch(self, columns: Array) -> Array:
+        if len(columns) <= _SKETCH:
+            return np.asarray(self._scaled(columns) / np.sqrt(len(columns)))
+        rng = np.random.default_rng(0)
+        mixed = sum(
+            self._scaled(c) @ rng.standard_normal((len(c), _SKETCH)) for c in _chunks(columns)
+        )
+        return np.asarray(mixed / np.sqrt(_SKETCH * len(columns)))
+
+    def important(self) -> Terms:
+        """The terms that the next points should pin down."""
+        chosen = [self._selections[key] for key in self._groups]
+        return _union([selection.terms[selection.kept > E("IMP", 0.3)] for selection in chosen])
+
+    def surrogate(self) -> Surrogate:
+        data, n = self._data, len(self._data.x)
+        terms = _union([self._selections[key].terms for key in self._groups])
+        find = terms.finder()
+        coefficients = np.zeros((len(terms), data.y.shape[1]))
+        predictions, errors = np.tile(self._centre, (n, 1)), np.zeros(data.y.shape[1])
+        for key, group in self._groups.items():
+            selection = self._selections[key]
+            ridge = selection.ridge(data)
+            unexplained = np.maximum(1 - ridge.leverages(), 1e-9)[:, None]
+            spare = unexplained.sum()
+            optimism = spare / max(spare - E("EC", 1) * selection.chosen, spare / 3)
+            for columns in _chunks(group):
+                c, residual = ridge.solve(self._scaled(columns))
+                coefficients[np.ix_(find(selection.terms.keys()), columns)] = (
+                    c * self._scale[columns]
+                )
+                misses = residual / unexplained
+                predictions[:, columns] = data.y[:, columns] - misses * self._scale[columns]
+                errors[columns] = (
+                    optimism * self._scale[columns] * np.sqrt(data.weights @ misses**2 / n)
+                )
+        coefficients[0] += self._centre
+        span = self._space._span_of(terms)
+        error = abs(errors.view(self._dtype)) if n > 1 else abs(errors.view(self._dtype)) * np.nan
+        validation = Validation(data.y.view(self._dtype), predictions.view(self._dtype))
+        return Surrogate(Expansion(span, coefficients.view(self._dtype)), error, validation)
+
+
+def _chunks(columns: Array) -> list[Array]:
+    return np.array_split(columns, -(-len(columns) // _COLUMNS))
+
+
+def _union(parts: list[Terms]) -> Terms:
+    """Each term once, by total degree, so that the constant comes first."""
+    terms = Terms.join([Terms.ranks(1), *parts])
+    terms = terms[np.unique(terms.keys(), return_index=True)[1]]
+    return terms[np.lexsort([*terms.degrees.T, *terms.axes.T[::-1], terms.degrees.sum(axis=1)])]

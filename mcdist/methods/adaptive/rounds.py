@@ -1,0 +1,182 @@
+"""The rounds of `Adaptive`: draw points for the terms so far, evaluate, and choose again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.methods.least_squares import stable_terms
+from mcdist.methods.method import Approximator, Level, Levels, Surrogate, Validation
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.run import Run
+from mcdist.spaces.product_span import Factors, ProductSpan, sobol_points
+from mcdist.spaces.space import Space
+from mcdist.spaces.span import Expansion
+from mcdist.spaces.terms import Terms
+
+if TYPE_CHECKING:
+    from mcdist.methods.adaptive.learner import Learner
+import os
+
+E = lambda k, v: float(os.environ.get(k, v))
+
+_FIRST = 32  # the fewest points in the first round
+
+
+@dataclass(frozen=True)
+class Adaptive(Approximator):
+    """Weighted least squares that chooses its own terms, in about five wide rounds.
+
+    The default for `Inputs`, and the best use of a costly f on any product space. It keeps at most
+    2,500 terms and solves on the calling machine, so for a cheap f and n above about 50,000 use
+    `Optimized` or `LeastSquares`. With a checkpoint, a larger n continues a finished run. Raises
+    ValueError unless the space is a product of univariate ones.
+
+    >>> space = mcdist.spaces.MixedTorus(d=3, r=1)
+    >>> f = lambda x: np.cos(2 * np.pi * x[:, 0]) * np.sin(2 * np.pi * x[:, 2])
+    >>> mcdist.approximate(f, space, n=200, method=Adaptive(), seed=0).error_estimate < 1e-10
+    True
+    """
+
+    _name = "adaptive"
+    _stops_early = _grows = True
+
+    def _check(self, space: Space) -> None:
+        if not space._factors:
+            raise ValueError(
+                f"The method 'adaptive' needs a product of univariate spaces, not {space!r}. "
+                "Use method='least-squares'."
+            )
+
+    def _levels(self, space: Space, n: int) -> Levels:
+        """Each round, with no terms, since those are not known in advance."""
+        ends = [0, *_ends(n, early=False)]
+        return tuple(Level(int(size), 0) for size in np.diff(ends))
+
+    def _approximate(self, run: Run, space: Space, n: int, tolerance: float | None) -> Surrogate:
+        def reached(found: Surrogate, used: int) -> bool:
+            return tolerance is not None and bool(np.all(found.error <= tolerance))
+
+        return _learn(
+            run,
+            space,
+            _ends(n, early=tolerance is not None),
+            None if tolerance is None else reached,
+        )
+
+    def _control(self, run: Run, space: Space, n: int) -> Expansion:
+        errors: list[float] = []
+
+        def futile(found: Surrogate, used: int) -> bool:
+            """Where the surrogate is poor and slow to improve, the rule makes better use of points."""
+            spread = np.linalg.norm(found.expansion.coefficients[1:], axis=0)
+            total = np.hypot(spread, found.error)
+            errors.append(
+                float(
+                    np.min(np.divide(found.error, total, out=np.ones_like(total), where=total > 0))
+                )
+            )
+            return (
+                used >= max(n // 4, 4 * space.d)
+                and len(errors) > 1
+                and errors[-1] > max(E("FUT", 0.05), E("FR", 0.6) * errors[-2])
+            )
+
+        return _learn(run, space, _ends(n, early=False), futile).expansion
+
+
+def _ends(n: int, early: bool) -> list[int]:
+    """The points used after each round. To stop `early`, the rounds start smaller."""
+    ends = [n // 2**k for k in range(30 if early else 3, 0, -1)] + [3 * n // 4]
+    return [*(end for end in ends if end >= min(_FIRST, max(8, n // 2))), n]
+
+
+def _new_learner(space: Space) -> Learner:
+    from mcdist.methods.adaptive.learner import Learner  # SciPy's linear algebra is slow to import
+
+    return Learner(space)
+
+
+def _learn(
+    run: Run, space: Space, ends: list[int], stop: Callable[[Surrogate, int], bool] | None
+) -> Surrogate:
+    checks.fits_in_memory("The points of the method 'adaptive'", ends[-1], 8 * space.d)
+    learner, factors = _new_learner(space), Factors(space._factors or ())
+    terms = space._terms(space._at_most(min(1 + space.d, 1 + ends[0] // 2)))
+    rounds: list[tuple[ProductSpan, int]] = []
+    points, values, used = [], [], 0
+    with one_thread():  # again, now that SciPy's BLAS is loaded
+        for k in count(1):
+            run.status(f"round {k}")
+            end = next(end for end in ends if end > used)
+            drawn = run.remember(f"round {k}", partial(_draw, run, factors, terms, used, end))
+            x, y = run.gather(run.given(f"round {k}", drawn["points"]))
+            used, good = used + len(x), ~np.isnan(y[:, 0])
+            if good.any():
+                rounds.append(
+                    (ProductSpan(factors, Terms(drawn["axes"], drawn["degrees"])), good.sum())
+                )
+                points, values = [np.vstack([*points, x[good]])], [np.vstack([*values, y[good]])]
+                del y
+                # All points together come from the mixture of the rounds' densities.
+                weights = 1 / sum(size * span.density(points[0]) for span, size in rounds)
+                learner.learn(
+                    points[0],
+                    weights,
+                    values[0],
+                    int(E("PF", 6) if used >= ends[-1] else E("PA", 4)),
+                )
+                terms = learner.important()
+            if used >= ends[-1] or run.evaluator.waiting:
+                return learner.surrogate()
+            if stop is not None and stop(found := learner.surrogate(), used):
+                return found
+    raise AssertionError
+
+
+def _draw(run: Run, factors: Factors, terms: Terms, start: int, end: int) -> dict[str, Array]:
+    """Points from the terms' density, driven by the next rows of one Sobol' sequence."""
+    reach = np.array([factor.sampled_degree for factor in factors])
+    terms = terms[np.all(terms.degrees <= reach[terms.axes], axis=1)]
+    u = sobol_points(len(factors), end - start, run.rng("scrambling"), start)
+    rng = run.rng(f"terms from {start}")
+    choices = ((rng.permutation(len(u)) + rng.random()) * len(terms) / len(u)).astype(int)
+    points = ProductSpan(factors, terms).place(u, choices, rng)
+    return {"points": points, "axes": terms.axes, "degrees": terms.degrees}
+
+
+def fit_data(space: Space, x: Array, y: Array) -> Surrogate:
+    """A surrogate from given points, which count as drawn from the measure."""
+    if space._factors:
+        learner = _new_learner(space)
+        with one_thread():
+            for size in (
+                len(x) // 8,
+                len(x) // 3,
+            ):  # a rough choice of terms is cheap on a few rows
+                if size >= 128:
+                    rows = np.random.default_rng(0).permutation(len(x))[:size]
+                    learner.learn(x[rows], np.ones(size), y[rows], 6)
+            learner.learn(x, np.ones(len(x)), y, 16 if len(x) < 1024 else 8)
+            return learner.surrogate()
+    span = space._span(space._at_most(min(stable_terms(len(x)), 2500)))
+    checks.fits_in_memory("The matrix of basis values", len(x), 8 * len(span))
+    matrix = span.matrix(x)
+    with one_thread():
+        inverse = np.linalg.pinv(matrix)
+        c = inverse @ y
+        misses = (y - matrix @ c) / np.maximum(1 - np.sum(matrix * inverse.T, axis=1).real, 1e-9)[
+            :, None
+        ]
+    return Surrogate(
+        Expansion(span, c),
+        np.linalg.norm(misses, axis=0) / np.sqrt(len(x)),
+        Validation(y, y - misses),
+    )

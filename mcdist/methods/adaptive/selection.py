@@ -1,0 +1,113 @@
+"""Choose terms, and how far to shrink each, for values that are scaled to variance 1."""
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.methods.adaptive.neighbours import START, Lattice
+from mcdist.methods.adaptive.prior import Prior, E
+from mcdist.methods.adaptive.ridge import Data, Ridge
+from mcdist.spaces.space import Space
+from mcdist.spaces.product_span import Factors
+from mcdist.spaces.terms import Terms
+
+MOST_TERMS = 2500
+
+
+class Selection:
+    """The terms in use, of which the first is the constant, with a prior variance for each."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._lattice = space, Lattice(Factors(space._factors or ()))
+        self._prior = Prior(START)
+        self.terms = self._known = Terms.ranks(1)
+        self._variances = self._sizes = self._known_sizes = self.kept = np.ones(1)
+        self._noise = 1.0
+        self.chosen = 0.0  # the degrees of freedom that the choice has used
+
+    def ridge(self, data: Data) -> Ridge:
+        penalty = np.append(0, self._noise / self._variances[1:])
+        return Ridge(self._space._span_of(self.terms), data, penalty)
+
+    def refine(self, data: Data, rounding: float, passes: int) -> None:
+        """`rounding` is the variance that rounding alone gives the values."""
+        n = len(data.x)
+        leading = self._space._terms(
+            self._space._at_most(
+                min(max(n, 2 * self._space.d + 1), 2 * MOST_TERMS + 2 * self._space.d)
+            )
+        )
+        for _ in range(passes):
+            self._pass(data, rounding, leading)
+
+    def _candidates(self, n: int, leading: Terms, floor: float) -> Terms:
+        """Terms that are not in use, the most promising first."""
+        lattice, most = self._lattice, min(n, MOST_TERMS)
+        highest = self.terms[self.kept > 0.5].highest(lattice.d)
+        reach = np.minimum(
+            highest + highest // 2 + 2 * lattice.strides + most // (8 * lattice.d), most
+        )
+        parts = [
+            lattice.univariate(reach),
+            leading,
+            lattice.margin(self.terms, self._sizes, int(E("MARG", 4) * most)),
+        ]
+        found = Terms.join(parts)
+        keys, first = np.unique(found.keys(), return_index=True)
+        return found[np.sort(first[self.terms.finder()(keys) < 0])]
+
+    def _pass(self, data: Data, rounding: float, leading: Terms) -> None:
+        n, ridge = len(data.x), self.ridge(data)
+        c, residual = ridge.solve(data.y)
+        kept = ridge.kept
+        spare = max(n - kept.sum(), 0.02 * n)
+        left = np.maximum(data.weights @ residual**2, 1e-300)
+        noise = (
+            left.sum()
+            / spare
+            * (spare / max(spare - E("CH", 1) * self.chosen, spare / E("CL", 2))) ** 2
+        )
+        noise = max(noise, rounding)
+        outputs = 1 / np.sum((left / left.sum()) ** 2)
+
+        # What the data say of each term when its own prior is left out: an estimate and its noise.
+        floor = E("FL", 1e-2) * noise / n
+        fresh = self._candidates(n, leading, floor)
+        correlations = (
+            self._space._span_of(fresh).adjoint(data.weights[:, None] * residual, data.x)
+            if len(fresh)
+            else c[:0]
+        )
+        estimates = np.vstack([c / kept[:, None], correlations / spare])
+        noises = noise * np.append(ridge.variances / kept, np.full(len(fresh), 1 / spare))
+        pool = Terms.join([self.terms, fresh])
+        squares = np.sum(estimates**2, axis=1)
+        if len(pool) == 1:
+            return
+
+        for _ in range(int(E("INNER", 1))):
+            features = self._lattice.features(pool[1:], self._known, self._known_sizes, floor)
+            belief = self._prior.update(features, squares[1:], noises[1:], outputs)
+            self._known, self._known_sizes = pool, np.append(1.0, belief.sizes)
+        variances = belief.variances
+        old = len(self.terms) - 1
+        damp = E("DAMP", 0.3)
+        variances[:old] = variances[:old] ** (1 - damp) * self._variances[1:] ** damp
+        worth = (
+            (belief.sizes if E("RS", 1) else variances)
+            * np.minimum(noise / noises[1:], spare)
+            / noise
+        )
+        count = min(
+            int(E("MM", 0.8) * n),
+            MOST_TERMS - 1,
+            int(np.sum(worth > E("TH", 0.02))),
+            len(self.terms) + max(8, int(n * E("GR", 0.25))),
+        )
+        best = np.argsort(-worth, kind="stable")[:count]
+        rows = np.append(0, best + 1)
+        self.terms, self._sizes = pool[rows], self._known_sizes[rows]
+        self._variances, self.kept = (
+            np.append(1.0, variances[best]),
+            np.append(1.0, belief.kept[best]),
+        )
+        self._noise, self.chosen = noise, float(belief.freedom[best].sum())

@@ -1,0 +1,132 @@
+"""The distributions of a model file, in an engineer's words."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from mcdist.base import checks
+from mcdist.studies.tables import Table, word
+
+
+def _positive(**values: float) -> None:
+    for name, value in values.items():
+        if value <= 0:
+            raise ValueError(f"{name} must be above 0, not {value:g}.")
+
+
+def _width(low: float, high: float) -> float:
+    if low >= high:
+        raise ValueError(f"low = {low:g} must be below high = {high:g}.")
+    return high - low
+
+
+def _normal(mean: float, std: float, low: float = -math.inf, high: float = math.inf) -> Any:
+    _positive(std=std)
+    _width(low, high)
+    if (low, high) == (-math.inf, math.inf):
+        return stats.norm(mean, std)
+    return stats.truncnorm((low - mean) / std, (high - mean) / std, mean, std)
+
+
+def _lognormal_by_log(mu: float, sigma: float) -> Any:
+    _positive(sigma=sigma)
+    return stats.lognorm(sigma, scale=math.exp(mu))
+
+
+def _lognormal(mean: float, std: float) -> Any:
+    _positive(mean=mean, std=std)
+    variance = math.log1p((std / mean) ** 2)
+    return _lognormal_by_log(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+def _loguniform(low: float, high: float) -> Any:
+    _positive(low=low)
+    return stats.loguniform(1, 1 + _width(low, high) / low, scale=low)
+
+
+def _triangular(low: float, mode: float, high: float) -> Any:
+    width = _width(low, high)
+    if not low <= mode <= high:
+        raise ValueError(f"mode = {mode:g} must lie between low and high.")
+    return stats.triang((mode - low) / width, low, width)
+
+
+def _gumbel(mean: float, std: float) -> Any:
+    _positive(std=std)
+    scale = std * math.sqrt(6) / math.pi
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+
+
+def _choice(values: list[float], weights: list[float] | None = None) -> Any:
+    masses = np.ones(len(values)) if weights is None else np.array(weights, float)
+    if (
+        len(masses) != len(values)
+        or not len(values)
+        or len(set(values)) < len(values)
+        or masses.min() <= 0
+    ):
+        raise ValueError("values must be distinct numbers, with one weight above 0 for each.")
+    return stats.rv_discrete(values=(values, masses / masses.sum()))
+
+
+# For each name, its ways to be written: the keys that are needed, and what they build.
+_FORMS: dict[str, dict[str, Callable[..., Any]]] = {
+    "normal": dict.fromkeys(
+        ("mean std", "mean std low high", "mean std low", "mean std high"), _normal
+    ),
+    "uniform": {"low high": lambda low, high: stats.uniform(low, _width(low, high))},
+    "lognormal": {"mean std": _lognormal, "mu sigma": _lognormal_by_log},
+    "loguniform": {"low high": _loguniform},
+    "triangular": {"low mode high": _triangular},
+    "beta": {"a b low high": lambda a, b, low, high: stats.beta(a, b, low, _width(low, high))},
+    "gumbel": {"mean std": _gumbel},
+    "weibull": {"shape scale": lambda shape, scale: stats.weibull_min(shape, scale=scale)},
+    "gamma": {"shape scale": lambda shape, scale: stats.gamma(shape, scale=scale)},
+    "exponential": {"mean": lambda mean: stats.expon(scale=mean)},
+    "integer": {"low high": lambda low, high: stats.randint(low, high + 1)},
+    "choice": {"values": _choice, "values weights": _choice},
+}
+
+
+def _scipy_forms(name: str) -> dict[str, Callable[..., Any]]:
+    family = getattr(stats, name, None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        return {}
+    shapes = (family.shapes or "").replace(",", " ")
+    places = ("", "loc", "scale", "loc scale") if hasattr(family, "pdf") else ("", "loc")
+    return {f"{shapes} {place}".strip(): family for place in places}
+
+
+def distribution(entry: object) -> Any:
+    """The frozen distribution for a table such as { distribution = "normal", mean = 0, std = 1 }."""
+    if not isinstance(entry, dict):
+        raise ValueError('Write an input as { distribution = "normal", mean = 500, std = 40 }.')
+    spelled = {word(key): value for key, value in entry.items()}
+    if "distribution" not in spelled:
+        raise ValueError(f"The key 'distribution' is missing, among {list(entry)}. Add it.")
+    name = word(str(spelled["distribution"])).replace("log_", "log")
+    forms = _FORMS.get(name, {}) | _scipy_forms(name)
+    if not forms:
+        message = checks.unknown("distribution", spelled["distribution"], _FORMS)
+        raise ValueError(f"{message} Any name from scipy.stats works too.")
+    known = dict.fromkeys(["distribution", *" ".join(forms).lower().split()])
+    given = Table(entry, known).entries
+    del given["distribution"]
+    for key, value in given.items():
+        items = value if isinstance(value, list) and name == "choice" else [value]
+        if (name == "choice") != isinstance(value, list) or any(
+            isinstance(item, bool) or not isinstance(item, int | float) or math.isnan(item)
+            for item in items
+        ):
+            kind = "a list of numbers" if name == "choice" else "a number, without quotes"
+            raise ValueError(f"{key} must be {kind}, not {value!r}.")
+    for keys, build in forms.items():
+        if sorted(keys.lower().split()) == sorted(given):
+            return build(**{key: given[key.lower()] for key in keys.split()})
+    wanted = "; or ".join(", ".join(keys.split()) for keys in forms if keys)
+    raise ValueError(
+        f"The distribution {name!r} takes {wanted}. It was given {', '.join(given) or 'nothing'}."
+    )

@@ -1,0 +1,205 @@
+"""CSV tables, as spreadsheets in any country save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.base.text import read_text
+
+_FORMULA = tuple("=+-@\t\r")
+_FAILED = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "-",
+    "inf",
+    "+inf",
+    "-inf",
+    "failed",
+    "error",
+}
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"  # digits in threes, as in 1,234,567
+_NUMBER = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:e([-+]?\d+))?")
+
+
+def write(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
+    """Plain CSV with all digits. An apostrophe keeps a name from being run as a formula."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(f"'{name}" if name.startswith(_FORMULA) else name for name in names)
+    writer.writerows([str(value).strip("()") for value in row] for row in rows)
+
+
+def _name(cell: str) -> str:
+    name = unicodedata.normalize("NFC", cell).strip()
+    return name[1:] if name.startswith("'") and name[1:].startswith(_FORMULA) else name
+
+
+def _loose(name: str) -> str:
+    return " ".join(_name(name).casefold().split())
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows under the header, each with its line number."""
+
+    path: Path
+    names: list[str]
+    rows: list[tuple[int, list[str]]]
+    separator: str
+
+    @classmethod
+    def read(cls, path: Path, needed: Sequence[str]) -> Sheet:
+        """The header is the first row, under any separator, that has all the `needed` names."""
+        text, wanted = read_text(path), {_loose(name) for name in needed}
+        readings: list[tuple[int, int, Sheet]] = []
+        for separator in ",;\t|":
+            rows = _rows(path, text, separator)
+            for position, (_, cells) in enumerate(rows[:100]):
+                names = [_name(cell) for cell in cells]
+                while not names[-1]:
+                    names.pop()
+                sheet = cls(path, names, rows[position + 1 :], separator)
+                readings.append((len(wanted & set(map(_loose, names))), len(names), sheet))
+        if not readings:
+            raise ValueError(f"{path} is empty. It needs a header row with {', '.join(needed)}.")
+        sheet = max(readings, key=lambda reading: reading[:2])[2]
+        for name in needed:
+            if sheet.find(name) is None:
+                raise ValueError(
+                    f"{path} has no column {name!r}. {checks.nearest(name, sheet.names)}"
+                    f"Its header row must name {', '.join(needed)}."
+                )
+        return sheet._checked()
+
+    def _checked(self) -> Sheet:
+        width = len(self.names)
+        # Files that were pasted together repeat their header.
+        rows = [
+            row for row in self.rows if [*map(_loose, row[1][:width])] != [*map(_loose, self.names)]
+        ]
+        if width == 1 and self.separator == ",":  # with one column, a comma is a decimal comma
+            rows = [(line, [",".join(cells).rstrip(",")]) for line, cells in rows]
+        for line, cells in rows:
+            if any(cell.strip() for cell in cells[width:]):
+                raise ValueError(
+                    f"{self.path}, line {line}, has more cells than the header's {width}. "
+                    "If its numbers have decimal commas, save it with semicolons between the cells."
+                )
+        if not rows:
+            raise ValueError(f"{self.path} has no rows under its header.")
+        padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+        return Sheet(self.path, self.names, padded, self.separator)
+
+    def find(self, name: str) -> int | None:
+        """The column of a name. Letter case counts only where it tells two columns apart."""
+        for key in (_name, _loose):
+            found = [i for i, other in enumerate(self.names) if key(other) == key(name)]
+            if len(found) > 1:
+                raise ValueError(f"{self.path} has {len(found)} columns called {name!r}. Keep one.")
+            if found:
+                return found[0]
+        return None
+
+    def columns(self, names: Sequence[str]) -> list[int | None]:
+        found = [self.find(name) for name in names]
+        for name, column in zip(names, found, strict=True):
+            if column is not None and found.count(column) > 1 and self.names[column] != name:
+                raise ValueError(
+                    f"{self.path}: the column {self.names[column]!r} could be more than one of "
+                    f"{', '.join(names)}. Spell each name in its own letter case."
+                )
+        return found
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether it holds at least one number."""
+        return any(_NUMBER.fullmatch(_plain(_tidy(cells[column]), ",")) for _, cells in self.rows)
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        """The decimal mark, where some cell leaves no doubt about it."""
+        marks = set()
+        for cell in (_tidy(cell) for _, cells in self.rows for cell in cells):
+            last = max(".,", key=cell.rfind)
+            if (
+                last in cell
+                and _NUMBER.fullmatch(_plain(cell, last))
+                and not _is_grouped(cell, last)
+            ):
+                marks.add(last)
+        return (
+            marks.pop() if len(marks) == 1 else "." if self.separator == "," and not marks else None
+        )
+
+    def numbers(self, column: int, *, gaps: bool = False) -> tuple[Array, Array]:
+        """A column's values, and the worth of each one's last digit. With `gaps`, NaN for a failure."""
+        parsed = [self._number(line, column, cells[column], gaps) for line, cells in self.rows]
+        values, units = np.array(parsed).T
+        return values, units
+
+    def _number(self, line: int, column: int, cell: str, gaps: bool) -> tuple[float, float]:
+        text, place = _tidy(cell), f"{self.path}, line {line}, column {self.names[column]!r}"
+        if gaps and (text in _FAILED or text.startswith("#")):
+            return math.nan, math.nan
+        mark = max(".,", key=text.rfind)
+        if _is_grouped(text, mark):
+            # A lone point is taken as a decimal point, unless the table shows decimal commas.
+            decimal = self._decimal or (mark if mark == "." else None)
+            if decimal is None and text.count(mark) == 1:
+                raise ValueError(
+                    f"{place}: {cell.strip()!r} could have a decimal comma or a thousands separator. "
+                    "Save the table with decimal points."
+                )
+            if decimal != mark or text.count(mark) > 1:
+                text = text.replace(mark, "")
+        match = _NUMBER.fullmatch(_plain(text, mark))
+        if match is None or not math.isfinite(float(match[0])):
+            what = f"{cell.strip()!r} is not a number" if text else "the cell is empty"
+            raise ValueError(f"{place}: {what}. Correct it, or remove the row.")
+        return float(match[0]), 10.0 ** min(300, int(match[2] or 0) - len(match[1] or ""))
+
+
+def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, cells) for cells in reader]
+    except csv.Error as error:
+        raise ValueError(
+            f"{path}, line {reader.line_num}: {error}. Check its quotation marks."
+        ) from None
+    return [row for row in rows if any(cell.strip() for cell in row[1])]
+
+
+def _tidy(cell: str) -> str:
+    """Without the spaces or apostrophes that group digits, and with a plain minus and exponent."""
+    text = cell.strip().lower().replace("\u2212", "-")
+    return re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text))
+
+
+def _is_grouped(text: str, mark: str) -> bool:
+    return re.fullmatch(_GROUPED.format(mark=mark), text) is not None
+
+
+def _plain(text: str, decimal: str) -> str:
+    """With a decimal point, and without the other mark where that groups thousands."""
+    other = "," if decimal == "." else "."
+    whole, mark, fraction = text.partition(decimal)
+    if mark and _is_grouped(whole, other):
+        whole = whole.replace(other, "")
+    return whole + (mark and ".") + fraction
