@@ -64,7 +64,7 @@ class Learner:
     def important(self) -> Terms:
         """The terms that the next points should pin down."""
         chosen = [self._selections[key] for key in self._groups]
-        return _union([selection.terms[selection.kept > E("IMP", 0.3)] for selection in chosen])
+        return _union([selection.terms[selection.kept > E("IMP", 0.5)] for selection in chosen])
 
     def surrogate(self) -> Surrogate:
         data, n = self._data, len(self._data.x)

@@ -16,7 +16,7 @@ import os
 E = lambda k, v: float(os.environ.get(k, v))
 _FACTORS = np.array([-12.0, -5, -2, 0, 2, 4.5, 8, 14])  # logs
 _SHARES = np.array([0.1, 0.15, 0.25, 0.3, 0.15, 0.04, 0.008, 0.002])
-_STIFFNESS = E("ST", 10.0)
+_STIFFNESS = E("ST", 25)
 _STEPS = int(E("STEPS", 4))
 
 

@@ -70,7 +70,7 @@ class Selection:
         outputs = 1 / np.sum((left / left.sum()) ** 2)
 
         # What the data say of each term when its own prior is left out: an estimate and its noise.
-        floor = E("FL", 1e-2) * noise / n
+        floor = E("FL", 0.1) * noise / n
         fresh = self._candidates(n, leading, floor)
         correlations = (
             self._space._span_of(fresh).adjoint(data.weights[:, None] * residual, data.x)
@@ -90,17 +90,17 @@ class Selection:
             self._known, self._known_sizes = pool, np.append(1.0, belief.sizes)
         variances = belief.variances
         old = len(self.terms) - 1
-        damp = E("DAMP", 0.3)
+        damp = E("DAMP", 0.15)
         variances[:old] = variances[:old] ** (1 - damp) * self._variances[1:] ** damp
         worth = (
-            (belief.sizes if E("RS", 1) else variances)
+            (belief.sizes if E("RS", 0) else variances)
             * np.minimum(noise / noises[1:], spare)
             / noise
         )
         count = min(
-            int(E("MM", 0.8) * n),
+            int(E("MM", 1.0) * n),
             MOST_TERMS - 1,
-            int(np.sum(worth > E("TH", 0.02))),
+            int(np.sum(worth > E("TH", 0.05))),
             len(self.terms) + max(8, int(n * E("GR", 0.25))),
         )
         best = np.argsort(-worth, kind="stable")[:count]

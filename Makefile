@@ -1,0 +1,49 @@
+# Every target sets up what it needs, in .venv. Only Python 3.11 or later must be there.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-long lint paper bench bench-surrogates bench-scale wheel-check lowest-check
+
+demo: .venv/installed
+	rm -rf results/demo.zarr
+	$(BIN)/mcdist sweep workflows/demo.toml --out results/demo.zarr --workers 2
+
+test: .venv/installed
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-long: .venv/installed
+	$(BIN)/pytest -m slow
+
+lint: .venv/installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: .venv/installed
+	$(BIN)/python workflows/paper/reproduce.py results/paper
+
+bench: .venv/peers
+	$(BIN)/python workflows/benchmarks/speed.py
+
+bench-surrogates: .venv/peers
+	$(BIN)/python workflows/benchmarks/surrogates.py
+
+bench-scale: .venv/installed
+	$(BIN)/python workflows/benchmarks/scale.py
+
+wheel-check: .venv/installed
+	PYTHON=$(PYTHON) .ci/wheel
+
+lowest-check:
+	PYTHON=$(PYTHON) .ci/lowest
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+# Tasmanian writes its folder into the wheel that it builds, so that wheel must not be cached.
+.venv/peers: .venv/installed
+	$(BIN)/pip install --quiet --no-cache-dir --editable '.[peers]'
+	touch $@

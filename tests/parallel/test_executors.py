@@ -1,0 +1,136 @@
+"""Real worker processes."""
+
+import os
+import sys
+import threading
+import types
+from contextlib import nullcontext
+from pathlib import Path
+
+import dask
+import numpy as np
+import psutil
+import pytest
+from support import results, uniform, write_costly_model, write_study
+
+import mcdist
+from mcdist.parallel.processes import local
+from mcdist.spaces import MixedCube
+
+pytestmark = pytest.mark.xdist_group("workers")
+
+
+def outcomes(**options):
+    def f(x):
+        return np.column_stack([abs(x[:, 0] - x[:, 1]), 1j * x[:, 2]])
+
+    space = MixedCube(3, 2)
+    return [
+        mcdist.approximate(f, space, 40_000, seed=1, **options).coefficients,
+        mcdist.approximate(f, space, 9000, method=mcdist.methods.LeastSquares(20), seed=1, **options).coefficients,
+        mcdist.approximate(f, uniform(3), 100, seed=1, **options).coefficients,
+        mcdist.integrate(f, space, 70_000, method="sobol", seed=1, **options).value,
+    ]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    with dask.config.set(scheduler="synchronous"):
+        return outcomes()
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local(3) as client:
+        yield client
+
+
+@pytest.mark.parametrize(("scheduler", "batch_size"), [(None, None), ("threads", 333), ("processes", 5000)])
+def test_local_schedulers_give_the_same_bits(expected, scheduler, batch_size):
+    with dask.config.set(scheduler=scheduler):
+        np.testing.assert_equal(outcomes(batch_size=batch_size), expected)
+
+
+def test_synchronous_stays_in_the_calling_thread(serial):
+    threads = set()
+    mcdist.approximate(lambda x: threads.add(threading.get_ident()) or x[:, 0], MixedCube(1, 1), 500)
+    assert threads == {threading.get_ident()}
+
+
+def test_one_worker_gives_the_same_bits(expected):
+    with local(1) as client:
+        np.testing.assert_equal(outcomes(client=client, batch_size=1000), expected)
+
+
+def test_three_workers_give_the_same_bits(expected, client):
+    np.testing.assert_equal(outcomes(client=client), expected)
+
+
+def test_the_current_client_is_used_and_all_its_workers_get_work(client):
+    folder = Path.cwd()
+    mcdist.integrate(lambda x: (folder / str(os.getpid())).touch() or x[:, 0], MixedCube(1, 1), 50, method="direct")
+    assert {int(file.name) for file in folder.iterdir()} == set(client.run(os.getpid).values())
+
+
+def test_a_local_cluster_listens_on_loopback_only(client):
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    hosts = {c.laddr.ip for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert hosts == {"127.0.0.1"}
+
+
+def test_a_large_closure_travels_without_a_warning(client):
+    table = np.arange(2_000_000.0)
+    assert mcdist.integrate(lambda x: np.full(len(x), table[7]), MixedCube(1, 1), 9, client=client).value == 7
+
+
+def test_a_module_that_workers_lack_is_an_error_not_a_hang(client, monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def f(x):\n    return x[:, 0]", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(RuntimeError, match="only_here.*upload_file"):
+        mcdist.approximate(module.f, MixedCube(1, 1), 50, client=client)
+
+
+def test_a_study_s_function_and_its_helpers_reach_workers_without_their_folder(client):
+    from mcdist.studies.study import Study
+    from mcdist.studies.sweeping import run_study
+
+    write_costly_model(0)
+    path = write_study(function="model.py:f", repeats=3)
+    study = Study.read(path)
+    with dask.config.set(scheduler="threads"):
+        mcdist.sweep(path, "local.zarr")
+    for file in Path().glob("*.py"):
+        file.unlink()
+    assert run_study(study, Path("remote.zarr"), lambda: nullcontext(client), False, False) == 0
+    assert results("remote.zarr").equals(results("local.zarr"))
+
+
+def test_a_worker_that_dies_once_changes_nothing(client):
+    marker = Path("died").absolute()
+
+    def f(x):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return x[:, 0]
+
+    fit = mcdist.approximate(f, MixedCube(1, 1), 100, seed=0, client=client)
+    np.testing.assert_array_equal(fit.coefficients, mcdist.approximate(f, MixedCube(1, 1), 100, seed=0).coefficients)
+
+
+def test_an_f_that_kills_its_worker_is_reported_with_its_point():
+    with dask.config.set(scheduler="synchronous"):
+        seen = []
+        mcdist.integrate(lambda x: seen.extend(x[:, 0]) or x[:, 0], MixedCube(1, 1), 8, method="direct", seed=0)
+
+    def f(x):
+        return os._exit(1) if seen[5] in x else x[:, 0]
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        local(2) as client,
+        pytest.raises(mcdist.ModelError, match="ended its worker") as caught,
+    ):
+        mcdist.integrate(f, MixedCube(1, 1), 8, method="direct", seed=0, client=client, batch_size=4)
+    assert caught.value.point.tolist() == [seen[5]]

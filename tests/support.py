@@ -1,0 +1,148 @@
+"""What several test files share. Truths here are written out plainly, apart from the package."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from click.testing import CliRunner
+from scipy import stats
+
+from mcdist.cli import main
+from mcdist.spaces import Inputs, Space
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests/reference.json").read_text())
+COMMAND = [sys.executable, "-m", "mcdist"]
+# The installed command comes first, whether or not its environment is active.
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, for a namespace of its own")
+
+
+def uniform(d):
+    return Inputs({f"x{i + 1}": stats.uniform() for i in range(d)})
+
+
+def exact_error(squares, levels):
+    """The expected squared error after these levels, given the squares of f's coefficients."""
+    error = np.sum(squares)
+    for n, m in levels:
+        tail = np.sum(squares[m:])
+        error = tail + ((m - 1) * error + tail) / n
+    return error
+
+
+def assert_mean(samples, truth, sigmas=4.0):
+    """The mean along the first axis is the truth, within its standard error."""
+    samples = np.asarray(samples)
+    allowed = sigmas * samples.std(axis=0, ddof=1) / np.sqrt(len(samples)) + 1e-12
+    assert np.all(abs(samples.mean(axis=0) - truth) <= allowed), (samples.mean(axis=0), truth)
+
+
+def rms(values):
+    return np.sqrt(np.mean(abs(values) ** 2, axis=0))
+
+
+class Circle(Space):
+    """A user's space with a complex basis: frequencies 0, 1, −1, 2, …"""
+
+    d = 1
+
+    def basis(self, x, m):
+        j = np.arange(m)
+        return np.exp(2j * np.pi * x * ((j + 1) // 2 * (-1.0) ** (j + 1)))
+
+    def sample(self, n, m=None, seed=None):
+        return np.random.default_rng(seed).random((n, 1))
+
+    def singular_values(self, m):
+        return 1 / np.arange(1.0, m + 1)
+
+
+class Counted:
+    """A function that keeps the points it was called on, and can fail from some call on."""
+
+    def __init__(self, function, limit=np.inf):
+        self.function, self.limit, self.batches = function, limit, []
+
+    def __call__(self, x):
+        if self.count >= self.limit:
+            raise KeyboardInterrupt
+        self.batches.append(x.copy())
+        return self.function(x)
+
+    @property
+    def count(self):
+        return sum(map(len, self.batches))
+
+
+def run(*arguments, status=0):
+    """Run the command in this process, and check its exit status."""
+    result = CliRunner().invoke(main, [str(word) for word in arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+@contextmanager
+def started(*arguments, **options):
+    """The command as a process of its own, which does not outlive the block."""
+    process = subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.02)
+
+
+def write_study(path="study.toml", *, grid=None, **settings):
+    settings = {"function": "bspline", "space": "mixed-torus", "seed": 0} | settings
+    grid = {"d": [2], "r": [1], "n": [64, 256]} | (grid or {})
+
+    def value(item):
+        if isinstance(item, dict):
+            return f"{{ {', '.join(lines(item))} }}"
+        return f"[{', '.join(map(value, item))}]" if isinstance(item, list) else json.dumps(item)
+
+    def lines(table):
+        return [f"{key} = {value(item)}" for key, item in table.items() if item is not None]
+
+    Path(path).write_text("\n".join([*lines(settings), "[grid]", *lines(grid), ""]))
+    return Path(path)
+
+
+def results(path):
+    """A store's contents, apart from its timings."""
+    return xarray.open_zarr(path).drop_vars("seconds").load()
+
+
+def logged(path="calls.log"):
+    """The lines that a counting model has written."""
+    return Path(path).read_text().splitlines() if Path(path).exists() else []
+
+
+def write_costly_model(seconds):
+    """model.py, whose f logs each point and its job to calls.log, and has a helper beside it."""
+    Path("helper.py").write_text("def shape(x):\n    return (x * (1 - x)).sum(axis=1)\n")
+    Path("model.py").write_text(f"""
+import os, time
+from helper import shape
+
+def f(x):
+    time.sleep({seconds} * len(x) * ("FAST" not in os.environ))
+    with open({str(Path("calls.log").absolute())!r}, "a") as log:
+        log.write("".join(f"{{os.environ.get('SLURM_JOB_ID')}} {{p}}\\n" for p in x.tolist()))
+    return shape(x)
+""")
