@@ -1,4 +1,4 @@
-"""What follows from an expansion's coefficients: variance, Sobol' indices, quantiles, Fourier form."""
+"""What follows from the coefficients: variance, Sobol' indices, quantiles, Fourier form."""
 
 from typing import NamedTuple
 

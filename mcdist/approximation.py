@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -88,7 +88,7 @@ class Approximation(Summarised):
 
     @cached_property
     def indices(self) -> Array:
-        """The multi-index of each term, shape (m, d). A basis that is no product has ranks (m, 1)."""
+        """The multi-index of each term, shape (m, d). Without a product basis, ranks (m, 1)."""
         span = self._surrogate.expansion.span
         checks.fits_in_memory("The table of indices", len(span), span.axes)
         return span.terms.dense(span.axes)
@@ -128,7 +128,8 @@ class Approximation(Summarised):
             which = "The surrogate" if self._scalar else f"Output {self._output_names[flat[0]]}"
             more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
             warn(
-                f"{which} is constant and has no variance to share{more}. Its Sobol' indices are NaN."
+                f"{which} is constant and has no variance to share{more}. "
+                "Its Sobol' indices are NaN."
             )
         result = xarray.Dataset(
             {
@@ -147,7 +148,7 @@ class Approximation(Summarised):
         """
         g, levels = self._surrogate.expansion, np.asarray(p, float)
         if not np.all((levels >= 0) & (levels <= 1)):
-            raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p}.")
+            raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p!r}.")
         if np.iscomplexobj(g.coefficients):
             raise ValueError(
                 "Complex values have no quantiles. Fit a real function, such as abs(f)."
@@ -157,7 +158,8 @@ class Approximation(Summarised):
     def fourier(self) -> analysis.FourierSeries:
         """The pair `frequencies` (M, d) and complex `coefficients` (M,) or (M, q), on a torus.
 
-        The surrogate is Σ c exp(2πi k·x), or Σ c exp(i k·x) on [0, 2π]. Raises ValueError elsewhere.
+        The surrogate is Σ c exp(2πi k·x), or Σ c exp(i k·x) on [0, 2π]. Raises ValueError on
+        other spaces.
         """
         if not all(isinstance(factor, Fourier) for factor in self.space._factors or [None]):
             raise ValueError(f"{self.space!r} is not a torus. Use coefficients and indices.")

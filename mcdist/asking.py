@@ -13,15 +13,15 @@ from mcdist.base.arrays import Array
 from mcdist.models.model import check_values, skips
 from mcdist.parallel.evaluation import NoValues
 from mcdist.parallel.executor import Executor
+from mcdist.parallel.ledger import Ledger
 from mcdist.problem import Problem
 from mcdist.spaces import catalogue
 from mcdist.spaces.space import Space
 from mcdist.storage.checkpoint import Checkpoint, log_file, opened
-from mcdist.parallel.ledger import Ledger
 
 
 class Asked(NamedTuple):
-    """Whole-number `ids` (k,) and their `points` (k, d). There are none once the run is complete."""
+    """Whole-number `ids` (k,) and their `points` (k, d). A complete run has none."""
 
     ids: Array
     points: Array

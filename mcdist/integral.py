@@ -14,7 +14,7 @@ class Integral(Summarised):
     """An unbiased estimate of the mean of f under the space's measure.
 
     `value` and `standard_error` are numbers, or have shape (q,) for q outputs. `evaluations`
-    counts the values of f, and `failed` those of them that were skipped. `seed` gives the run again.
+    counts the values of f, and `failed` those of them that were skipped. `seed` repeats the run.
 
     >>> result = mcdist.integrate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 2), 500, seed=0)
     >>> low, high = result.interval(0.99)

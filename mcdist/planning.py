@@ -41,7 +41,7 @@ class Plan(Summarised):
         """The largest root mean square error on the unit ball.
 
         It is exact for approximation. With a control variate it is the surrogate's over the root
-        of the points left: an upper bound, which only overlooks that the rule is exact on constants.
+        of the points left: an upper bound, since the rule is exact on constants.
         """
         return self.method._worst_case(self.space, self.n)
 

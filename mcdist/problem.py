@@ -64,7 +64,7 @@ class Problem:
         )
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
-        """The same with its seed fixed. Raises ValueError if the checkpoint is of another problem."""
+        """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
         if checkpoint is None:
             return self if self.seed is not None else replace(self, seed=new_seed())
         grows = isinstance(self.method, Approximator) and self.method._grows

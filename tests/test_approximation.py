@@ -18,25 +18,37 @@ def pair(x):
     return np.column_stack([np.exp(1j * x.sum(axis=1)), x[:, 0]])
 
 
-@pytest.mark.parametrize(("space", "scale"), [(MixedTorus(3, 1), 2 * np.pi), (IsotropicTorus(4, 1), 1)])
+@pytest.mark.parametrize(
+    ("space", "scale"), [(MixedTorus(3, 1), 2 * np.pi), (IsotropicTorus(4, 1), 1)]
+)
 def test_the_fourier_series_is_the_same_function(space, scale):
     fit, x = mcdist.approximate(pair, space, 2000, seed=0), space.sample(50, seed=1)
     frequencies, coefficients = fit.fourier()
     assert len(np.unique(frequencies, axis=0)) == len(frequencies)
-    np.testing.assert_allclose(np.exp(1j * scale * x @ frequencies.T) @ coefficients, fit(x), atol=1e-12)
+    np.testing.assert_allclose(
+        np.exp(1j * scale * x @ frequencies.T) @ coefficients, fit(x), atol=1e-12
+    )
 
 
 def test_moments_and_indices_describe_the_surrogate():
     fit = mcdist.approximate(pair, MixedTorus(1, 1), 300, seed=0)
     x = np.arange(1024)[:, None] / 1024
-    np.testing.assert_allclose([fit.mean, fit.variance], [fit(x).mean(axis=0), fit(x).var(axis=0)], atol=1e-13)
+    np.testing.assert_allclose(
+        [fit.mean, fit.variance], [fit(x).mean(axis=0), fit(x).var(axis=0)], atol=1e-13
+    )
     assert fit.indices[:3].tolist() == [[0], [1], [2]]
     assert "error estimate" in repr(fit)
 
 
 @pytest.mark.parametrize(
     ("space", "method"),
-    [(MixedTorus(2, 1), None), (MixedCube(2, 3), "smolyak"), (uniform(2), None), (MESH, None), (Tensor([MESH, MixedCube(1, 2)]), None)],
+    [
+        (MixedTorus(2, 1), None),
+        (MixedCube(2, 3), "smolyak"),
+        (uniform(2), None),
+        (MESH, None),
+        (Tensor([MESH, MixedCube(1, 2)]), None),
+    ],
     ids=repr,
 )
 @pytest.mark.parametrize("f", [pair, lambda x: x[:, 0]], ids=["complex pair", "real"])

@@ -16,7 +16,9 @@ def test_results_in_parts_and_any_order_give_the_fit_of_approximate(space):
     while len((asked := mcdist.ask(space, 100, checkpoint="run", seed=3)).ids):
         part = rng.permutation(len(asked.ids))[:25]
         fit = mcdist.tell("run", asked.ids[part], model(asked.points[part]))
-    np.testing.assert_array_equal(fit.coefficients, mcdist.approximate(model, space, 100, seed=3).coefficients)
+    np.testing.assert_array_equal(
+        fit.coefficients, mcdist.approximate(model, space, 100, seed=3).coefficients
+    )
 
 
 def test_a_wrong_id_or_a_second_value_is_refused_until_replaced():

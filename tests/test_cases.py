@@ -38,14 +38,18 @@ def test_a_sum_shares_its_variance_equally(d, n):
 
 def test_tiny_inputs_have_their_indices():
     space = Inputs(dict.fromkeys("ab", stats.uniform(1e-14, 1e-14)))
-    np.testing.assert_allclose(mcdist.approximate(total, space, 60, seed=0).sobol().first_order, 0.5, rtol=1e-9)
+    np.testing.assert_allclose(
+        mcdist.approximate(total, space, 60, seed=0).sobol().first_order, 0.5, rtol=1e-9
+    )
 
 
 def test_a_linear_model_is_exact_for_every_seed(serial):
     space = uniform(2)
     x = space.sample(200, seed=0)
     for seed in range(100):
-        np.testing.assert_allclose(mcdist.approximate(total, space, 60, seed=seed)(x), total(x), atol=1e-10)
+        np.testing.assert_allclose(
+            mcdist.approximate(total, space, 60, seed=seed)(x), total(x), atol=1e-10
+        )
 
 
 def test_inputs_keep_their_given_order(serial):
@@ -132,18 +136,27 @@ def test_seeds_repeat_differ_and_are_recorded(space):
 
 def test_a_saved_fit_predicts_the_same_bits_in_a_new_process():
     space = Inputs({"a": stats.lognorm(0.3), "b": stats.beta(2, 3), "c": stats.poisson(3)})
-    fit, x = mcdist.approximate(lambda x: np.sqrt(total(x)), space, 150, seed=0), space.sample(100, seed=1)
+    fit, x = (
+        mcdist.approximate(lambda x: np.sqrt(total(x)), space, 150, seed=0),
+        space.sample(100, seed=1),
+    )
     fit.save("fit.zarr")
     np.save("x.npy", x)
-    program = "import mcdist, numpy as np; np.save('y.npy', mcdist.load('fit.zarr')(np.load('x.npy')))"
+    program = (
+        "import mcdist, numpy as np; np.save('y.npy', mcdist.load('fit.zarr')(np.load('x.npy')))"
+    )
     subprocess.run([sys.executable, "-c", program], check=True)
     np.testing.assert_array_equal(np.load("y.npy"), fit(x))
 
 
-@pytest.mark.parametrize("space", [MixedTorus(3, 2), pytest.param(uniform(3), marks=pytest.mark.slow)], ids=repr)
+@pytest.mark.parametrize(
+    "space", [MixedTorus(3, 2), pytest.param(uniform(3), marks=pytest.mark.slow)], ids=repr
+)
 def test_1000_outputs_take_a_few_times_their_80_mb(space):
     tracemalloc.start()
-    fit = mcdist.approximate(lambda x: np.sin(np.outer(total(x), np.linspace(0, 3, 1000))), space, 10_000, seed=0)
+    fit = mcdist.approximate(
+        lambda x: np.sin(np.outer(total(x), np.linspace(0, 3, 1000))), space, 10_000, seed=0
+    )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fit.mean.shape == (1000,)
@@ -154,5 +167,7 @@ def test_1000_outputs_take_a_few_times_their_80_mb(space):
 @pytest.mark.parametrize("space", [uniform(2), MixedTorus(2, 1)], ids=repr)
 def test_a_finished_run_does_not_call_f_again(call, space):
     first, again = Counted(total), Counted(total)
-    assert repr(call(first, space, 200, checkpoint="kept")) == repr(call(again, space, 200, checkpoint="kept"))
+    assert repr(call(first, space, 200, checkpoint="kept")) == repr(
+        call(again, space, 200, checkpoint="kept")
+    )
     assert first.count > 0 == again.count

@@ -1,4 +1,4 @@
-"""The command: arguments in, text out. Each command imports what it needs, so that help is quick."""
+"""The command: arguments in, text out. Commands import late, so that help is quick."""
 
 import click
 

@@ -48,7 +48,7 @@ class RecipeBuilder:
         return np.where(used, base[axes] + codes, 0)
 
     def _add_run(self, axis: int, low: int, high: int, stride: int) -> int:
-        """Add rows for the codes from `low` to `high`, and return the row that code 0 would have."""
+        """Add rows for the codes from `low` to `high`. Returns the row that code 0 would have."""
         family = self._families[axis]
         if isinstance(family, Waves):
             first, last = (low + 1) // 2, (high + 1) // 2

@@ -15,7 +15,8 @@ from mcdist.spaces.span import Expansion
 class Direct(Rule):
     """The mean at independent points. It works on every space; `Sobol` is usually better.
 
-    >>> mcdist.integrate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 1), 50, method=Direct()).evaluations
+    >>> space = mcdist.spaces.MixedCube(1, 1)
+    >>> mcdist.integrate(lambda x: x[:, 0], space, 50, method=Direct()).evaluations
     50
     """
 

@@ -36,9 +36,9 @@ def _reduce(basis: Array) -> Array:
     k = 1
     while k < len(basis):
         for j in reversed(range(k)):
-            r = np.linalg.qr(basis, "r")
+            r = np.linalg.qr(basis).R
             basis[:, k] -= round(r[j, k] / r[j, j]) * basis[:, j]
-        r = np.linalg.qr(basis, "r")
+        r = np.linalg.qr(basis).R
         if r[k, k] ** 2 + r[k - 1, k] ** 2 < 0.99 * r[k - 1, k - 1] ** 2:
             basis[:, [k - 1, k]] = basis[:, [k, k - 1]]
             k = max(1, k - 1)
@@ -56,7 +56,7 @@ def points_in_cube(basis: Array, shift: Array) -> Array:
 
 
 def _descend(basis: Array, q: Array, heights: Array, x: Array, axis: int) -> Iterator[Array]:
-    """Add multiples of column `axis` to each x, as long as the columns before it can reach the cube."""
+    """Add multiples of column `axis` to each x, while the columns before it can reach the cube."""
     column = basis[:, axis]
     if axis:  # what later steps cannot change must lie in the ball around the cube
         room = len(basis) / 4 - np.sum((x @ q[:, axis + 1 :]) ** 2, axis=1)

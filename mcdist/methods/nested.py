@@ -30,7 +30,8 @@ class Nested(Scheduled):
     def __post_init__(self) -> None:
         if not callable(self.epsilon):
             raise TypeError(
-                f"epsilon must be a function of m, such as lambda m: 1 / (m + 1), not {self.epsilon!r}."
+                f"epsilon must be a function of m, such as lambda m: 1 / (m + 1), "
+                f"not {self.epsilon!r}."
             )
 
     def _all_levels(self, space: Space) -> Iterator[Level]:

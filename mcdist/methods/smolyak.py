@@ -46,7 +46,8 @@ class Smolyak(Approximator):
         if not (space._factors and space._has_spectrum):
             other = "adaptive" if space._factors else "least-squares"
             raise ValueError(
-                f"The method 'smolyak' needs a torus or a cube, not {space!r}. Use method={other!r}."
+                f"The method 'smolyak' needs a torus or a cube, not {space!r}. "
+                f"Use method={other!r}."
             )
 
     def _levels(self, space: Space, n: int) -> Levels:
@@ -116,8 +117,8 @@ def _along_axes(
         feet = find(terms[rows].keys() - Terms.key(np.array([axis]), degrees))
         lengths = np.bincount(feet)[feet] + 1
         for length in np.unique(lengths).tolist():
-            mine = np.flatnonzero(lengths == length)
-            mine = mine[np.lexsort((feet[mine], degrees[mine]))].reshape(length - 1, -1)
+            alike = np.flatnonzero(lengths == length)
+            mine = alike[np.lexsort((feet[alike], degrees[alike]))].reshape(length - 1, -1)
             lines = np.vstack([feet[mine[0]], rows[mine]])
             block = transform(rule, data[lines].reshape(length, -1), length.bit_length() - 1)
             data[lines] = block.reshape(*lines.shape, -1)

@@ -21,7 +21,8 @@ class Sobol(Rule):
     Each has 2^k points, so up to an eighth of the budget may stay unused. Raises ValueError unless
     the space is a product of intervals; elsewhere use `Direct`.
 
-    >>> mcdist.integrate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 1), 64, method=Sobol()).evaluations
+    >>> space = mcdist.spaces.MixedCube(1, 1)
+    >>> mcdist.integrate(lambda x: x[:, 0], space, 64, method=Sobol()).evaluations
     64
     """
 

@@ -134,7 +134,8 @@ def _as_values(returned: object, k: int, vectorized: bool) -> Array:
         )
     if values[0].size > limits.OUTPUTS:
         raise ShapeError(
-            f"f has {values[0].size:,} outputs, above the limit of {limits.OUTPUTS:,}. Return fewer."
+            f"f has {values[0].size:,} outputs, above the limit of {limits.OUTPUTS:,}. "
+            "Return fewer."
         )
     return values
 

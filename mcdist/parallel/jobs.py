@@ -43,7 +43,7 @@ class Fleet:
         return f"Jobs: {running} running, {starting} starting, {queued} waiting in the queue"
 
     def tend(self, present: set[str], seen: set[str]) -> None:
-        """Given the names of the workers now and so far, drop jobs that have ended and submit more."""
+        """Given the names of the workers now and so far, replace the jobs that have ended."""
         present, seen = (
             {"-".join(name.split("-")[:2]) for name in names} for names in (present, seen)
         )
@@ -101,8 +101,8 @@ class Fleet:
                     time.sleep(1)  # perhaps a limit on jobs; the others go on meanwhile
                     return False
                 raise ClusterError(
-                    f"Submitting a job with {handle.submit_command} failed. Check the cluster file, "
-                    f"and that this machine can submit jobs.\n{error}"
+                    f"Submitting a job with {handle.submit_command} failed. Check the cluster "
+                    f"file, and that this machine can submit jobs.\n{error}"
                 ) from None
             self._jobs[name] = _Job(handle)
         return True

@@ -67,8 +67,8 @@ def _sweep(summary: SweepSummary) -> list[Section]:
             pairs[i] for i in np.unique(np.linspace(0, len(pairs) - 1, _PANELS).round().astype(int))
         ]
         note = (
-            "Lines are root mean squares over the repeats, and bands their range. A rate a means an "
-            "error like n^−a over the larger n. Theory that lies far out of view is in the table."
+            "Lines are root mean squares over the repeats, and bands their range. A rate a means "
+            "an error like n^−a over the larger n. Theory far out of view is in the table."
         )
         if len(shown) < len(pairs):
             note += f" These are {len(shown)} of {len(pairs):,} pairs (d, r)."

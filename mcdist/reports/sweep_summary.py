@@ -89,7 +89,7 @@ class SweepSummary:
         return "standard_error" if blind else "error"
 
     def rate(self, index: tuple[int, ...]) -> float:
-        """The a of error ~ n^−a, fitted to the larger half of the n whose errors are not rounding."""
+        """The a of error ~ n^−a, fitted to the larger half of the errors above rounding."""
         error, rounding = self.figures[self.measure][index], self.figures["rounding"][index]
         usable = np.flatnonzero(error > rounding)
         usable = usable[-max(3, (len(usable) + 1) // 2) :]

@@ -28,7 +28,7 @@ class Marginal(Factor):
 
     @cached_property
     def sampled_degree(self) -> int:
-        # On an unbounded input, degree k leads to about 2√k standard deviations, where models break.
+        # On an unbounded input, degree k reaches 2√k standard deviations, where models break.
         bounded = (
             self.law.distribution is None or np.isfinite(self.law.distribution.support()).all()
         )

@@ -70,7 +70,7 @@ class Checkpoint:
         return int(problem["seed"])
 
     def add(self, stage: str, rows: Array, points: Array, values: Array) -> None:
-        """Keep values. NaN marks a point that failed and was skipped. Later rows replace earlier."""
+        """Keep values. NaN marks a point that was skipped. Later rows replace earlier."""
         meta = {"kind": "values", "stage": stage, "first": int(rows.min()), "last": int(rows.max())}
         self._index(self._log.append(meta, {"rows": rows, "points": points, "values": values}))
 
@@ -89,7 +89,7 @@ class Checkpoint:
         return sum(record.meta["arrays"]["rows"][1][0] for record in records)
 
     def remember(self, name: str, decide: Callable[[], dict[str, Array]]) -> dict[str, Array]:
-        """What `decide` gave the first time, so that another machine or release goes the same way."""
+        """What `decide` gave the first time, so that other machines and releases agree."""
         if name not in self._notes:
             self._index(self._log.append({"kind": "note", "name": name}, decide()))
         return self._log.read(self._notes[name])

@@ -101,7 +101,7 @@ def _scipy_forms(name: str) -> dict[str, Callable[..., Any]]:
 
 
 def distribution(entry: object) -> Any:
-    """The frozen distribution for a table such as { distribution = "normal", mean = 0, std = 1 }."""
+    """The frozen distribution for a table like { distribution = "normal", mean = 0, std = 1 }."""
     if not isinstance(entry, dict):
         raise ValueError('Write an input as { distribution = "normal", mean = 500, std = 40 }.')
     spelled = {word(key): value for key, value in entry.items()}

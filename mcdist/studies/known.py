@@ -33,7 +33,7 @@ class KnownFunction(ABC):
         """The squared L2 norm outside these terms. It is not found as a difference."""
 
     def error(self, fit: Approximation) -> float:
-        """The exact L2 error of a fit. It is NaN if the fit has another basis, as Smolyak's on a cube."""
+        """The exact L2 error of a fit. NaN in another basis, such as Smolyak's on a cube."""
         span = fit._surrogate.expansion.span
         if not isinstance(span, ProductSpan) or span.factors != self.space._factors:
             return math.nan

@@ -110,7 +110,7 @@ def _program(table: Table, folder: Path, names: tuple[str, ...]) -> Program:
     command = [
         str(folder / item)
         if os.path.normpath(item) not in own and os.path.isfile(folder / item)
-        else item  # noqa: PTH113 - an argument can be too long for a path
+        else item
         for item in written
     ]
     if not shutil.which(command[0]) and ("/" in command[0] or Path(command[0]).exists()):

@@ -13,7 +13,9 @@ def waves(x, degrees):
     # Long doubles keep the reference itself exact at high frequency.
     turns = x.astype(np.longdouble)[:, None] * ((degrees + 1) // 2)
     angle = 2 * np.pi * (turns % 1).astype(float)
-    return np.where(degrees == 0, 1, np.sqrt(2) * np.where(degrees % 2, np.cos(angle), np.sin(angle)))
+    return np.where(
+        degrees == 0, 1, np.sqrt(2) * np.where(degrees % 2, np.cos(angle), np.sin(angle))
+    )
 
 
 def cosines(x, degrees):
@@ -44,13 +46,19 @@ CASES = {
     "cube r=3": (MixedCube(2, 3), 700, [modes] * 2),
     "cube r=3 d=1": (MixedCube(1, 3), 700, [modes]),
     "tensor": (Tensor([MixedTorus(1, 1), MixedCube(2, 1)]), 900, [waves, cosines, cosines]),
-    "inputs": (Inputs({"a": stats.uniform(), "b": stats.norm(), "c": stats.uniform()}), 800, [legendre, hermite, legendre]),
+    "inputs": (
+        Inputs({"a": stats.uniform(), "b": stats.norm(), "c": stats.uniform()}),
+        800,
+        [legendre, hermite, legendre],
+    ),
     "one term": (MixedTorus(3, 1), 1, [waves] * 3),
 }
 
 
 def dense(span, x, factors):
-    return np.prod([factor(x[:, i], span.terms.along(i)) for i, factor in enumerate(factors)], axis=0)
+    return np.prod(
+        [factor(x[:, i], span.terms.along(i)) for i, factor in enumerate(factors)], axis=0
+    )
 
 
 def assert_kernels_match(span, x, matrix, tolerance):

@@ -14,12 +14,19 @@ def error_of(fit, f):
 
 def test_ishigami_has_its_closed_form_indices():
     space = Inputs(dict.fromkeys("abc", stats.uniform(-np.pi, 2 * np.pi)))
-    fit = mcdist.approximate(lambda x: np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2, space, 300, seed=0)
+    fit = mcdist.approximate(
+        lambda x: np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2,
+        space,
+        300,
+        seed=0,
+    )
     a, b, both = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
     indices, total = fit.sobol(pairs=True), a + b + both
     assert (fit.mean, fit.variance) == pytest.approx((3.5, total), rel=1e-9)
     np.testing.assert_allclose(indices.first_order, np.array([a, b, 0]) / total, atol=1e-9)
-    np.testing.assert_allclose(indices.total_order, np.array([a + both, b, both]) / total, atol=1e-9)
+    np.testing.assert_allclose(
+        indices.total_order, np.array([a + both, b, both]) / total, atol=1e-9
+    )
     assert indices.second_order.sel(input="c", other="a") == pytest.approx(both / total)
 
 
@@ -43,13 +50,17 @@ def test_rough_functions_degrade_gracefully_and_say_so(name, seed):
 @pytest.mark.parametrize("space", [MixedTorus(3, 2), MixedCube(2, 2)], ids=repr)
 def test_on_sobolev_spaces_it_beats_the_default(space):
     f = mcdist.builtin_function("bspline", space)
-    adaptive, default = (mcdist.approximate(f, space, 600, method=m, seed=0) for m in ("adaptive", None))
+    adaptive, default = (
+        mcdist.approximate(f, space, 600, method=m, seed=0) for m in ("adaptive", None)
+    )
     assert f.error(adaptive) < f.error(default) / 3
 
 
 def test_discrete_inputs_get_only_their_own_values(serial):
     f = Counted(lambda x: x[:, 0] * x[:, 1] + x[:, 2] ** 2)
-    space = Inputs({"coin": stats.bernoulli(0.3), "count": stats.poisson(4), "die": stats.randint(1, 7)})
+    space = Inputs(
+        {"coin": stats.bernoulli(0.3), "count": stats.poisson(4), "die": stats.randint(1, 7)}
+    )
     assert mcdist.approximate(f, space, 100, seed=0).mean == pytest.approx(1.2 + 91 / 6, rel=1e-9)
     x = np.vstack(f.batches)
     assert np.array_equal(x, np.rint(x))

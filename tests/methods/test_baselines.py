@@ -8,7 +8,15 @@ from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
 
 @pytest.mark.parametrize(
     "space",
-    [MixedTorus(1, 1), MixedTorus(3, 1), IsotropicTorus(2, 1), MixedCube(1, 2), MixedCube(4, 1), MixedCube(40, 1), Tensor([MixedTorus(1, 1), MixedCube(2, 2)])],
+    [
+        MixedTorus(1, 1),
+        MixedTorus(3, 1),
+        IsotropicTorus(2, 1),
+        MixedCube(1, 2),
+        MixedCube(4, 1),
+        MixedCube(40, 1),
+        Tensor([MixedTorus(1, 1), MixedCube(2, 2)]),
+    ],
     ids=repr,
 )
 def test_smolyak_interpolates_on_its_grid(space, serial):
@@ -20,9 +28,13 @@ def test_smolyak_interpolates_on_its_grid(space, serial):
 
 
 def test_smolyak_has_the_known_grid_sizes_and_is_exact_on_polynomials():
-    sizes = [mcdist.plan(MixedCube(2, 1), n, method="smolyak").evaluations for n in (4, 5, 28, 29, 145)]
+    sizes = [
+        mcdist.plan(MixedCube(2, 1), n, method="smolyak").evaluations for n in (4, 5, 28, 29, 145)
+    ]
     assert sizes == [1, 5, 13, 29, 145]
-    fit = mcdist.approximate(lambda x: x[:, 0] ** 4 * x[:, 1] ** 2, MixedCube(2, 1), 29, method="smolyak")
+    fit = mcdist.approximate(
+        lambda x: x[:, 0] ** 4 * x[:, 1] ** 2, MixedCube(2, 1), 29, method="smolyak"
+    )
     assert (fit.mean, fit.variance) == pytest.approx((1 / 15, 1 / 45 - 1 / 225), rel=1e-13)
 
 

@@ -28,14 +28,23 @@ def kinked(x):
         ControlVariate("smolyak", "frolov"),
         *(
             pytest.param(method, marks=pytest.mark.slow)
-            for method in ("constant", "least-squares", "smolyak", "adaptive", ControlVariate("optimized", "sobol"))
+            for method in (
+                "constant",
+                "least-squares",
+                "smolyak",
+                "adaptive",
+                ControlVariate("optimized", "sobol"),
+            )
         ),
     ],
     ids=str,
 )
 def test_over_400_seeds_the_mean_is_unbiased_and_the_interval_covers(method):
     space = uniform(2) if method == "adaptive" else MixedCube(2, 1)
-    runs = [mcdist.integrate(kinked, space, 512, method=method, seed=s, batch_size=512) for s in range(400)]
+    runs = [
+        mcdist.integrate(kinked, space, 512, method=method, seed=s, batch_size=512)
+        for s in range(400)
+    ]
     assert max(run.evaluations for run in runs) <= 512
     assert_mean([run.value for run in runs], TRUTH)
     low, high = np.array([run.interval(0.95) for run in runs]).T
@@ -44,11 +53,17 @@ def test_over_400_seeds_the_mean_is_unbiased_and_the_interval_covers(method):
 
 def test_the_mean_gets_all_that_the_surrogate_leaves():
     f = Counted(kinked)
-    assert mcdist.integrate(f, MixedTorus(2, 1), 1000, method="multilevel").evaluations == f.count == 1000
+    assert (
+        mcdist.integrate(f, MixedTorus(2, 1), 1000, method="multilevel").evaluations
+        == f.count
+        == 1000
+    )
 
 
 def test_standard_error_survives_a_large_mean():
-    result = mcdist.integrate(lambda x: 1e9 + x[:, 0], MixedCube(1, 1), 20_000, method="direct", seed=0)
+    result = mcdist.integrate(
+        lambda x: 1e9 + x[:, 0], MixedCube(1, 1), 20_000, method="direct", seed=0
+    )
     assert result.standard_error == pytest.approx((12 * 20_000) ** -0.5, rel=0.02)
 
 
@@ -68,7 +83,10 @@ def test_on_inputs_a_smooth_model_is_integrated_far_better_than_by_sobol():
 
     result = mcdist.integrate(f, space, 512, seed=0)
     assert abs(result.value - np.exp(0.125) * (np.e - 1)) < 1e-7
-    assert result.standard_error < 1e-3 * mcdist.integrate(f, space, 512, method="sobol", seed=0).standard_error
+    assert (
+        result.standard_error
+        < 1e-3 * mcdist.integrate(f, space, 512, method="sobol", seed=0).standard_error
+    )
 
 
 def test_sobol_nets_that_span_several_shards_are_whole():
@@ -97,11 +115,15 @@ def test_lattice_enumeration_equals_brute_force():
     basis, shift = lattices.generator(3) / 4, np.array([0.1, 0.7, 0.4])
     every = (np.array(list(itertools.product(range(-9, 10), repeat=3))) + shift) @ basis.T
     inside = every[np.all(abs(every) <= 0.5, axis=1)]
-    np.testing.assert_allclose(np.sort(lattices.points_in_cube(basis, shift), axis=0), np.sort(inside, axis=0))
+    np.testing.assert_allclose(
+        np.sort(lattices.points_in_cube(basis, shift), axis=0), np.sort(inside, axis=0)
+    )
 
 
 def test_frolov_works_at_d_8_and_names_its_limit():
-    result = mcdist.integrate(lambda x: x.sum(axis=1), MixedCube(8, 1), 20_000, method="frolov", seed=0)
+    result = mcdist.integrate(
+        lambda x: x.sum(axis=1), MixedCube(8, 1), 20_000, method="frolov", seed=0
+    )
     assert abs(result.value - 4) < 5 * result.standard_error < 0.02
     with pytest.raises(ValueError, match="up to d = 10.*sobol"):
         mcdist.integrate(kinked, MixedCube(11, 1), 100, method="frolov")
@@ -112,6 +134,10 @@ def test_the_headline_integral_in_500_dimensions():
     space = MixedTorus(500, 8)
     size = 0.8 * space.singular_values(2)[1] * np.sqrt(2 / 500)
     result = mcdist.integrate(
-        lambda x: 0.6 + size * np.cos(2 * np.pi * x).sum(axis=1), space, 1e6, method=Multilevel("preasymptotic"), seed=0
+        lambda x: 0.6 + size * np.cos(2 * np.pi * x).sum(axis=1),
+        space,
+        1e6,
+        method=Multilevel("preasymptotic"),
+        seed=0,
     )
     assert abs(result.value - 0.6) < 2e-11

@@ -10,10 +10,14 @@ from mcdist.methods import LeastSquares
 from mcdist.spaces import MixedCube, MixedTorus
 
 
-@pytest.mark.parametrize("space", [MixedTorus(3, 1), MixedCube(2, 3), uniform(4), Circle()], ids=repr)
+@pytest.mark.parametrize(
+    "space", [MixedTorus(3, 1), MixedCube(2, 3), uniform(4), Circle()], ids=repr
+)
 def test_a_function_in_the_span_is_recovered(space):
     c = np.random.default_rng(0).normal(size=(60, 2)) * [1, 1e-9j]
-    fit = mcdist.approximate(lambda x: space.basis(x, 60) @ c, space, 9000, method=LeastSquares(60), seed=0)
+    fit = mcdist.approximate(
+        lambda x: space.basis(x, 60) @ c, space, 9000, method=LeastSquares(60), seed=0
+    )
     assert np.all(abs(fit.coefficients - c).max(axis=0) < [1e-10, 1e-19])
 
 

@@ -20,7 +20,9 @@ def test_levels_meet_the_reference(entry):
 
 @pytest.mark.parametrize("entry", REFERENCE["worst_case_error_torus_mixed"])
 def test_worst_case_meets_the_reference_and_lies_between_the_bounds(entry):
-    plan = mcdist.plan(MixedTorus(entry["d"], entry["r"]), entry["n"], method=Multilevel(entry["order"]))
+    plan = mcdist.plan(
+        MixedTorus(entry["d"], entry["r"]), entry["n"], method=Multilevel(entry["order"])
+    )
     assert plan.worst_case_error == pytest.approx(entry["error"], rel=1e-9, abs=0)
     assert plan.lower_bound < plan.worst_case_error < plan.bound
 
@@ -34,7 +36,9 @@ def test_headline_bound_meets_the_reference():
 def test_worst_case_is_the_largest_error_over_all_basis_functions():
     space, levels = MixedCube(2, 2), [(3, 2), (9, 4), (5, 4), (60, 17)]
     errors = [exact_error(row, levels) for row in np.diag(space.singular_values(40) ** 2)]
-    assert mcdist.plan(space, method=Schedule(levels)).worst_case_error == pytest.approx(math.sqrt(max(errors)))
+    assert mcdist.plan(space, method=Schedule(levels)).worst_case_error == pytest.approx(
+        math.sqrt(max(errors))
+    )
 
 
 def test_legendre_example_has_the_exact_mean_squared_error():
@@ -43,7 +47,14 @@ def test_legendre_example_has_the_exact_mean_squared_error():
     assert exact_error(c**2, levels) == pytest.approx(0.023615, abs=1e-6)
 
     def error(seed):
-        fit = mcdist.approximate(lambda x: space.basis(x, 40) @ c, space, 62, method=Schedule(levels), seed=seed, batch_size=64)
+        fit = mcdist.approximate(
+            lambda x: space.basis(x, 40) @ c,
+            space,
+            62,
+            method=Schedule(levels),
+            seed=seed,
+            batch_size=64,
+        )
         return np.sum((fit.coefficients - c[:16]) ** 2) + np.sum(c[16:] ** 2)
 
     assert_mean([error(seed) for seed in range(1000)], 0.023615)
@@ -54,7 +65,10 @@ def two_coefficients():
         return 2 + 3 * np.sqrt(2) * np.cos(2 * np.pi * x[:, 0])
 
     method = Schedule([(4000, 2)])
-    return [mcdist.approximate(f, MixedTorus(2, 1), 4000, method=method, seed=s).coefficients for s in range(30)]
+    return [
+        mcdist.approximate(f, MixedTorus(2, 1), 4000, method=method, seed=s).coefficients
+        for s in range(30)
+    ]
 
 
 def test_a_level_that_cuts_a_frequency_is_unbiased():
@@ -78,7 +92,10 @@ def test_error_on_the_cube_falls_like_n_to_the_minus_3():
     space, x = MixedCube(1, 3), np.linspace(0, 1, 20_001)[:, None]
 
     def error(n):
-        fits = [mcdist.approximate(lambda x: np.exp(x[:, 0]), space, n, method="multilevel", seed=s) for s in range(8)]
+        fits = [
+            mcdist.approximate(lambda x: np.exp(x[:, 0]), space, n, method="multilevel", seed=s)
+            for s in range(8)
+        ]
         return rms(np.concatenate([fit(x) - np.exp(x[:, 0]) for fit in fits]))
 
     assert error(2**15) < error(2**11) / 16**3
@@ -98,7 +115,14 @@ def test_nested_keeps_its_promise_outside_the_space():
     assert levels == ((8, 1), (12, 2), (24, 4), (64, 8), (128, 16))
     span, errors = space._span(2001), []
     for seed in range(100):
-        fit = mcdist.approximate(lambda x: span.evaluate(c[:, None], x)[:, 0], space, 300, method=method, seed=seed, batch_size=300)
+        fit = mcdist.approximate(
+            lambda x: span.evaluate(c[:, None], x)[:, 0],
+            space,
+            300,
+            method=method,
+            seed=seed,
+            batch_size=300,
+        )
         errors.append(np.sum((fit.coefficients - c[:16]) ** 2) + np.sum(c[16:] ** 2))
     assert_mean(errors, exact_error(c**2, levels))
     assert exact_error(c**2, levels) <= 2 / 17**2

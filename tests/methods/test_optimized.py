@@ -16,16 +16,27 @@ from mcdist.spaces import Discrete, IsotropicTorus, MixedCube, MixedTorus
     n=st.integers(1, 30_000),
 )
 def test_optimized_spends_the_budget_and_is_never_worse(kind, d, r, n):
-    best, *rivals = (mcdist.plan(kind(d, r), n, method=name) for name in ("optimized", "multilevel", "constant"))
+    best, *rivals = (
+        mcdist.plan(kind(d, r), n, method=name) for name in ("optimized", "multilevel", "constant")
+    )
     assert best.evaluations == n
     assert best.lower_bound <= best.worst_case_error
     # Where the paper's schedule has no level its error is σ(1), which a level on a flat spectrum exceeds.
-    assert all(best.worst_case_error <= rival.worst_case_error * (1 + 1e-12) for rival in rivals if rival.levels)
+    assert all(
+        best.worst_case_error <= rival.worst_case_error * (1 + 1e-12)
+        for rival in rivals
+        if rival.levels
+    )
 
 
 @pytest.mark.parametrize(
     ("d", "r", "n", "found"),
-    [(1, 1, 4096, 7.535e-4), (2, 1, 65536, 1.942e-4), (4, 2, 65536, 1.422e-6), (10, 3, 65536, 1.999e-7)],
+    [
+        (1, 1, 4096, 7.535e-4),
+        (2, 1, 65536, 1.942e-4),
+        (4, 2, 65536, 1.422e-6),
+        (10, 3, 65536, 1.999e-7),
+    ],
 )
 def test_optimized_beats_a_local_search(d, r, n, found):
     assert mcdist.plan(MixedTorus(d, r), n).worst_case_error < found
@@ -43,7 +54,11 @@ def test_a_finite_basis_is_learnt_to_rounding():
 def test_the_reverse_question_finds_the_least_budget(method, job):
     space = MixedTorus(3, 2)
     plan = mcdist.plan(space, error=1e-4, method=method, job=job)
-    assert plan.worst_case_error <= 1e-4 < mcdist.plan(space, plan.n - 1, method=method, job=job).worst_case_error
+    assert (
+        plan.worst_case_error
+        <= 1e-4
+        < mcdist.plan(space, plan.n - 1, method=method, job=job).worst_case_error
+    )
 
 
 @pytest.mark.parametrize("method", ["optimized", "constant", "smolyak"])

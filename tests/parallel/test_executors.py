@@ -27,7 +27,9 @@ def outcomes(**options):
     space = MixedCube(3, 2)
     return [
         mcdist.approximate(f, space, 40_000, seed=1, **options).coefficients,
-        mcdist.approximate(f, space, 9000, method=mcdist.methods.LeastSquares(20), seed=1, **options).coefficients,
+        mcdist.approximate(
+            f, space, 9000, method=mcdist.methods.LeastSquares(20), seed=1, **options
+        ).coefficients,
         mcdist.approximate(f, uniform(3), 100, seed=1, **options).coefficients,
         mcdist.integrate(f, space, 70_000, method="sobol", seed=1, **options).value,
     ]
@@ -45,7 +47,9 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize(("scheduler", "batch_size"), [(None, None), ("threads", 333), ("processes", 5000)])
+@pytest.mark.parametrize(
+    ("scheduler", "batch_size"), [(None, None), ("threads", 333), ("processes", 5000)]
+)
 def test_local_schedulers_give_the_same_bits(expected, scheduler, batch_size):
     with dask.config.set(scheduler=scheduler):
         np.testing.assert_equal(outcomes(batch_size=batch_size), expected)
@@ -53,7 +57,9 @@ def test_local_schedulers_give_the_same_bits(expected, scheduler, batch_size):
 
 def test_synchronous_stays_in_the_calling_thread(serial):
     threads = set()
-    mcdist.approximate(lambda x: threads.add(threading.get_ident()) or x[:, 0], MixedCube(1, 1), 500)
+    mcdist.approximate(
+        lambda x: threads.add(threading.get_ident()) or x[:, 0], MixedCube(1, 1), 500
+    )
     assert threads == {threading.get_ident()}
 
 
@@ -68,19 +74,31 @@ def test_three_workers_give_the_same_bits(expected, client):
 
 def test_the_current_client_is_used_and_all_its_workers_get_work(client):
     folder = Path.cwd()
-    mcdist.integrate(lambda x: (folder / str(os.getpid())).touch() or x[:, 0], MixedCube(1, 1), 50, method="direct")
+    mcdist.integrate(
+        lambda x: (folder / str(os.getpid())).touch() or x[:, 0],
+        MixedCube(1, 1),
+        50,
+        method="direct",
+    )
     assert {int(file.name) for file in folder.iterdir()} == set(client.run(os.getpid).values())
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    hosts = {c.laddr.ip for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    hosts = {
+        c.laddr.ip for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN
+    }
     assert hosts == {"127.0.0.1"}
 
 
 def test_a_large_closure_travels_without_a_warning(client):
     table = np.arange(2_000_000.0)
-    assert mcdist.integrate(lambda x: np.full(len(x), table[7]), MixedCube(1, 1), 9, client=client).value == 7
+    assert (
+        mcdist.integrate(
+            lambda x: np.full(len(x), table[7]), MixedCube(1, 1), 9, client=client
+        ).value
+        == 7
+    )
 
 
 def test_a_module_that_workers_lack_is_an_error_not_a_hang(client, monkeypatch):
@@ -116,13 +134,17 @@ def test_a_worker_that_dies_once_changes_nothing(client):
         return x[:, 0]
 
     fit = mcdist.approximate(f, MixedCube(1, 1), 100, seed=0, client=client)
-    np.testing.assert_array_equal(fit.coefficients, mcdist.approximate(f, MixedCube(1, 1), 100, seed=0).coefficients)
+    np.testing.assert_array_equal(
+        fit.coefficients, mcdist.approximate(f, MixedCube(1, 1), 100, seed=0).coefficients
+    )
 
 
 def test_an_f_that_kills_its_worker_is_reported_with_its_point():
     with dask.config.set(scheduler="synchronous"):
         seen = []
-        mcdist.integrate(lambda x: seen.extend(x[:, 0]) or x[:, 0], MixedCube(1, 1), 8, method="direct", seed=0)
+        mcdist.integrate(
+            lambda x: seen.extend(x[:, 0]) or x[:, 0], MixedCube(1, 1), 8, method="direct", seed=0
+        )
 
     def f(x):
         return os._exit(1) if seen[5] in x else x[:, 0]
@@ -132,5 +154,7 @@ def test_an_f_that_kills_its_worker_is_reported_with_its_point():
         local(2) as client,
         pytest.raises(mcdist.ModelError, match="ended its worker") as caught,
     ):
-        mcdist.integrate(f, MixedCube(1, 1), 8, method="direct", seed=0, client=client, batch_size=4)
+        mcdist.integrate(
+            f, MixedCube(1, 1), 8, method="direct", seed=0, client=client, batch_size=4
+        )
     assert caught.value.point.tolist() == [seen[5]]

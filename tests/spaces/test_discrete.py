@@ -16,7 +16,9 @@ def values(x):
 
 def test_points_where_the_density_vanishes_add_nothing(serial):
     squares = np.arange(1, 7) ** 2 / 6
-    fits = [mcdist.approximate(values, LOCAL, 5, method=Schedule([(5, 4)]), seed=s) for s in range(600)]
+    fits = [
+        mcdist.approximate(values, LOCAL, 5, method=Schedule([(5, 4)]), seed=s) for s in range(600)
+    ]
     errors = [np.mean((fit(X[:, None]) - (X + 1)) ** 2) for fit in fits]
     tail = squares[4:].sum()
     assert_mean(errors, tail + (3 * squares.sum() + tail) / 5 - 4 / 5 * tail)

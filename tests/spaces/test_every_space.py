@@ -21,12 +21,16 @@ def gauss(count=60, low=0.0, high=1.0):
 def by_density(distribution, *edges):
     parts = [gauss(150, a, b) for a, b in zip(edges, edges[1:], strict=False)]
     x = np.vstack([x for x, _ in parts])
-    return x, np.concatenate([w * h for (_, w), h in zip(parts, np.diff(edges), strict=True)]) * distribution.pdf(x[:, 0])
+    return x, np.concatenate(
+        [w * h for (_, w), h in zip(parts, np.diff(edges), strict=True)]
+    ) * distribution.pdf(x[:, 0])
 
 
 def by_score(distribution):
     z, w = by_density(stats.norm(), -14, 14)
-    return np.where(z < 0, distribution.ppf(stats.norm.cdf(z)), distribution.isf(stats.norm.sf(z))), w
+    return np.where(
+        z < 0, distribution.ppf(stats.norm.cdf(z)), distribution.isf(stats.norm.sf(z))
+    ), w
 
 
 def atoms(distribution, count):
@@ -35,7 +39,9 @@ def atoms(distribution, count):
 
 def product(*rules):
     def pair(a, b):
-        return np.hstack([a[0].repeat(len(b[0]), 0), np.tile(b[0], (len(a[0]), 1))]), np.outer(a[1], b[1]).ravel()
+        return np.hstack([a[0].repeat(len(b[0]), 0), np.tile(b[0], (len(a[0]), 1))]), np.outer(
+            a[1], b[1]
+        ).ravel()
 
     return functools.reduce(pair, rules)
 
@@ -52,10 +58,16 @@ SPACES = {
     "isotropic torus": (IsotropicTorus(2, 2), product(*[gauss(60, 0, 2 * np.pi)] * 2)),
     **{f"cube r={r}": (MixedCube(1, r), gauss(100)) for r in range(1, 9)},
     "cube d=2": (MixedCube(2, 3), product(gauss(), gauss())),
-    "tensor": (Tensor([IsotropicTorus(1, 1), MixedCube(1, 2)]), product(gauss(60, 0, 2 * np.pi), gauss())),
+    "tensor": (
+        Tensor([IsotropicTorus(1, 1), MixedCube(1, 2)]),
+        product(gauss(60, 0, 2 * np.pi), gauss()),
+    ),
     "mesh": (ON_MESH, (MESH, MASS)),
     "own": (Circle(), gauss()),
-    "tensor of any": (Tensor([ON_MESH, Circle(), MixedCube(1, 1)]), product((MESH, MASS), gauss(20), gauss(20))),
+    "tensor of any": (
+        Tensor([ON_MESH, Circle(), MixedCube(1, 1)]),
+        product((MESH, MASS), gauss(20), gauss(20)),
+    ),
     "normal": single(stats.norm(10, 0.1), by_density, 8.6, 11.4),
     "gamma": single(stats.gamma(3), by_density, 0, 120),
     "beta": single(stats.beta(2, 5, 1, 3), by_density, 1, 4),
@@ -103,7 +115,12 @@ def test_mean_squared_error_equals_the_identity(space, rule, serial):
     errors = []
     for seed in range(150):
         fit = mcdist.approximate(
-            lambda x: space.basis(x, 8) @ c, space, 64, method=Schedule(levels), seed=seed, batch_size=64
+            lambda x: space.basis(x, 8) @ c,
+            space,
+            64,
+            method=Schedule(levels),
+            seed=seed,
+            batch_size=64,
         )
         errors.append(np.sum(abs(fit.coefficients - c[:6]) ** 2) + np.sum(c[6:] ** 2))
     # The squared errors are skewed, most of all where the basis is unbounded.

@@ -44,18 +44,30 @@ def test_degree_128_is_finite_and_orthonormal():
 
 def test_terms_go_by_total_degree_with_positive_leading_coefficients():
     space = Inputs({"a": stats.norm(), "b": stats.gamma(2)})
-    assert space._terms(7).dense(2).tolist() == [[0, 0], [1, 0], [0, 1], [2, 0], [1, 1], [0, 2], [3, 0]]
+    assert space._terms(7).dense(2).tolist() == [
+        [0, 0],
+        [1, 0],
+        [0, 1],
+        [2, 0],
+        [1, 1],
+        [0, 2],
+        [3, 0],
+    ]
     assert np.all(space.basis([[100.0, 100.0]], 15) > 0)
 
 
-@pytest.mark.parametrize("distribution", [stats.norm(), stats.lognorm(1), stats.cauchy(), stats.gumbel_r()])
+@pytest.mark.parametrize(
+    "distribution", [stats.norm(), stats.lognorm(1), stats.cauchy(), stats.gumbel_r()]
+)
 def test_a_uniform_draw_of_0_or_1_gives_a_finite_point(distribution):
     factor, u = Inputs({"a": distribution})._factors[0], np.array([0.0, 1.0])
     assert np.isfinite(factor.quantile(u)).all()
     assert np.isfinite(factor.draw(np.array([3, 3]), u, np.random.default_rng(0))).all()
 
 
-@pytest.mark.parametrize("bad", [stats.uniform(2, -1), stats.norm(0, -1), stats.norm([0, 1]), stats.gamma, 3.0])
+@pytest.mark.parametrize(
+    "bad", [stats.uniform(2, -1), stats.norm(0, -1), stats.norm([0, 1]), stats.gamma, 3.0]
+)
 def test_a_bad_distribution_is_refused_by_name(bad):
     with pytest.raises((ValueError, TypeError), match="'width'"):
         Inputs({"load": stats.norm(), "width": bad})

@@ -9,12 +9,16 @@ from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
 KINDS = {"torus_mixed": MixedTorus, "torus_isotropic": IsotropicTorus, "cube_mixed": MixedCube}
 
 
-@pytest.mark.parametrize(("key", "entry"), [(key, entry) for key in KINDS for entry in REFERENCE[key]])
+@pytest.mark.parametrize(
+    ("key", "entry"), [(key, entry) for key in KINDS for entry in REFERENCE[key]]
+)
 def test_singular_values_meet_the_reference(key, entry):
     ranks = np.array([int(rank) for rank in entry["sigma"]])
     found = KINDS[key](entry["d"], entry["r"]).singular_values(ranks.max())[ranks - 1]
     closed_form = key != "cube_mixed" or entry["r"] == 1
-    np.testing.assert_allclose(found, list(entry["sigma"].values()), rtol=1e-9 if closed_form else 1e-6)
+    np.testing.assert_allclose(
+        found, list(entry["sigma"].values()), rtol=1e-9 if closed_form else 1e-6
+    )
 
 
 @pytest.mark.parametrize("entry", REFERENCE["cube_univariate"])
@@ -23,7 +27,9 @@ def test_cube_has_the_true_singular_functions(entry):
     for rank, mode in entry["modes"].items():
         at_0, at_3 = space.basis(np.array([[0], [0.3]]), int(rank))[:, -1]
         assert space.singular_values(int(rank))[-1] == pytest.approx(mode["sigma"], rel=1e-6, abs=0)
-        assert (at_0, abs(at_3)) == pytest.approx((mode["abs_b_at_0"], mode["abs_b_at_0.3"]), rel=1e-6)
+        assert (at_0, abs(at_3)) == pytest.approx(
+            (mode["abs_b_at_0"], mode["abs_b_at_0.3"]), rel=1e-6
+        )
 
 
 @pytest.mark.parametrize("r", [2, 5, 8])
@@ -31,7 +37,9 @@ def test_cube_stays_orthonormal_at_ranks_in_the_thousands(r):
     nodes, weights = np.polynomial.legendre.leggauss(40)
     x = ((np.arange(300)[:, None] + (nodes + 1) / 2) / 300).reshape(-1, 1)
     basis = MixedCube(1, r).basis(x, 3000)[:, [0, 1, 2, 511, 512, 513, 514, 2996, 2997, 2998, 2999]]
-    np.testing.assert_allclose((basis.T * np.tile(weights, 300) / 600) @ basis, np.eye(11), atol=1e-9)
+    np.testing.assert_allclose(
+        (basis.T * np.tile(weights, 300) / 600) @ basis, np.eye(11), atol=1e-9
+    )
 
 
 def weight(k, r):
@@ -49,7 +57,11 @@ def test_terms_belong_to_their_singular_values():
 
 def test_isotropic_terms_are_the_leading_ones():
     def inverse_square(k):
-        return sum(np.prod(k ** (2.0 * np.array(a)), axis=-1) for a in itertools.product(range(3), repeat=3) if sum(a) <= 2)
+        return sum(
+            np.prod(k ** (2.0 * np.array(a)), axis=-1)
+            for a in itertools.product(range(3), repeat=3)
+            if sum(a) <= 2
+        )
 
     every = np.array(list(itertools.product(range(-9, 10), repeat=3)))
     listed = (IsotropicTorus(3, 2)._terms(900).dense(3) + 1) // 2

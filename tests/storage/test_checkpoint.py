@@ -50,7 +50,9 @@ def test_damage_costs_only_the_records_that_it_hits():
     LOG.write_bytes(data)
     for expected in (2, 0):
         f = Counted(smooth)
-        np.testing.assert_array_equal(mcdist.approximate(f, SPACE, 200, checkpoint="kept").coefficients, whole.coefficients)
+        np.testing.assert_array_equal(
+            mcdist.approximate(f, SPACE, 200, checkpoint="kept").coefficients, whole.coefficients
+        )
         assert f.count == expected
 
 
@@ -92,7 +94,9 @@ def test_a_lambda_is_known_by_its_own_text_not_its_line():
 
 def test_a_larger_budget_continues_an_adaptive_run():
     f = Counted(smooth)
-    small, large = (mcdist.approximate(f, uniform(2), n, checkpoint="kept", seed=0) for n in (40, 120))
+    small, large = (
+        mcdist.approximate(f, uniform(2), n, checkpoint="kept", seed=0) for n in (40, 120)
+    )
     assert f.count == large.evaluations == 120
     assert large.error_estimate < small.error_estimate / 100
 

@@ -29,7 +29,14 @@ def test_replacing_keeps_the_checkpoint(store, atomic, monkeypatch):
     assert list(Path().iterdir()) == [store]
 
 
-@pytest.mark.parametrize(("old_name", "new_name", "expected"), [(".store.old", ".store.new", "old"), (".store.old", "store", "new"), (".store.new", "store", "new")])
+@pytest.mark.parametrize(
+    ("old_name", "new_name", "expected"),
+    [
+        (".store.old", ".store.new", "old"),
+        (".store.old", "store", "new"),
+        (".store.new", "store", "new"),
+    ],
+)
 def test_the_next_writer_mends_a_kill_at_any_step(store, old_name, new_name, expected):
     store.rename(old_name)
     fill(Path(new_name), "new")

@@ -5,7 +5,6 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.methods.adaptive.ridge import Data
 from mcdist.methods.adaptive.selection import Selection
-from mcdist.methods.adaptive.prior import E
 from mcdist.methods.method import Surrogate, Validation
 from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
@@ -64,7 +63,7 @@ class Learner:
     def important(self) -> Terms:
         """The terms that the next points should pin down."""
         chosen = [self._selections[key] for key in self._groups]
-        return _union([selection.terms[selection.kept > E("IMP", 0.5)] for selection in chosen])
+        return _union([selection.terms[selection.kept > 0.5] for selection in chosen])
 
     def surrogate(self) -> Surrogate:
         data, n = self._data, len(self._data.x)
@@ -77,7 +76,7 @@ class Learner:
             ridge = selection.ridge(data)
             unexplained = np.maximum(1 - ridge.leverages(), 1e-9)[:, None]
             spare = unexplained.sum()
-            optimism = spare / max(spare - E("EC", 1) * selection.chosen, spare / 3)
+            optimism = spare / max(spare - selection.chosen, spare / 3)
             for columns in _chunks(group):
                 c, residual = ridge.solve(self._scaled(columns))
                 coefficients[np.ix_(find(selection.terms.keys()), columns)] = (

@@ -11,13 +11,10 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 
-import os
-
-E = lambda k, v: float(os.environ.get(k, v))
-_FACTORS = np.array([-12.0, -5, -2, 0, 2, 4.5, 8, 14])  # logs
+_FACTORS = np.array([-np.inf, -5, -2, 0, 2, 4.5, 8, 14])  # logs; the first is for symmetry's zeros
 _SHARES = np.array([0.1, 0.15, 0.25, 0.3, 0.15, 0.04, 0.008, 0.002])
-_STIFFNESS = E("ST", 25)
-_STEPS = int(E("STEPS", 4))
+_STIFFNESS = 25.0  # how firmly the weights are held to their start
+_STEPS = 4
 
 
 class Belief(NamedTuple):
@@ -42,21 +39,20 @@ class Prior:
     ) -> tuple[Array, Array]:
         """For each factor and term: its probability, and noise over total variance."""
         signal = np.outer(np.exp(_FACTORS), np.exp(self.foretell(features)) / noise)
-        signal[-1] += E("SUR", 25)  # any term can be a surprise, however small it is foretold to be
-        signal[0] *= E("ZERO", 0)
+        signal[-1] += 25  # any term can be a surprise, however small it is foretold to be
         lost = 1 / (1 + signal)
         logs = np.log(self._shares)[:, None] + outputs / 2 * (np.log(lost) - ratios * lost)
         odds = np.exp(logs - logs.max(axis=0))
         return odds / odds.sum(axis=0), lost
 
     def update(self, features: Array, squares: Array, noise: Array, outputs: float) -> Belief:
-        """`squares` are the squared estimates, each summed over about `outputs` independent ones."""
+        """`squares` are squared estimates, each summed over about `outputs` independent ones."""
         ratios = squares / noise
         stiffness = _STIFFNESS * np.where(abs(self._start) >= 1, 0.02, 1.0)
         for _ in range(_STEPS):
             odds, lost = self._posterior(features, ratios, noise, outputs)
             slopes = outputs / 2 * np.sum(odds * (1 - lost) * (ratios * lost - 1), axis=0)
-            information = E("INF", 0.5) * outputs / 2 * np.sum(odds * (1 - lost) ** 2, axis=0)
+            information = outputs / 4 * np.sum(odds * (1 - lost) ** 2, axis=0)
             curvature = (features.T * information) @ features + np.diag(stiffness)
             step = np.linalg.solve(
                 curvature, slopes @ features - stiffness * (self._weights - self._start)
@@ -64,7 +60,7 @@ class Prior:
             change = np.sqrt(information @ (features @ step) ** 2 / (information.sum() + 1e-9))
             self._weights = self._weights + step / max(1, change / 1.5)
             # Terms that are lost in the noise under any likely factor would only slow this down.
-            counts = odds @ (1 - lost[4]) + E("DIR", 10) * _SHARES
+            counts = odds @ (1 - lost[4]) + 10 * _SHARES
             self._shares = counts / counts.sum()
         odds, lost = self._posterior(features, ratios, noise, outputs)
         mean_lost, kept = np.sum(odds * lost, axis=0), np.sum(odds * (1 - lost), axis=0)

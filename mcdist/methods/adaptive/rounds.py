@@ -23,9 +23,6 @@ from mcdist.spaces.terms import Terms
 
 if TYPE_CHECKING:
     from mcdist.methods.adaptive.learner import Learner
-import os
-
-E = lambda k, v: float(os.environ.get(k, v))
 
 _FIRST = 32  # the fewest points in the first round
 
@@ -75,7 +72,7 @@ class Adaptive(Approximator):
         errors: list[float] = []
 
         def futile(found: Surrogate, used: int) -> bool:
-            """Where the surrogate is poor and slow to improve, the rule makes better use of points."""
+            """If the surrogate is poor and slow to improve, the rule uses points better."""
             spread = np.linalg.norm(found.expansion.coefficients[1:], axis=0)
             total = np.hypot(spread, found.error)
             errors.append(
@@ -86,7 +83,7 @@ class Adaptive(Approximator):
             return (
                 used >= max(n // 4, 4 * space.d)
                 and len(errors) > 1
-                and errors[-1] > max(E("FUT", 0.05), E("FR", 0.6) * errors[-2])
+                and errors[-1] > max(0.05, 0.6 * errors[-2])
             )
 
         return _learn(run, space, _ends(n, early=False), futile).expansion
@@ -111,7 +108,9 @@ def _learn(
     learner, factors = _new_learner(space), Factors(space._factors or ())
     terms = space._terms(space._at_most(min(1 + space.d, 1 + ends[0] // 2)))
     rounds: list[tuple[ProductSpan, int]] = []
-    points, values, used = [], [], 0
+    points: list[Array] = []
+    values: list[Array] = []
+    used = 0
     with one_thread():  # again, now that SciPy's BLAS is loaded
         for k in count(1):
             run.status(f"round {k}")
@@ -126,12 +125,12 @@ def _learn(
                 points, values = [np.vstack([*points, x[good]])], [np.vstack([*values, y[good]])]
                 del y
                 # All points together come from the mixture of the rounds' densities.
-                weights = 1 / sum(size * span.density(points[0]) for span, size in rounds)
+                weights = 1 / np.sum([size * s.density(points[0]) for s, size in rounds], axis=0)
                 learner.learn(
                     points[0],
                     weights,
                     values[0],
-                    int(E("PF", 6) if used >= ends[-1] else E("PA", 4)),
+                    (6 if used >= ends[-1] else 4) + (4 if used <= 256 else 0),
                 )
                 terms = learner.important()
             if used >= ends[-1] or run.evaluator.waiting:

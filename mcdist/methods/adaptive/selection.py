@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.methods.adaptive.neighbours import START, Lattice
-from mcdist.methods.adaptive.prior import Prior, E
+from mcdist.methods.adaptive.prior import Prior
 from mcdist.methods.adaptive.ridge import Data, Ridge
-from mcdist.spaces.space import Space
 from mcdist.spaces.product_span import Factors
+from mcdist.spaces.space import Space
 from mcdist.spaces.terms import Terms
 
 MOST_TERMS = 2500
+_WORTH = 0.05  # the least ratio of a term's variance to that of the noise in its estimate
+_DAMPING = 0.15  # terms that explain the same thing would otherwise take turns
 
 
 class Selection:
@@ -39,7 +40,7 @@ class Selection:
         for _ in range(passes):
             self._pass(data, rounding, leading)
 
-    def _candidates(self, n: int, leading: Terms, floor: float) -> Terms:
+    def _candidates(self, n: int, leading: Terms) -> Terms:
         """Terms that are not in use, the most promising first."""
         lattice, most = self._lattice, min(n, MOST_TERMS)
         highest = self.terms[self.kept > 0.5].highest(lattice.d)
@@ -49,7 +50,7 @@ class Selection:
         parts = [
             lattice.univariate(reach),
             leading,
-            lattice.margin(self.terms, self._sizes, int(E("MARG", 4) * most)),
+            lattice.margin(self.terms, self._sizes, 4 * most),
         ]
         found = Terms.join(parts)
         keys, first = np.unique(found.keys(), return_index=True)
@@ -61,17 +62,12 @@ class Selection:
         kept = ridge.kept
         spare = max(n - kept.sum(), 0.02 * n)
         left = np.maximum(data.weights @ residual**2, 1e-300)
-        noise = (
-            left.sum()
-            / spare
-            * (spare / max(spare - E("CH", 1) * self.chosen, spare / E("CL", 2))) ** 2
-        )
-        noise = max(noise, rounding)
+        # Terms that were chosen for their luck make the residual look smaller than it is.
+        noise = max(left.sum() * spare / max(spare - self.chosen, spare / 2) ** 2, rounding)
         outputs = 1 / np.sum((left / left.sum()) ** 2)
 
         # What the data say of each term when its own prior is left out: an estimate and its noise.
-        floor = E("FL", 0.1) * noise / n
-        fresh = self._candidates(n, leading, floor)
+        fresh = self._candidates(n, leading)
         correlations = (
             self._space._span_of(fresh).adjoint(data.weights[:, None] * residual, data.x)
             if len(fresh)
@@ -84,24 +80,18 @@ class Selection:
         if len(pool) == 1:
             return
 
-        for _ in range(int(E("INNER", 1))):
-            features = self._lattice.features(pool[1:], self._known, self._known_sizes, floor)
-            belief = self._prior.update(features, squares[1:], noises[1:], outputs)
-            self._known, self._known_sizes = pool, np.append(1.0, belief.sizes)
+        features = self._lattice.features(pool[1:], self._known, self._known_sizes, 0.1 * noise / n)
+        belief = self._prior.update(features, squares[1:], noises[1:], outputs)
+        self._known, self._known_sizes = pool, np.append(1.0, belief.sizes)
         variances = belief.variances
         old = len(self.terms) - 1
-        damp = E("DAMP", 0.15)
-        variances[:old] = variances[:old] ** (1 - damp) * self._variances[1:] ** damp
-        worth = (
-            (belief.sizes if E("RS", 0) else variances)
-            * np.minimum(noise / noises[1:], spare)
-            / noise
-        )
+        variances[:old] = variances[:old] ** (1 - _DAMPING) * self._variances[1:] ** _DAMPING
+        worth = variances * np.minimum(noise / noises[1:], spare) / noise
         count = min(
-            int(E("MM", 1.0) * n),
+            n,
             MOST_TERMS - 1,
-            int(np.sum(worth > E("TH", 0.05))),
-            len(self.terms) + max(8, int(n * E("GR", 0.25))),
+            int(np.sum(worth > _WORTH)),
+            len(self.terms) + max(8, n // 4),
         )
         best = np.argsort(-worth, kind="stable")[:count]
         rows = np.append(0, best + 1)
