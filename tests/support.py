@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -22,7 +23,11 @@ REFERENCE = json.loads((ROOT / "tests/reference.json").read_text())
 COMMAND = [sys.executable, "-m", "mcdist"]
 # The installed command comes first, whether or not its environment is active.
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs root, for a namespace of its own")
+needs_root = pytest.mark.skipif(
+    not shutil.which("unshare")
+    or subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode != 0,
+    reason="needs root, for a namespace of its own",
+)
 
 
 def uniform(d):
@@ -90,9 +95,10 @@ def run(*arguments, status=0):
 
 
 @contextmanager
-def started(*arguments, **options):
+def started(*arguments, prefix=(), **options):
     """The command as a process of its own, which does not outlive the block."""
-    process = subprocess.Popen([*COMMAND, *map(str, arguments)], env=ENVIRONMENT, **options)
+    words = [*prefix, *COMMAND, *map(str, arguments)]
+    process = subprocess.Popen(words, env=ENVIRONMENT, text=True, **options)
     try:
         yield process
     finally:
@@ -134,14 +140,17 @@ def logged(path="calls.log"):
 
 
 def write_costly_model(seconds):
-    """model.py, whose f logs each point and its job to calls.log, and has a helper beside it."""
+    """model.py, whose f logs each point and its job to calls.log, and has a helper beside it.
+
+    It takes `seconds` for each point until a file called "fast" appears.
+    """
     Path("helper.py").write_text("def shape(x):\n    return (x * (1 - x)).sum(axis=1)\n")
     Path("model.py").write_text(f"""
 import os, time
 from helper import shape
 
 def f(x):
-    time.sleep({seconds} * len(x) * ("FAST" not in os.environ))
+    time.sleep({seconds} * len(x) * (not os.path.exists({str(Path("fast").absolute())!r})))
     with open({str(Path("calls.log").absolute())!r}, "a") as log:
         log.write("".join(f"{{os.environ.get('SLURM_JOB_ID')}} {{p}}\\n" for p in x.tolist()))
     return shape(x)

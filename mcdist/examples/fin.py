@@ -11,7 +11,15 @@ CELLS = 400
 STEFAN_BOLTZMANN = 5.670374419e-8
 
 
-def solve(length, diameter, conductivity, convection, emissivity, base, air):
+def solve(
+    length: float,
+    diameter: float,
+    conductivity: float,
+    convection: float,
+    emissivity: float,
+    base: float,
+    air: float,
+) -> list[float]:
     scale = 4 * (length / CELLS) ** 2 / (diameter * conductivity)
     radiation = emissivity * STEFAN_BOLTZMANN
     t = [base] * (CELLS + 1)

@@ -18,6 +18,7 @@ from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
 
 _LATTICES = 8
+_FREEDOM = 5  # not 7: a lattice's error is skewed, so their spread says less than a normal one's
 # How many derivatives the change of variable flattens. Each costs variance, to the power of d.
 _FLATNESS = {1: 6, 2: 4, 3: 3, 4: 2}
 
@@ -58,9 +59,8 @@ class Frolov(Rule):
         weights = [rule["weights"] for rule in rules]
         residual = np.nan_to_num(y if control is None else y - control(x))
         parts = np.split(residual, np.cumsum([len(w) for w in weights[:-1]]))
-        return Moments.of(
-            np.array([w @ part for w, part in zip(weights, parts, strict=True)])
-        ).estimate()
+        sums = np.array([w @ part for w, part in zip(weights, parts, strict=True)])
+        return Moments.of(sums).estimate()._replace(freedom=_FREEDOM)
 
 
 def _rule(factors: Factors, most: int, rng: np.random.Generator) -> dict[str, Array]:

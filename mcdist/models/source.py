@@ -81,7 +81,7 @@ class NamedFunction:
             ) from None
         if not callable(function):
             raise ValueError(f"{self.name} is not a function. Name one that takes the points.")
-        return function  # type: ignore[no-any-return]
+        return function
 
 
 def _imports(text: str) -> Iterator[str]:

@@ -43,7 +43,7 @@ def _current_client(setting: object) -> Any:
     if isinstance(setting, futures.Executor):
         return None
     if "distributed" in sys.modules:
-        from distributed.worker import thread_state
+        from distributed.utils import thread_state  # type: ignore[attr-defined]
 
         if hasattr(thread_state, "key"):  # inside a task, waiting for other tasks can deadlock
             return None

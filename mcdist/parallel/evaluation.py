@@ -170,8 +170,9 @@ class Evaluator:
                 x = slot.design.points(slot.index)[rows]
                 lost = Outcome(failed=[0], failure=Failure(x[0], _KILLED))
                 result = lost, None if self.checkpoint is None else x
-            self._receive(slot, rows, *result, model.skip)
-            failed += len(result[0].failed)
+            outcome, points = result
+            self._receive(slot, rows, outcome, points, model.skip)
+            failed += len(outcome.failed)
             if failed and not model.skip:
                 backlog.drop()  # but wait for what is in flight, which has been paid for
         if self.failure is not None and not model.skip:

@@ -51,7 +51,8 @@ class Local(Executor):
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         if len(items) == 1:
             return function(items[0])
-        task, graph = self._task(function), {}
+        task = self._task(function)
+        graph: dict[str, Task] = {}
 
         def node(call: Callable[..., Any], *keys: str) -> str:
             key = f"sum-{len(graph)}"

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from distributed import Client, KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 
 from mcdist.parallel.executor import Backlog, ClusterError, Executor, Lost, T, add, tree
 from mcdist.parallel.parcel import Parcel, apply, pack

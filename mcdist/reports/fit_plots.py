@@ -51,7 +51,7 @@ def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
     axes.hist(
         y,
         60,
-        (low, high),
+        range=(low, high),
         weights=np.full(len(y), 1 / len(y)),
         color=COLOURS[5],
         histtype="stepfilled",
@@ -83,6 +83,7 @@ def field(summary: FitSummary, axes: Axes) -> None:
         alpha=0.2,
         lw=0,
     )
+    axes.locator_params("x", integer=True)
     axes.set(xlabel="output", ylabel="mean ± standard deviation")
 
 
@@ -91,5 +92,6 @@ def field_indices(summary: FitSummary, axes: Axes) -> None:
     for axis, colour in zip(np.argsort(-np.nansum(total, axis=1)), COLOURS, strict=False):
         name = f"\u200b{clipped(summary.fit.space._names[axis])}"
         axes.plot(np.arange(1, total.shape[1] + 1), total[axis], color=colour, label=name)
+    axes.locator_params("x", integer=True)
     axes.set(xlabel="output", ylabel="total Sobol' index")
     axes.legend()

@@ -67,7 +67,9 @@ def frequencies(r: int, degrees: Array) -> Array:
     solved, expansion = _solve(r)
     nominal = _nominal(r, np.maximum(degrees, _SOLVED))
     beyond = nominal + np.polyval(expansion, _SOLVED / nominal)
-    return np.where(degrees <= _SOLVED, solved[np.minimum(degrees, _SOLVED) - 1], beyond)
+    return np.asarray(
+        np.where(degrees <= _SOLVED, solved[np.minimum(degrees, _SOLVED) - 1], beyond)
+    )
 
 
 def _nominal(r: int, degrees: Array) -> Array:

@@ -134,7 +134,7 @@ class _DiscreteSpan(Span):
         return np.asarray(squared(self.space._values[:, self._ranks]).mean(axis=1))
 
     def matrix(self, x: Array) -> Array:
-        return self.space._values[np.ix_(self.space._locate(x), self._ranks)]
+        return np.asarray(self.space._values[np.ix_(self.space._locate(x), self._ranks)])
 
     def density(self, x: Array) -> Array:
         return self._density[self.space._locate(x)]

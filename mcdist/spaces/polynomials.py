@@ -233,7 +233,7 @@ class _Atoms(_Numerical):
     def draw(self, degree: int, u: Array) -> Array:
         values = self.polynomial(degree, self.variable(self._atoms)) * np.sqrt(self._masses)
         mass = np.cumsum(values**2)
-        return self._atoms[np.searchsorted(mass[:-1], np.maximum(u, _TINY) * mass[-1])]
+        return np.asarray(self._atoms[np.searchsorted(mass[:-1], np.maximum(u, _TINY) * mass[-1])])
 
 
 UNIFORM = Legendre()

@@ -109,7 +109,7 @@ class ProductSpan(Span):
         if not len(self._uneven):
             return np.ones(len(x))
         squares = self._uneven._kernel.sum_of_squares(self.factors.coordinates(x))
-        return (len(self) - len(self._uneven) + squares) / len(self)
+        return np.asarray((len(self) - len(self._uneven) + squares) / len(self))
 
     def draw(self, choices: Array, rng: np.random.Generator) -> Array:
         u = rng.random((len(choices), self.d))
@@ -124,7 +124,7 @@ class ProductSpan(Span):
         return self.factors.place(u, shaped, self._uneven.terms[choices[shaped]], rng)
 
     def integrals(self) -> Array:
-        return (self.terms.degrees[:, 0] == 0).astype(float)
+        return np.asarray(self.terms.degrees[:, 0] == 0, float)
 
     def check_domain(self, x: Array) -> None:
         for factor, axes in self.factors.groups.items():

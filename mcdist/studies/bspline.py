@@ -43,7 +43,9 @@ class BSpline(KnownFunction):
         t = 2 * (x - _KNOT)
         half = np.floor(t)
         sign = 1 - 2 * (half.astype(np.int64) & 1)
-        return np.asarray(sign * np.polyval(self._piece.coef[::-1], 2 * (t - half) - 1))
+        return np.asarray(
+            sign * np.polyval(self._piece.coef[::-1].astype(float), 2 * (t - half) - 1)
+        )
 
     def _odd_sum(self, power: int, first: Array | int = 1) -> Array:
         """Σ amplitude² / (2 k^power) over the odd k from `first` on."""

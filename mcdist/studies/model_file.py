@@ -107,15 +107,14 @@ def _program(table: Table, folder: Path, names: tuple[str, ...]) -> Program:
     _check_placeholders(written, list(templates.values()), names)
     # Each run has a folder of its own, so files beside the model are named by their whole path.
     own = {*templates, output}
-    command = [
-        str(folder / item)
-        if os.path.normpath(item) not in own and os.path.isfile(folder / item)
-        else item
-        for item in written
-    ]
+    beside = {item for item in written if os.path.normpath(item) not in own}
+    # Unlike Path.is_file, this accepts an argument that is too long for a path.
+    beside = {item for item in beside if os.path.isfile(folder / item)}  # noqa: PTH113
+    command = [str(folder / item) if item in beside else item for item in written]
     if not shutil.which(command[0]) and ("/" in command[0] or Path(command[0]).exists()):
         raise ValueError(
-            f"The program {written[0]} is missing or cannot be run. Check its path, and chmod +x it."
+            f"The program {written[0]} is missing or cannot be run. "
+            "Check its path, and chmod +x it."
         )
     return Program(
         tuple(command),
@@ -138,5 +137,6 @@ def _check_placeholders(
         if f"{{{name}}}" not in text:
             hint = f" {checks.unknown('input', strays[0], names)}" if strays else ""
             raise ValueError(
-                f"The input {name!r} is not used. Put {{{name}}} into the command or a template.{hint}"
+                f"The input {name!r} is not used. "
+                f"Put {{{name}}} into the command or a template.{hint}"
             )

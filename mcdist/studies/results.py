@@ -14,7 +14,7 @@ from mcdist.studies.sheets import Sheet
 
 
 def id_column(inputs: tuple[str, ...]) -> str:
-    """ "id", unless an input has that name."""
+    """The name "id", unless an input has it."""
     name = "id"
     while name in map(str.casefold, inputs):
         name = f"run_{name}"
@@ -65,11 +65,12 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[A
 
 def _check_inputs(sheet: Sheet, column: int, asked: Array) -> None:
     values, units = sheet.numbers(column, gaps=True)
-    # A whole unit allows for programs that cut digits off; single precision for those that pad them.
+    # Some programs cut digits off, and some pad single precision with noise.
     for row in np.flatnonzero(abs(values - asked) > units + 1e-7 * abs(asked)):
         raise ValueError(
-            f"{sheet.path}, line {sheet.rows[row][0]}: {sheet.names[column]} is {values[row]:.12g}, "
-            f"but this id was asked for at {asked[row]:.12g}. Check that ids and rows still belong together."
+            f"{sheet.path}, line {sheet.rows[row][0]}: {sheet.names[column]} is "
+            f"{values[row]:.12g}, but this id was asked for at {asked[row]:.12g}. "
+            "Check that ids and rows still belong together."
         )
 
 

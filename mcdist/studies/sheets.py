@@ -148,7 +148,7 @@ class Sheet:
         )
 
     def numbers(self, column: int, *, gaps: bool = False) -> tuple[Array, Array]:
-        """A column's values, and the worth of each one's last digit. With `gaps`, NaN for a failure."""
+        """A column's values, and the worth of their last digits. With `gaps`, failures are NaN."""
         parsed = [self._number(line, column, cells[column], gaps) for line, cells in self.rows]
         values, units = np.array(parsed).T
         return values, units
@@ -163,8 +163,8 @@ class Sheet:
             decimal = self._decimal or (mark if mark == "." else None)
             if decimal is None and text.count(mark) == 1:
                 raise ValueError(
-                    f"{place}: {cell.strip()!r} could have a decimal comma or a thousands separator. "
-                    "Save the table with decimal points."
+                    f"{place}: {cell.strip()!r} could have a decimal comma or a thousands "
+                    "separator. Save the table with decimal points."
                 )
             if decimal != mark or text.count(mark) > 1:
                 text = text.replace(mark, "")

@@ -83,7 +83,7 @@ class Study:
             catalogue.check_budget(method, space, self.grid["n"][0])
             if given._name == "projection" and not isinstance(self.function, str):
                 raise ValueError(
-                    f"The method {label!r} needs a built-in function. Use 'least-squares' for yours."
+                    f"The method {label!r} needs a built-in function. Use 'least-squares'."
                 )
 
     @property

@@ -156,7 +156,7 @@ class _Sweep:
             yield {flat: self._cell(flat) for flat in part.tolist()}
 
     def _batched(self, cells: Array, seconds: Array) -> list[int]:
-        """Returns the cells whose tasks lost their workers. Sharding them finds the point at fault."""
+        """Returns the cells whose workers died. Sharding them finds the point at fault."""
         lost: list[int] = []
         if not len(cells):
             return lost
@@ -174,7 +174,7 @@ class _Sweep:
         return lost
 
     def _sharded(self, cells: Array) -> None:
-        """A few cells at a time, each from a thread here, so that workers stay busy between levels."""
+        """A few cells at once, each from a thread here, so workers stay busy between levels."""
         waiting = list(zip(cells.tolist(), self._budgets(cells).tolist(), strict=True))[::-1]
         flying: dict[futures.Future[Finished], int] = {}
         serial = type(self._executor) is Executor

@@ -21,7 +21,7 @@ def test_optimized_spends_the_budget_and_is_never_worse(kind, d, r, n):
     )
     assert best.evaluations == n
     assert best.lower_bound <= best.worst_case_error
-    # Where the paper's schedule has no level its error is σ(1), which a level on a flat spectrum exceeds.
+    # With no level the error is σ(1), which any level on a flat spectrum exceeds.
     assert all(
         best.worst_case_error <= rival.worst_case_error * (1 + 1e-12)
         for rival in rivals

@@ -1,6 +1,7 @@
 """One suite for all spaces. Each comes with a quadrature rule for its measure."""
 
 import functools
+import itertools
 import pickle
 
 import numpy as np
@@ -19,7 +20,7 @@ def gauss(count=60, low=0.0, high=1.0):
 
 
 def by_density(distribution, *edges):
-    parts = [gauss(150, a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    parts = [gauss(150, a, b) for a, b in itertools.pairwise(edges)]
     x = np.vstack([x for x, _ in parts])
     return x, np.concatenate(
         [w * h for (_, w), h in zip(parts, np.diff(edges), strict=True)]
@@ -31,6 +32,11 @@ def by_score(distribution):
     return np.where(
         z < 0, distribution.ppf(stats.norm.cdf(z)), distribution.isf(stats.norm.sf(z))
     ), w
+
+
+def by_quantile(distribution):
+    u, w = gauss(200)
+    return distribution.ppf(u), w
 
 
 def atoms(distribution, count):
@@ -74,7 +80,7 @@ SPACES = {
     "triangular": single(stats.triang(0.3), by_density, 0, 0.3, 1),
     "lognormal": single(stats.lognorm(1.5), by_score),
     "student": single(stats.t(3), by_score),
-    "cauchy": single(stats.cauchy(), by_score),
+    "cauchy": single(stats.cauchy(), by_quantile),
     "poisson": single(stats.poisson(3), atoms, 80),
     "coin and uniform": (
         Inputs({"a": stats.bernoulli(0.2), "b": stats.uniform(2, 3)}),
@@ -88,7 +94,7 @@ each = pytest.mark.parametrize(("space", "rule"), SPACES.values(), ids=SPACES)
 def test_basis_is_orthonormal_and_has_its_integrals(space, rule):
     x, w = rule
     basis = space.basis(x, 12)
-    tolerance = 1e-4 if space is SPACES["cauchy"][0] or space is SPACES["triangular"][0] else 1e-9
+    tolerance = 1e-4 if space is SPACES["triangular"][0] else 1e-9
     np.testing.assert_allclose((basis.conj().T * w) @ basis, np.eye(12), atol=tolerance)
     np.testing.assert_allclose(space.integrals(12), w @ basis, atol=tolerance)
     np.testing.assert_allclose(space.density(x, 12), np.mean(abs(basis) ** 2, axis=1), rtol=1e-9)

@@ -1,0 +1,186 @@
+"""On a real one-node Slurm, which lives in a network namespace of its own."""
+
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from support import (
+    ENVIRONMENT,
+    ROOT,
+    logged,
+    needs_root,
+    results,
+    run,
+    started,
+    wait_for,
+    write_costly_model,
+    write_study,
+)
+
+import mcdist
+
+pytestmark = [
+    needs_root,
+    pytest.mark.skipif(not shutil.which("slurmctld"), reason="needs Slurm: see cluster/with-slurm"),
+    pytest.mark.xdist_group("slurm"),
+]
+ONE_NODE = ROOT / "cluster/one-node.yaml"
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+class Slurm:
+    def __init__(self, pid, configuration):
+        self.prefix = ["nsenter", f"--net=/proc/{pid}/ns/net", "env", f"SLURM_CONF={configuration}"]
+
+    def __call__(self, *words):
+        words = [*self.prefix, *map(str, words)]
+        done = subprocess.run(words, env=ENVIRONMENT, text=True, timeout=200, **PIPES)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def start(self, *arguments, file=ONE_NODE, jobs=3):
+        return started(*arguments, "--cluster", file, "--jobs", jobs, prefix=self.prefix, **PIPES)
+
+    def queue(self):
+        return self("squeue", "-h", "-o", "%i").split()
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    words = [ROOT / "cluster/with-slurm", "sh", "-c", "echo $$ $SLURM_CONF; cat"]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as host:
+        yield Slurm(*host.stdout.readline().split())
+
+
+def jobs_seen():
+    return Counter(line.split()[0] for line in logged())
+
+
+def finishes(process, status=0):
+    _, said = process.communicate(timeout=200)
+    assert process.returncode == status, said
+    return said
+
+
+def with_setting(line):
+    Path("site.yaml").write_text(f"{ONE_NODE.read_text()}    {line}\n")
+    return "site.yaml"
+
+
+def test_a_sweep_outlives_a_cancelled_job_and_a_wall_time(slurm):
+    write_costly_model(0.2)
+    write_study(function="model.py:f", repeats=2, test_points=50, grid={"n": [200, 400]})
+    with slurm.start("sweep", "study.toml", "--out", "cluster.zarr") as process:
+        wait_for(lambda: len(jobs_seen()) == 3)
+        cancelled, expired, _ = jobs_seen()
+        slurm("scancel", cancelled)
+        slurm("scontrol", "update", f"JobId={expired}", "EndTime=now+1")
+        wait_for(lambda: len(jobs_seen()) == 5)  # both have been replaced
+        assert "JobState=TIMEOUT" in slurm("scontrol", "show", "job", expired)
+        Path("fast").touch()
+        finishes(process)
+    assert slurm.queue() == []
+    assert not list(Path().glob(".mcdist-keys-*"))
+    run("sweep", "study.toml", "--out", "local.zarr")
+    xarray.testing.assert_identical(results("cluster.zarr"), results("local.zarr"))
+
+
+def test_one_costly_cell_keeps_three_jobs_busy_and_strangers_out(slurm):
+    write_costly_model(0.1)
+    write_study(function="model.py:f", test_points=0, grid={"n": [2000]})
+    with slurm.start("sweep", "study.toml", "--out", "out.zarr") as process:
+        wait_for(lambda: len(jobs_seen()) == 3)
+        before = jobs_seen()
+        wait_for(lambda: (jobs_seen() - before).total() >= 96)
+        assert min((jobs_seen() - before)[job] for job in before) >= 16
+
+        (keys,) = Path().glob(".mcdist-keys-*")
+        assert all(path.stat().st_mode & 0o077 == 0 for path in [keys, *keys.glob("*.pem")])
+        script = slurm("scontrol", "write", "batch_script", next(iter(before)), "-")
+        port = re.search(r"tls://127.0.0.1:(\d+)", script)[1]
+        assert slurm(sys.executable, "-c", CONNECT, port, keys).split() == ["no", "no", "yes"]
+
+        process.send_signal(signal.SIGTERM)
+        finishes(process, 128 + signal.SIGTERM)
+    assert slurm.queue() == []
+    assert not keys.exists()
+
+
+# Plain TCP; TLS that trusts the scheduler, with other keys; and the cluster's own keys.
+CONNECT = """
+import sys
+from distributed import Client, Security
+port, keys = sys.argv[1:]
+other = Security.temporary()
+for protocol, cert, key in [
+    ("tcp", None, None),
+    ("tls", other.tls_client_cert, other.tls_client_key),
+    ("tls", f"{keys}/cert.pem", f"{keys}/key.pem"),
+]:
+    security = cert and Security(
+        tls_ca_file=f"{keys}/ca_file.pem", tls_client_cert=cert, tls_client_key=key
+    )
+    try:
+        timeout = 20 if keys in str(key) else 1
+        Client(f"{protocol}://127.0.0.1:{port}", security=security, timeout=timeout).close()
+        print("yes")
+    except OSError:
+        print("no")
+"""
+
+
+def test_a_program_that_is_killed_resumes_to_the_bits_of_a_local_run(slurm):
+    run("example", "fin")
+    fit = "fit", "fin.toml", "-n", 64, "--out"
+    log = Path("cluster.zarr/checkpoint/values.log")
+    with slurm.start(*fit, "cluster.zarr", jobs=2) as process:
+        wait_for(lambda: log.exists() and log.read_bytes().count(b'"kind": "values"') >= 10)
+        process.kill()
+    assert "no fit yet" in run("show", "cluster.zarr").stdout
+    wait_for(lambda: slurm.queue() == [])  # workers end when their scheduler is gone
+    with slurm.start(*fit, "cluster.zarr", jobs=2) as process:
+        finishes(process)
+    run(*fit, "local.zarr")
+    there, here = mcdist.load("cluster.zarr"), mcdist.load("local.zarr")
+    np.testing.assert_array_equal(there.coefficients, here.coefficients)
+
+
+def test_waiting_in_the_queue_is_shown_and_ctrl_c_empties_it(slurm):
+    write_study()
+    held = with_setting('job-extra-directives: ["--hold"]')
+    with slurm.start("sweep", "study.toml", "--out", "out.zarr", file=held) as process:
+        assert any("3 waiting in the queue" in line for line in process.stderr)
+        time.sleep(0.2)
+        process.send_signal(signal.SIGINT)
+        finishes(process, 128 + signal.SIGINT)
+    assert slurm.queue() == []
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ('job-script-prologue: ["echo no such module >&2; exit 1"]', "no such module"),
+        ("queue: nowhere", "invalid partition"),
+    ],
+)
+def test_jobs_that_cannot_start_end_in_an_error_with_their_log(slurm, setting, message):
+    write_study()
+    with slurm.start("sweep", "study.toml", "--out", "out.zarr", file=with_setting(setting)) as job:
+        said = finishes(job, 1)
+    assert message in said
+    assert "Traceback" not in said
+    assert slurm.queue() == []
+
+
+def test_the_batch_script_runs_a_whole_sweep(slurm):
+    write_study()
+    slurm("sbatch", "--wait", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")
+    assert results("out.zarr").done.all()

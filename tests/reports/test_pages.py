@@ -1,0 +1,83 @@
+import base64
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from scipy import stats
+from support import needs_root, run, write_study
+
+import mcdist
+
+PROBE = """<script>onload = () => document.title = JSON.stringify([
+  [...document.images].map(image => image.naturalWidth),
+  document.documentElement.scrollWidth <= innerWidth,
+  document.querySelectorAll("b, script").length,
+])</script>"""
+
+
+def report(store):
+    run("report", store, "--out", "report.html")
+    return Path("report.html").read_text()
+
+
+def pictures(page):
+    return [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)', page)]
+
+
+def odd_fit():
+    space = mcdist.spaces.Inputs({"<b>": stats.uniform(), "$x_1$": stats.uniform()})
+    mcdist.approximate(lambda x: x @ [1, 2], space, 40, seed=0).save("fit.zarr")
+    return "fit.zarr"
+
+
+def labelled_sweep():
+    methods = ["optimized", {"name": "multilevel", "label": "<b>"}]
+    mcdist.sweep(write_study(repeats=2, grid={"method": methods, "r": [1, 2]}), "sweep.zarr")
+    return "sweep.zarr"
+
+
+@needs_root
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
+@pytest.mark.parametrize(("make", "plots"), [(labelled_sweep, 3), (odd_fit, 4)])
+def test_a_browser_without_a_network_shows_every_plot(make, plots, tmp_path):
+    Path("probed.html").write_text(re.sub(r"<meta http-equiv[^>]*>", "", report(make())) + PROBE)
+    flags = f"--headless --no-sandbox --disable-gpu --user-data-dir={tmp_path}/profile --dump-dom"
+    words = ["unshare", "--net", "chromium", *flags.split(), (tmp_path / "probed.html").as_uri()]
+    shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
+    widths, fits, marked_up = json.loads(re.search("<title>(.*)</title>", shown)[1])
+    assert len(widths) == plots
+    assert min(widths) > 300
+    assert fits
+    assert marked_up == 1  # the probe itself
+
+
+def test_a_fits_page_and_text_have_the_true_indices_and_the_names_as_text():
+    page, text = report(odd_fit()), run("show", "fit.zarr").stdout
+    assert re.search(r"<b> +0\.2000 +0\.2000", text)
+    assert re.search(r"\$x_1\$ +0\.8000", text)
+    assert "&lt;b&gt;" in page
+    assert "0.8000" in page
+    assert "$x_1$" in pictures(page)[0]
+
+
+def test_the_fitted_rate_is_that_of_the_theory():
+    grid = {"method": ["projection"], "d": [1], "r": [2], "n": [64, 256, 1024]}
+    mcdist.sweep(write_study(grid=grid), "out.zarr")
+    rate = re.search(r"projection: rate ([\d.]+)", pictures(report("out.zarr"))[0])[1]
+    assert float(rate) == pytest.approx(2.5, abs=0.05)
+
+
+def test_an_error_at_rounding_is_not_reported_as_a_figure():
+    grid = {"method": ["projection"], "d": [1], "r": [12], "n": [200]}
+    assert "rounding" in run("sweep", write_study(grid=grid), "--out", "out.zarr").stdout
+
+
+def test_a_report_replaces_only_a_report():
+    store = odd_fit()
+    assert report(store) == report(store)
+    Path("notes.html").write_text("mine")
+    run("report", store, "--out", "notes.html", status=2)
+    assert Path("notes.html").read_text() == "mine"
