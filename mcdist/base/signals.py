@@ -37,6 +37,6 @@ def unwinding() -> Iterator[None]:
 
 @contextmanager
 def undisturbed() -> Iterator[None]:
-    """For a short clean-up that a second Ctrl-C must not cut off."""
+    """For a short step that Ctrl-C must not cut off. The old handlers come back after it."""
     with _handling([signal.SIGINT, signal.SIGTERM, signal.SIGHUP], lambda *_: None):
         yield

@@ -21,6 +21,7 @@ class Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
             with unwinding(), warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
                 warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
                 return super().invoke(context)
         except KeyboardInterrupt as interrupt:

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask
-import dask_jobqueue
 import yaml
 
 from mcdist.base import checks
+from mcdist.base.signals import undisturbed
 from mcdist.base.text import read_text
+
+with undisturbed():  # this import would turn Ctrl-C into a silent exit with status 0, for good
+    import dask_jobqueue
 
 
 class System(NamedTuple):

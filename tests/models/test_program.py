@@ -25,7 +25,8 @@ def fit(source, *options, status=0, n=8, **settings):
 
 def test_each_run_has_an_empty_folder_and_its_log_is_passed_over():
     fit(
-        "assert not os.listdir()\nopen('scratch', 'w')\nprint('step 1 of 2', f'{a}, 2.5D+00', 'done', sep='\\n')",
+        "assert not os.listdir()\nopen('scratch', 'w')\n"
+        "print('step 1 of 2', f'{a}, 2.5D+00', 'done', sep='\\n')",
         n=16,
     )
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, [0.5, 2.5])

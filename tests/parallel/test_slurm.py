@@ -145,7 +145,7 @@ def test_a_program_that_is_killed_resumes_to_the_bits_of_a_local_run(slurm):
         wait_for(lambda: log.exists() and log.read_bytes().count(b'"kind": "values"') >= 10)
         process.kill()
     assert "no fit yet" in run("show", "cluster.zarr").stdout
-    wait_for(lambda: slurm.queue() == [])  # workers end when their scheduler is gone
+    slurm("scancel", *slurm.queue())  # they would take half a minute to miss their scheduler
     with slurm.start(*fit, "cluster.zarr", jobs=2) as process:
         finishes(process)
     run(*fit, "local.zarr")
@@ -182,5 +182,6 @@ def test_jobs_that_cannot_start_end_in_an_error_with_their_log(slurm, setting, m
 
 def test_the_batch_script_runs_a_whole_sweep(slurm):
     write_study()
-    slurm("sbatch", "--wait", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")
+    slurm("sbatch", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")
+    wait_for(lambda: slurm.queue() == [])
     assert results("out.zarr").done.all()
