@@ -1,17 +1,28 @@
 """The kernel for a product basis: evaluation, its adjoint, and the sum of squares."""
 
+import math
+import threading
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels import tiles
-from mcdist.kernels.families import Family
+from mcdist.kernels.families import Family, Waves
 from mcdist.kernels.layout import Layout, arrange
+from mcdist.kernels.patches import Patch, cover
 from mcdist.kernels.recipes import RecipeBuilder
 from mcdist.kernels.simd import LANES
 from mcdist.kernels.tables import Recipe, new_table
+
+
+class Route(NamedTuple):
+    """Each term is in one patch, or else in the layout's tiles."""
+
+    patches: list[Patch]
+    layout: Layout
 
 
 class ProductKernel:
@@ -22,14 +33,92 @@ class ProductKernel:
 
     def __init__(self, families: Sequence[Family], axes: Array, degrees: Array) -> None:
         self._families, self._axes, self._degrees = families, axes, degrees
+        self._routes: dict[int, Route] = {}
+        self._lock = threading.Lock()
 
     @cached_property
-    def layout(self) -> Layout:
+    def _all_tiles(self) -> Layout:
         return arrange(self._families, self._axes, self._degrees, squares=False)
+
+    def route(self, points: int) -> Route:
+        """The fastest way for about this many points. It follows from the sizes alone."""
+        points = 4 ** round(math.log(max(1, points), 4))
+        with self._lock:
+            if points not in self._routes:
+                patches = cover(self._families, self._axes, self._degrees, points)
+                self._routes[points] = Route(patches, self._tiles_beside(patches))
+            return self._routes[points]
+
+    def _tiles_beside(self, patches: list[Patch]) -> Layout:
+        if not patches:
+            return self._all_tiles
+        rest = np.delete(np.arange(len(self._axes)), np.concatenate([p.terms for p in patches]))
+        # A layout needs a term, so an empty one gets the first with a weight of 0.
+        rows = rest if len(rest) else np.zeros(1, int)
+        layout = arrange(self._families, self._axes[rows], self._degrees[rows], squares=False)
+        return layout._replace(terms=rows[layout.terms], scales=layout.scales * bool(len(rest)))
+
+    @cached_property
+    def least_points(self) -> int:
+        """How many points a call should have, so that its FFTs are a small part of it."""
+        m = len(self._axes)
+        patches = cover(self._families, self._axes, self._degrees, m) if m > 8192 else []
+        each = m - sum(len(patch.terms) - patch.point_cost for patch in patches)
+        return max(1, min(m, 3 * sum(patch.call_cost for patch in patches) // each))
+
+    def evaluate(self, coefficients: Array, x: Array) -> Array:
+        """Σ_j coefficients[j] b_j(x): from (m, q) to (k, q)."""
+        patches, layout = self.route(len(x))
+        values = _evaluate(layout, coefficients, x)
+        for patch in patches:
+            for column, total in zip(coefficients.T, values, strict=True):
+                patch.evaluate(column, x, total)
+        return values.T
+
+    def adjoint(self, weights: Array, x: Array) -> Array:
+        """Σ_i weights[i] b_j(x_i): from (k, q) to (m, q)."""
+        patches, layout = self.route(len(x))
+        padded = np.zeros((weights.shape[1], -(-len(x) // LANES) * LANES))
+        padded[:, : len(x)] = weights.T
+        slots = tiles.adjoint(new_table(layout.recipe), layout.recipe, layout.tiles, padded, x)
+        flat = slots.reshape(len(slots), -1)
+        sums = tiles.scatter(flat, layout.slots, layout.terms, layout.scales, len(self._axes))
+        for patch in patches:
+            for column, total in zip(padded, sums, strict=True):
+                total[patch.terms] = patch.adjoint(column, x)
+        return sums.T
+
+    def sum_of_squares(self, x: Array) -> Array:
+        """Σ_j b_j(x)², of shape (k,)."""
+        cosines = all(isinstance(f, Waves) and not f.sines for f in self._families)
+        if cosines and self._axes.shape[1] <= 2:
+            kernel, coefficients = self._doubled
+            return np.maximum(kernel.evaluate(coefficients, x)[:, 0], 0)
+        return np.asarray(_evaluate(self._squares, np.ones((len(self._axes), 1)), x)[0])
 
     @cached_property
     def _squares(self) -> Layout:
         return arrange(self._families, self._axes, self._degrees, squares=True)
+
+    @cached_property
+    def _doubled(self) -> tuple["ProductKernel", Array]:
+        """The squares of cosines as an expansion, which patches can take: 2 cos² t = 1 + cos 2t."""
+        both = np.stack([self._axes, self._degrees], axis=2)
+        both = np.pad(both, [(0, 0), (0, 2 - both.shape[1]), (0, 0)]).reshape(-1, 4)
+        first, second = (np.pad(half, [(0, 0), (0, 2)]) for half in np.hsplit(both, 2))
+        parts = np.vstack(
+            [0 * both, first[both[:, 1] > 0], *(p[both[:, 3] > 0] for p in (second, both))]
+        )
+        rows, labels = label_rows(parts)
+        axes, degrees = parts[rows, 0::2], parts[rows, 1::2]
+        weights = np.bincount(labels) / np.sqrt(2) ** np.count_nonzero(degrees, axis=1)
+        halved = [Waves(f.period / 2, False) for f in self._families if isinstance(f, Waves)]
+        return ProductKernel(halved, axes, degrees), weights[:, None]
+
+    def matrix(self, x: Array) -> Array:
+        """b_j(x_i), of shape (k, m)."""
+        recipe, rows, scales = self._term_rows
+        return tiles.matrix(new_table(recipe), recipe, rows, scales, x).T
 
     @cached_property
     def _term_rows(self) -> tuple[Recipe, Array, Array]:
@@ -38,31 +127,9 @@ class ProductKernel:
         rows = builder.rows(axes, builder.codes(axes, degrees))
         return builder.finish(), np.ascontiguousarray(rows), builder.scales(axes, degrees)
 
-    def evaluate(self, coefficients: Array, x: Array) -> Array:
-        """Σ_j coefficients[j] b_j(x): from (m, q) to (k, q)."""
-        return _evaluate(self.layout, coefficients, x)
-
-    def adjoint(self, weights: Array, x: Array) -> Array:
-        """Σ_i weights[i] b_j(x_i): from (k, q) to (m, q)."""
-        layout = self.layout
-        padded = np.zeros((weights.shape[1], -(-len(x) // LANES) * LANES))
-        padded[:, : len(x)] = weights.T
-        slots = tiles.adjoint(new_table(layout.recipe), layout.recipe, layout.tiles, padded, x)
-        flat = slots.reshape(len(slots), -1)
-        return tiles.scatter(flat, layout.slots, layout.terms, layout.scales, len(self._axes)).T
-
-    def sum_of_squares(self, x: Array) -> Array:
-        """Σ_j b_j(x)², of shape (k,)."""
-        return _evaluate(self._squares, np.ones((len(self._axes), 1)), x)[:, 0]
-
-    def matrix(self, x: Array) -> Array:
-        """b_j(x_i), of shape (k, m)."""
-        recipe, rows, scales = self._term_rows
-        return tiles.matrix(new_table(recipe), recipe, rows, scales, x).T
-
 
 def _evaluate(layout: Layout, coefficients: Array, x: Array) -> Array:
     size = len(layout.tiles.inner) * tiles.HEIGHT
     flat = tiles.scatter(coefficients.T.copy(), layout.terms, layout.slots, layout.scales, size)
     slots = flat.reshape(len(flat), -1, tiles.HEIGHT)
-    return tiles.evaluate(new_table(layout.recipe), layout.recipe, layout.tiles, slots, x).T
+    return tiles.evaluate(new_table(layout.recipe), layout.recipe, layout.tiles, slots, x)

@@ -25,44 +25,53 @@ def _lanes() -> int:
 
 
 LANES = _lanes()
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+WINDOW = 16  # a second length, for neighbouring entries of a grid
 _INT = ir.IntType(32)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name=f"mcdist.Vector{LANES}")
+    def __init__(self, lanes: int) -> None:
+        super().__init__(name=f"mcdist.Vector{lanes}")
+        self.lanes = lanes
 
 
-_vector = _VectorType()
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+def _doubles(lanes: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), lanes)
+
+
+_vector, _window = _VectorType(LANES), _VectorType(WINDOW)
+_DOUBLES = _doubles(LANES)
+register_model(_VectorType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _doubles(kind.lanes))
+)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _widen(builder: Any, value: Any) -> Any:
+def _widen(builder: Any, value: Any, lanes: int) -> Any:
     """Repeat a scalar in every lane, and leave a vector as it is."""
-    if value.type == _DOUBLES:
+    if isinstance(value.type, ir.VectorType):
         return value
-    single = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), value, _INT(0))
-    return _shuffle(builder, single, single, [0] * LANES)
+    single = builder.insert_element(ir.Constant(_doubles(lanes), ir.Undefined), value, _INT(0))
+    return _shuffle(builder, single, single, [0] * lanes)
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, args)
+    kind = args[0].type
+    signature, name = ir.FunctionType(kind, [kind] * len(args)), f"llvm.{name}.v{kind.count}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 def _lanewise(emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
     """Signature and code for an operation on vectors, where a scalar stands for all lanes."""
+    vector = _window if _window in kinds else _vector
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *(_widen(builder, value) for value in args))
+        return emit(builder, *(_widen(builder, value, vector.lanes) for value in args))
 
-    return _vector(*(kind if kind == _vector else types.float64 for kind in kinds)), generate
+    return vector(*(kind if kind == vector else types.float64 for kind in kinds)), generate
 
 
 def _unary(emit: Callable[..., Any]) -> Any:
@@ -100,7 +109,7 @@ where_positive = _ternary(_emit_where_positive)
 def _define_operator(symbol: Any, instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
     overload(symbol, jit_options={"forceinline": True})(
-        lambda a, b: (lambda a, b: apply(a, b)) if _vector in (a, b) else None
+        lambda a, b: (lambda a, b: apply(a, b)) if {_vector, _window} & {a, b} else None
     )
 
 
@@ -168,6 +177,41 @@ def _add_neighbours(builder: Any, a: Any, b: Any, width: int) -> Any:
     return builder.fadd(_shuffle(builder, a, b, kept), _shuffle(builder, a, b, swapped))
 
 
+def _window_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    first = _address(context, builder, signature, args, ir.DoubleType())
+    return builder.bitcast(first, _doubles(WINDOW).as_pointer())
+
+
+def _load_window(typing: Any, array: Any, start: Any) -> Any:
+    """Read WINDOW entries of a contiguous array, from a flat position on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_window_address(context, builder, signature, args), align=8)
+
+    return _window(array, types.intp), generate
+
+
+def _store_window(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _window_address(context, builder, signature, args), align=8)
+
+    return types.none(array, types.intp, _window), generate
+
+
+def _sum_lanes(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        while (half := value.type.count // 2) > 0:
+            halves = (list(range(start, start + half)) for start in (0, half))
+            value = builder.fadd(*(_shuffle(builder, value, value, lanes) for lanes in halves))
+        return builder.extract_element(value, _INT(0))
+
+    return types.float64(vector), generate
+
+
+load_window = intrinsic(_load_window)
+store_window = intrinsic(_store_window)
+sum_lanes = intrinsic(_sum_lanes)
 load = intrinsic(_load)
 store = intrinsic(_store)
 add_dots = intrinsic(_add_dots)

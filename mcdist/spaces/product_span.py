@@ -96,6 +96,10 @@ class ProductSpan(Span):
         even = whole & np.all(periodic[axes] | (degrees == 0), axis=1)
         return ProductSpan(self.factors, self.terms[~even])
 
+    @property
+    def shard_points(self) -> int:
+        return self._kernel.least_points
+
     def matrix(self, x: Array) -> Array:
         return self._kernel.matrix(self.factors.coordinates(x))
 

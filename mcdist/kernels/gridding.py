@@ -1,0 +1,122 @@
+"""Between scattered points and a periodic grid, through a Kaiser–Bessel window.
+
+This is the local half of a non-uniform FFT. FINUFFT does the same for complex data; real data in
+vector registers makes it several times faster. Coordinates are in periods. The last axis of a grid
+is padded, so that a window never wraps: entry i stands for node i − BEFORE.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from mcdist.base.arrays import Array, frozen
+from mcdist.kernels.jit import compiled, inlined
+from mcdist.kernels.simd import WINDOW, Vector, fma, load_window, store_window, sum_lanes
+
+BEFORE = WINDOW // 2 - 1
+_SHAPE = 0.748 * math.pi * WINDOW  # for a grid with four nodes to the shortest wave
+_DEGREE = 15
+_BUCKETS = 2048
+
+
+@cache
+def pieces() -> Array:
+    """The window at each node near a point, as polynomials in the point's place in its cell."""
+    from scipy.special import i0e
+
+    place = np.polynomial.chebyshev.chebpts1(1000)
+    t = (np.arange(WINDOW) - BEFORE - (place[:, None] + 1) / 2) / (WINDOW / 2)
+    root = np.sqrt(1 - t**2)
+    values = i0e(_SHAPE * root) * np.exp(-_SHAPE * t**2 / (1 + root))
+    powers = np.vander(place, _DEGREE + 1)
+    rough = np.linalg.lstsq(powers, values)[0]
+    return frozen(rough + np.linalg.lstsq(powers, values - powers @ rough)[0])
+
+
+def damping(frequencies: Array) -> Array:
+    """The window's Fourier transform, at frequencies in cycles for each node."""
+    omega = math.pi * WINDOW * frequencies
+    root = np.sqrt(_SHAPE**2 - omega**2)
+    return np.asarray(WINDOW / 2 * np.exp(-(omega**2) / (root + _SHAPE)) / root)
+
+
+@inlined
+def _cell(x: float, size: int) -> tuple[int, float]:
+    """A point's cell and its place there, from −1 to 1. NaN gets a cell that exists."""
+    position = (x - np.floor(x)) * size
+    cell = min(int(position), size - 1) if position > 0 else 0
+    return cell, 2 * (position - cell) - 1
+
+
+@inlined
+def _weights(polynomials: Array, place: float) -> Vector:
+    """Horner's rule on the odd and the even powers apart, which halves its wait."""
+    odd, even = load_window(polynomials, 0), load_window(polynomials, WINDOW)
+    for j in range(2, _DEGREE + 1, 2):
+        odd = fma(odd, place * place, load_window(polynomials, j * WINDOW))
+        even = fma(even, place * place, load_window(polynomials, (j + 1) * WINDOW))
+    return fma(odd, place, even)
+
+
+@compiled
+def gather_line(polynomials: Array, grid: Array, x: Array, values: Array) -> None:
+    """Add the grid's interpolant at x to `values`."""
+    for i in range(len(x)):
+        cell, place = _cell(x[i], len(grid) - WINDOW + 1)
+        values[i] += sum_lanes(_weights(polynomials, place) * load_window(grid, cell))
+
+
+@compiled
+def spread_line(polynomials: Array, grid: Array, x: Array, values: Array) -> None:
+    """The adjoint: add `values` to the grid."""
+    for i in range(len(x)):
+        cell, place = _cell(x[i], len(grid) - WINDOW + 1)
+        weights = _weights(polynomials, place)
+        store_window(grid, cell, fma(weights, values[i], load_window(grid, cell)))
+
+
+@compiled
+def _roughly_sorted(x: Array) -> Array:
+    """An order in which one point after another needs nearly the same rows of the grid."""
+    starts, order = np.zeros(_BUCKETS + 1, np.intp), np.empty(len(x), np.intp)
+    for i in range(len(x)):
+        starts[_cell(x[i], _BUCKETS)[0] + 1] += 1
+    starts = np.cumsum(starts)
+    for i in range(len(x)):
+        bucket = _cell(x[i], _BUCKETS)[0]
+        order[starts[bucket]] = i
+        starts[bucket] += 1
+    return order
+
+
+@inlined
+def _row(cell: int, j: int, rows: int) -> int:
+    row = cell + j - BEFORE
+    return row + rows if row < 0 else row - rows if row >= rows else row
+
+
+@compiled
+def gather_plane(polynomials: Array, grid: Array, x: Array, y: Array, values: Array) -> None:
+    """Add the grid's interpolant at (x, y) to `values`."""
+    (rows, width), down = grid.shape, np.empty(WINDOW)
+    for i in _roughly_sorted(x):
+        (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
+        store_window(down, 0, _weights(polynomials, a))
+        total = load_window(grid, _row(top, 0, rows) * width + left) * down[0]
+        for j in range(1, WINDOW):
+            total = fma(load_window(grid, _row(top, j, rows) * width + left), down[j], total)
+        values[i] += sum_lanes(total * _weights(polynomials, b))
+
+
+@compiled
+def spread_plane(polynomials: Array, grid: Array, x: Array, y: Array, values: Array) -> None:
+    """The adjoint: add `values` to the grid."""
+    (rows, width), down = grid.shape, np.empty(WINDOW)
+    for i in _roughly_sorted(x):
+        (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
+        store_window(down, 0, _weights(polynomials, a))
+        across = _weights(polynomials, b) * values[i]
+        for j in range(WINDOW):
+            start = _row(top, j, rows) * width + left
+            store_window(grid, start, fma(across, down[j], load_window(grid, start)))
