@@ -60,16 +60,18 @@ def _weights(polynomials: Array, place: float) -> Vector:
 
 
 @compiled
-def gather_line(polynomials: Array, grid: Array, x: Array, values: Array) -> None:
-    """Add the grid's interpolant at x to `values`."""
+def gather_line(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
+    """Add the grid's interpolant at the points to `values`."""
+    (x,) = at
     for i in range(len(x)):
         cell, place = _cell(x[i], len(grid) - WINDOW + 1)
         values[i] += sum_lanes(_weights(polynomials, place) * load_window(grid, cell))
 
 
 @compiled
-def spread_line(polynomials: Array, grid: Array, x: Array, values: Array) -> None:
+def spread_line(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
     """The adjoint: add `values` to the grid."""
+    (x,) = at
     for i in range(len(x)):
         cell, place = _cell(x[i], len(grid) - WINDOW + 1)
         weights = _weights(polynomials, place)
@@ -97,9 +99,9 @@ def _row(cell: int, j: int, rows: int) -> int:
 
 
 @compiled
-def gather_plane(polynomials: Array, grid: Array, x: Array, y: Array, values: Array) -> None:
-    """Add the grid's interpolant at (x, y) to `values`."""
-    (rows, width), down = grid.shape, np.empty(WINDOW)
+def gather_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
+    """Add the grid's interpolant at the points to `values`."""
+    (x, y), (rows, width), down = at, grid.shape, np.empty(WINDOW)
     for i in _roughly_sorted(x):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
         store_window(down, 0, _weights(polynomials, a))
@@ -110,9 +112,9 @@ def gather_plane(polynomials: Array, grid: Array, x: Array, y: Array, values: Ar
 
 
 @compiled
-def spread_plane(polynomials: Array, grid: Array, x: Array, y: Array, values: Array) -> None:
+def spread_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
     """The adjoint: add `values` to the grid."""
-    (rows, width), down = grid.shape, np.empty(WINDOW)
+    (x, y), (rows, width), down = at, grid.shape, np.empty(WINDOW)
     for i in _roughly_sorted(x):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
         store_window(down, 0, _weights(polynomials, a))

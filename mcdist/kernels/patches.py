@@ -42,8 +42,8 @@ class Patch:
         self.point_cost = _POINT[len(axes)]
         self.call_cost = _CALL + _NODE * math.prod(self._sizes)
 
-    def _coordinates(self, x: Array) -> list[Array]:
-        return [x[:, axis] / period for axis, period in self._axes]
+    def _coordinates(self, x: Array) -> tuple[Array, ...]:
+        return tuple(x[:, axis] / period for axis, period in self._axes)
 
     def evaluate(self, coefficients: Array, x: Array, values: Array) -> None:
         """Add this patch's part of the sum to `values`: from (m,) to (k,)."""
@@ -57,7 +57,7 @@ class Patch:
         before, after = grid[..., -gridding.BEFORE :], grid[..., : WINDOW - 1 - gridding.BEFORE]
         padded = np.concatenate([before, grid, after], axis=-1)
         gather = gridding.gather_line if grid.ndim == 1 else gridding.gather_plane
-        gather(gridding.pieces(), padded, *self._coordinates(x), values)  # type: ignore[operator]
+        gather(gridding.pieces(), padded, self._coordinates(x), values)
 
     def adjoint(self, weights: Array, x: Array) -> Array:
         """The sums for this patch's terms: from (k,) to (len(terms),)."""
@@ -66,7 +66,7 @@ class Patch:
         *rows, size = self._sizes
         padded, start = np.zeros((*rows, size + WINDOW - 1)), gridding.BEFORE
         spread = gridding.spread_plane if rows else gridding.spread_line
-        spread(gridding.pieces(), padded, *self._coordinates(x), weights)  # type: ignore[operator]
+        spread(gridding.pieces(), padded, self._coordinates(x), weights)
         grid = padded[..., start : start + size]
         grid[..., -start:] += padded[..., :start]
         grid[..., : WINDOW - 1 - start] += padded[..., start + size :]

@@ -95,3 +95,37 @@ def test_kernels_take_any_set_of_terms():
     space = MixedTorus(3, 1)
     span, x = space._span_of(Terms.from_dense(indices)), space.sample(50, seed=0)
     assert_kernels_match(span, x, dense(span, x, [waves] * 3), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("space", "m", "factors"),
+    [
+        (MixedTorus(1, 1), 200_001, [waves]),
+        (MixedCube(1, 1), 3000, [cosines]),
+        (MixedTorus(2, 1), 40_000, [waves] * 2),
+        (MixedCube(2, 1), 30_000, [cosines] * 2),
+        (IsotropicTorus(2, 1), 20_000, [lambda x, k: waves(x / (2 * np.pi), k)] * 2),
+        (Tensor([MixedCube(1, 1), MixedTorus(2, 1)]), 60_000, [cosines, waves, waves]),
+    ],
+    ids=lambda value: None if isinstance(value, list) else repr(value),
+)
+def test_patches_equal_the_dense_formula(space, m, factors):
+    span, x = space._span(m), space.sample(60_000, seed=0)
+    x[:3] = [[0.0], [1.0], [1e-20]]
+    assert span._kernel.route(len(x)).patches
+    rng, matrix = np.random.default_rng(1), dense(span, x[:20], factors)
+    c, w = rng.normal(size=(m, 2)), np.pad(rng.normal(size=(20, 2)), [(0, len(x) - 20), (0, 0)])
+    tolerance = 1e-15 * span.terms.degrees.max()  # the rounding of the angle
+    for found, expected in [
+        (span.evaluate(c, x)[:20], matrix @ c),
+        (span.adjoint(w, x), matrix.T @ w[:20]),
+        (span.density(x)[:20], np.mean(matrix**2, axis=1)),
+    ]:
+        assert np.linalg.norm(found - expected) <= tolerance * np.linalg.norm(expected)
+
+
+def test_patches_keep_a_smooth_function_to_rounding_and_pass_nan_on():
+    span, x = MixedTorus(1, 1)._span(5001), np.random.default_rng(0).random((20_000, 1)) * 3 - 1
+    x[0] = np.nan
+    found = span.evaluate(np.eye(5001, 1, -2), x)
+    np.testing.assert_allclose(found, np.sqrt(2) * np.sin(2 * np.pi * x), rtol=0, atol=2e-14)
