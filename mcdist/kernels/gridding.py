@@ -12,7 +12,7 @@ import numpy as np
 
 from mcdist.base.arrays import Array, frozen
 from mcdist.kernels.jit import compiled, inlined
-from mcdist.kernels.simd import WINDOW, Vector, fma, load_window, store_window, sum_lanes
+from mcdist.kernels.simd import WINDOW, Vector, fma, load_window, prefetch, store_window, sum_lanes
 
 BEFORE = WINDOW // 2 - 1
 _SHAPE = 0.748 * math.pi * WINDOW  # for a grid with four nodes to the shortest wave
@@ -98,25 +98,44 @@ def _row(cell: int, j: int, rows: int) -> int:
     return row + rows if row < 0 else row - rows if row >= rows else row
 
 
+@inlined
+def _fetch_ahead(grid: Array, fetched: int, top: int) -> int:
+    """Ask for the rows that come next. The CPU sees no pattern, and would wait for each line."""
+    wanted = min((top + WINDOW) * grid.shape[1], fetched + 512)
+    while fetched < wanted:
+        prefetch(grid, fetched)
+        fetched += 8
+    return fetched
+
+
 @compiled
 def gather_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
     """Add the grid's interpolant at the points to `values`."""
-    (x, y), (rows, width), down = at, grid.shape, np.empty(WINDOW)
-    for i in _roughly_sorted(x):
+    order, (rows, width) = _roughly_sorted(at[0]), grid.shape
+    x, y, found = at[0][order], at[1][order], np.empty(len(order))
+    down, fetched = np.empty(WINDOW), 0
+    for i in range(len(x)):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
+        fetched = _fetch_ahead(grid, fetched, top)
         store_window(down, 0, _weights(polynomials, a))
         total = load_window(grid, _row(top, 0, rows) * width + left) * down[0]
         for j in range(1, WINDOW):
             total = fma(load_window(grid, _row(top, j, rows) * width + left), down[j], total)
-        values[i] += sum_lanes(total * _weights(polynomials, b))
+        found[i] = sum_lanes(total * _weights(polynomials, b))
+    for i in range(len(x)):
+        x[order[i]] = found[i]
+    values += x
 
 
 @compiled
 def spread_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values: Array) -> None:
     """The adjoint: add `values` to the grid."""
-    (x, y), (rows, width), down = at, grid.shape, np.empty(WINDOW)
-    for i in _roughly_sorted(x):
+    order, (rows, width) = _roughly_sorted(at[0]), grid.shape
+    x, y, values = at[0][order], at[1][order], values[order]
+    down, fetched = np.empty(WINDOW), 0
+    for i in range(len(x)):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
+        fetched = _fetch_ahead(grid, fetched, top)
         store_window(down, 0, _weights(polynomials, a))
         across = _weights(polynomials, b) * values[i]
         for j in range(WINDOW):

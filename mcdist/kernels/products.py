@@ -10,9 +10,10 @@ import numpy as np
 
 from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels import tiles
+from mcdist.kernels.arms import Arm, cover, find_arms
 from mcdist.kernels.families import Family, Waves
 from mcdist.kernels.layout import Layout, arrange
-from mcdist.kernels.patches import Patch, cover
+from mcdist.kernels.patches import Patch
 from mcdist.kernels.recipes import RecipeBuilder
 from mcdist.kernels.simd import LANES
 from mcdist.kernels.tables import Recipe, new_table
@@ -37,6 +38,10 @@ class ProductKernel:
         self._lock = threading.Lock()
 
     @cached_property
+    def _arms(self) -> list[Arm]:
+        return list(find_arms(self._families, self._axes, self._degrees))
+
+    @cached_property
     def _all_tiles(self) -> Layout:
         return arrange(self._families, self._axes, self._degrees, squares=False)
 
@@ -45,7 +50,8 @@ class ProductKernel:
         points = 4 ** round(math.log(max(1, points), 4))
         with self._lock:
             if points not in self._routes:
-                patches = cover(self._families, self._axes, self._degrees, points)
+                boxes = cover(self._arms, len(self._axes), points)
+                patches = [box.arm.patch(box.start, box.stop) for box in boxes]
                 self._routes[points] = Route(patches, self._tiles_beside(patches))
             return self._routes[points]
 
@@ -62,9 +68,9 @@ class ProductKernel:
     def least_points(self) -> int:
         """How many points a call should have, so that its FFTs are a small part of it."""
         m = len(self._axes)
-        patches = cover(self._families, self._axes, self._degrees, m) if m > 8192 else []
-        each = m - sum(len(patch.terms) - patch.point_cost for patch in patches)
-        return max(1, min(m, 3 * sum(patch.call_cost for patch in patches) // each))
+        boxes = cover(self._arms, m, m) if m > 8192 else []
+        each = m - sum(box.gain for box in boxes)
+        return max(1, min(2 * m, int(4 * sum(box.cost for box in boxes) / each)))
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
         """Σ_j coefficients[j] b_j(x): from (m, q) to (k, q)."""

@@ -209,6 +209,19 @@ def _sum_lanes(typing: Any, vector: Any) -> Any:
     return types.float64(vector), generate
 
 
+def _prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Start to load an entry into the cache. Any position is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        entry = _address(context, builder, signature, args, ir.DoubleType())
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(entry, cgutils.voidptr_t), *map(_INT, (0, 2, 1))])
+
+    return types.none(array, types.intp), generate
+
+
+prefetch = intrinsic(_prefetch)
 load_window = intrinsic(_load_window)
 store_window = intrinsic(_store_window)
 sum_lanes = intrinsic(_sum_lanes)

@@ -28,6 +28,8 @@ class Design:
 
     def __init__(self, name: str, size: int, shard: int, draw: Draw, seed: int) -> None:
         self.name, self.size, self.shards = name, size, -(-size // shard)
+        if 1 < self.shards < size:  # an odd shard would leave one of two cores idle
+            self.shards += self.shards % 2
         self._shard, self._draw, self._seed = shard, draw, seed
         self._last: tuple[int, Array] | None = None  # the batches of a shard come in a row
 

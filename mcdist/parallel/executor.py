@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
 from typing import Any, Generic, TypeVar
 
 from mcdist.parallel.blas import one_thread
@@ -52,7 +51,7 @@ class Executor:
 
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         """The sum of the results, in an order that depends on their number alone."""
-        return tree([function(item) for item in items], add)
+        return subtotal(function, items)
 
     def close(self) -> None:
         """Also makes calls in other threads give up."""
@@ -63,17 +62,36 @@ class Executor:
             raise ClusterError("The run was stopped.")
 
 
+def subtotal(function: Callable[[T], Any], items: Sequence[T]) -> Any:
+    """Add by halves. Any of the halves can be a task of its own, and the bits stay the same."""
+    if len(items) <= 1:
+        return function(items[0]) if items else None
+    return add(*(subtotal(function, half) for half in halves(items, 2)))
+
+
+def halves(items: Sequence[T], count: int) -> list[Sequence[T]]:
+    """Halve until there are at least `count` parts, of which some may be empty."""
+    parts = [items]
+    while len(parts) < count:
+        parts = [half for p in parts for half in (p[: len(p) // 2], p[len(p) // 2 :])]
+    return parts
+
+
 def tree(nodes: list[Any], combine: Callable[..., Any]) -> Any:
+    """Combine the subtotals of `halves`."""
     while len(nodes) > 1:
         nodes = [combine(*nodes[i : i + _FAN_IN]) for i in range(0, len(nodes), _FAN_IN)]
     return nodes[0]
 
 
 def add(*parts: Any) -> Any:
-    """Add from left to right, and tuples entry by entry."""
-    if isinstance(parts[0], tuple):
-        return tuple(add(*entries) for entries in zip(*parts, strict=True))
-    return reduce(lambda a, b: a + b, parts)
+    """Add by halves, and tuples entry by entry. None stands for an empty sum."""
+    if len(parts) != 2:
+        return subtotal(lambda part: part, parts)
+    a, b = parts
+    if a is None or b is None:
+        return b if a is None else a
+    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
 
 
 def pinned(function: Callable[[T], Any], item: T) -> Any:

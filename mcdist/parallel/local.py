@@ -8,7 +8,17 @@ from typing import Any
 from dask.local import get_async
 from dask.task_spec import Task, TaskRef
 
-from mcdist.parallel.executor import Backlog, ClusterError, Executor, T, add, pinned, tree
+from mcdist.parallel.executor import (
+    Backlog,
+    ClusterError,
+    Executor,
+    T,
+    add,
+    halves,
+    pinned,
+    subtotal,
+    tree,
+)
 from mcdist.parallel.parcel import Parcel, apply, pack
 
 
@@ -51,7 +61,7 @@ class Local(Executor):
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         if len(items) == 1:
             return function(items[0])
-        task = self._task(function)
+        task = self._task(partial(subtotal, function))
         graph: dict[str, Task] = {}
 
         def node(call: Callable[..., Any], *keys: str) -> str:
@@ -63,7 +73,7 @@ class Local(Executor):
             self._check_running()
             return self._pool.submit(*args)
 
-        root = tree([node(task(item)) for item in items], partial(node, add))
+        root = tree([node(task(part)) for part in halves(items, len(items))], partial(node, add))
         return get_async(submit, 2 * self._threads, graph, root, chunksize=1)
 
     def close(self) -> None:

@@ -6,13 +6,24 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from distributed import Client, KilledWorker
 from distributed.comm.core import CommClosedError
 
-from mcdist.parallel.executor import Backlog, ClusterError, Executor, Lost, T, add, tree
+from mcdist.parallel.executor import (
+    Backlog,
+    ClusterError,
+    Executor,
+    Lost,
+    T,
+    add,
+    halves,
+    subtotal,
+    tree,
+)
 from mcdist.parallel.parcel import Parcel, apply, pack
 
 _PIECE = 4_000_000  # bytes in one message; Dask warns of larger graphs
@@ -120,21 +131,23 @@ class Remote(Executor):
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         if len(items) == 1:
             return function(items[0])
-        data = pack(function)
+        data = pack(partial(subtotal, function))
         for _ in range(_ATTEMPTS):
-            slots = [worker for worker, count in self._workers().items() for _ in range(count)]
-            places = itertools.cycle(slots or [""])
-            try:
-                with self._connected():
-                    parcel = self._send(data)
-                    root = tree(
-                        [self._submit(parcel, item, next(places)) for item in items],
-                        lambda *parts: self._client.submit(add, *parts, pure=False),
-                    )
-                    return self._wait(root)
-            except KilledWorker:
-                continue
+            with suppress(KilledWorker), self._connected():
+                return self._reduce(data, items)
         raise ClusterError("Workers keep dying while they add up sums. Give them more memory.")
+
+    def _reduce(self, data: bytes, items: Sequence[T]) -> Any:
+        """One task for each thread where halving allows that, and otherwise a few."""
+        slots = [worker for worker, count in self._workers().items() for _ in range(count)]
+        count = len(slots) if len(slots).bit_count() == 1 else 4 * max(1, len(slots))
+        parts, places = halves(items, min(count, len(items))), itertools.cycle(slots or [""])
+        few = len(parts) * len(data) <= _PIECE  # then a step through a worker only costs time
+        parcel = Parcel(data) if few else self._send(data)
+        sums = [self._submit(parcel, part, next(places)) if part else None for part in parts]
+        if len(sums) > 2:
+            sums = [tree(sums, lambda *some: self._client.submit(add, *some, pure=False))]
+        return add(*map(self._wait, sums))
 
     def _wait(self, future: Any) -> Any:
         while True:

@@ -87,14 +87,19 @@ class ProductSpan(Span):
         Since cos² + sin² = 1, the squares of all terms with the same frequencies add up to a
         constant. On a torus that leaves only the group that m cuts.
         """
-        axes, degrees = self.terms.axes, self.terms.degrees
+        terms = self.terms[self._whole_groups :]
         periodic = np.array([isinstance(factor, Fourier) for factor in self.factors])
         if not periodic.any():
             return self
-        _, group = label_rows(np.hstack([axes, (degrees + 1) // 2]))
-        whole = np.bincount(group)[group] == 2 ** np.count_nonzero(degrees, axis=1)
-        even = whole & np.all(periodic[axes] | (degrees == 0), axis=1)
-        return ProductSpan(self.factors, self.terms[~even])
+        _, group = label_rows(np.hstack([terms.axes, (terms.degrees + 1) // 2]))
+        whole = np.bincount(group)[group] == 2 ** np.count_nonzero(terms.degrees, axis=1)
+        even = whole & np.all(periodic[terms.axes] | (terms.degrees == 0), axis=1)
+        return ProductSpan(self.factors, terms[~even])
+
+    @property
+    def _whole_groups(self) -> int:
+        """How many leading terms are known to be such whole groups, without a look at them."""
+        return 0
 
     @property
     def shard_points(self) -> int:

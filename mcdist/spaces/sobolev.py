@@ -11,8 +11,10 @@ from mcdist.base import checks, limits
 from mcdist.base.arrays import Array
 from mcdist.spaces.builtin import ProductSpace
 from mcdist.spaces.factors import Factor
+from mcdist.spaces.leading import Leading
 from mcdist.spaces.listing import additive, list_terms
 from mcdist.spaces.product_span import Factors
+from mcdist.spaces.span import Span
 from mcdist.spaces.spectrum import Spectrum, to_cost
 from mcdist.spaces.terms import Terms
 
@@ -41,6 +43,9 @@ class SobolevSpace(ProductSpace):
     @property
     def _has_spectrum(self) -> bool:
         return True
+
+    def _prefix(self, listing: Terms, m: int) -> Span:
+        return Leading(self, listing, m)
 
     def _describe(self) -> dict[str, Any]:
         return {"kind": self._kind, "d": self.d, "r": self.r}

@@ -129,8 +129,11 @@ class Space(ABC):
     def _spans(self, counts: list[int]) -> list[Span]:
         """The spans of a schedule, from one listing."""
         terms = self._terms(max(counts))
-        spans = {m: self._span_of(terms[:m]) for m in counts}
+        spans = {m: self._prefix(terms, m) for m in counts}
         return [spans[m] for m in counts]
+
+    def _prefix(self, listing: Terms, m: int) -> Span:
+        return self._span_of(listing[:m])
 
     def _span_of(self, terms: Terms) -> Span:
         return _OwnSpan(self, terms)

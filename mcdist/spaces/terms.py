@@ -50,7 +50,9 @@ class Terms:
 
     def __getitem__(self, rows: slice | Array) -> Terms:
         axes, degrees = self.axes[rows], self.degrees[rows]
-        width = max(1, int(np.count_nonzero(degrees.any(axis=0))))
+        width = self.width
+        while width > 1 and not degrees[:, width - 1].any():
+            width -= 1
         return Terms(axes[:, :width], degrees[:, :width])
 
     @property

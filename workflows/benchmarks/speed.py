@@ -16,6 +16,7 @@ from mcdist.parallel import processes
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
 
 M = 16384
+OLD_CPU = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 RNG = np.random.default_rng(0)
 DGEMM = """
 import numpy, timeit
@@ -23,10 +24,10 @@ a = numpy.ones((2000, 2000))
 print(2000**3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=5)))
 """
 PEAK = """
-import mcdist, resource
+import mcdist
 method = mcdist.methods.Schedule([({n} // 4, 100), (3 * {n} // 4, 2000)])
 mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.MixedTorus(4, 2), {n}, method=method)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
@@ -62,7 +63,7 @@ def dense():
 
 def dgemm():
     # A setting that names an older CPU would hold BLAS back, so take the better rate.
-    free = {key: value for key, value in os.environ.items() if key != "OPENBLAS_CORETYPE"}
+    free = {key: value for key, value in os.environ.items() if key not in OLD_CPU}
     rate = max(float(python(DGEMM, environment)) for environment in (None, free))
     for d in (2, 4, 10, 50, 500):
         times = best(*kernels(MixedTorus(d, 2), M, 8192), rounds=15)
