@@ -48,6 +48,8 @@ class ProductKernel:
     def route(self, points: int) -> Route:
         """The fastest way for about this many points. It follows from the sizes alone."""
         points = 4 ** round(math.log(max(1, points), 4))
+        if points in self._routes:  # without waiting for a thread that builds another
+            return self._routes[points]
         with self._lock:
             if points not in self._routes:
                 boxes = cover(self._arms, len(self._axes), points)

@@ -53,6 +53,10 @@ class Scheduled(Approximator):
 
         def sums(k: int) -> Sums:
             run.status(f"level {k + 1} of {len(levels)}")
+            # Otherwise all threads would wait while one of them lays out the next level.
+            if k + 1 < len(levels) and designs[k + 1].shards > 1:
+                for span in spans[k : k + 2]:
+                    run.meanwhile(partial(span.prepare, designs[k + 1].bounds(0)[1]))
             return partial(level_sums, spans[k], g)
 
         for k, totals in enumerate(run.totals(designs, sums, ahead=tolerance is None)):

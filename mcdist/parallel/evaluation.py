@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from mcdist.parallel.executor import Backlog, Executor, Lost
 from mcdist.parallel.ledger import hand_out
 from mcdist.storage.checkpoint import Checkpoint
 
+_CHEAP = 1e-3  # seconds for a batch
+_BUNDLE = 16
 _KILLED = "ended its worker each time: it crashed, ran out of memory, or outlasted the wall time."
 
 
@@ -42,6 +45,10 @@ class _Batch(NamedTuple):
     slot: int
     rows: range | Array
     losses: int = 0
+
+    def split(self) -> list[_Batch]:
+        parts = np.array_split(_index(self.rows), min(16, len(self.rows)))
+        return [_Batch(self.slot, part, 1) for part in parts]
 
 
 class _Slot:
@@ -72,11 +79,14 @@ class _Slot:
 
 
 def _evaluate(
-    model: Model, shards: list[tuple[Design, int]], keep: bool, batch: _Batch
-) -> tuple[Outcome, Array | None]:
-    design, index = shards[batch.slot]
-    x = design.points(index)[_index(batch.rows)]
-    return model(x), x if keep else None
+    model: Model, shards: list[tuple[Design, int]], keep: bool, bundle: list[_Batch]
+) -> list[tuple[Outcome, Array | None]]:
+    results = []
+    for batch in bundle:
+        design, index = shards[batch.slot]
+        x = design.points(index)[_index(batch.rows)]
+        results.append((model(x), x if keep else None))
+    return results
 
 
 def _index(rows: range | Array) -> Array:
@@ -153,26 +163,35 @@ class Evaluator:
             for i in range(count):
                 yield _Batch(number, rows[i * len(rows) // count : (i + 1) * len(rows) // count])
 
+    def _bundles(self, batches: Iterator[_Batch]) -> Iterator[list[_Batch]]:
+        """The batches of one task: several, once f has proved far cheaper than a task.
+
+        f sees the same batches either way, so no result depends on this timing.
+        """
+        for first in batches:
+            known = self.checkpoint is None and self.calls >= 2 * self.batch_size
+            cheap = known and self.seconds * self.batch_size < _CHEAP * self.calls
+            yield [first, *islice(batches, _BUNDLE - 1 if cheap else 0)]
+
     def _compute(self, slots: list[_Slot], model: Model) -> None:
         if all(slot.known.all() for slot in slots):
             return
         shards = [(slot.design, slot.index) for slot in slots]
         task = partial(_evaluate, model, shards, self.checkpoint is not None)
-        backlog, failed = Backlog(self._batches(slots)), 0
-        for batch, result in self.executor.each(task, backlog):
-            slot, rows = slots[batch.slot], _index(batch.rows)
-            if isinstance(result, Lost):
+        backlog, failed = Backlog(self._bundles(self._batches(slots))), 0
+        for bundle, results in self.executor.each(task, backlog):
+            if isinstance(results, Lost):
                 # Wall times kill workers too, so a point gets a second series of tries alone.
-                if len(rows) > 1 or not batch.losses:
-                    parts = np.array_split(rows, min(16, len(rows)))
-                    backlog.front += [_Batch(batch.slot, part, 1) for part in parts]
+                if len(bundle[0].rows) > 1 or not bundle[0].losses:
+                    backlog.front += [[part] for batch in bundle for part in batch.split()]
                     continue
-                x = slot.design.points(slot.index)[rows]
+                slot = slots[bundle[0].slot]
+                x = slot.design.points(slot.index)[_index(bundle[0].rows)]
                 lost = Outcome(failed=[0], failure=Failure(x[0], _KILLED))
-                result = lost, None if self.checkpoint is None else x
-            outcome, points = result
-            self._receive(slot, rows, outcome, points, model.skip)
-            failed += len(outcome.failed)
+                results = [(lost, None if self.checkpoint is None else x)]
+            for batch, (outcome, points) in zip(bundle, results, strict=True):
+                self._receive(slots[batch.slot], _index(batch.rows), outcome, points, model.skip)
+                failed += len(outcome.failed)
             if failed and not model.skip:
                 backlog.drop()  # but wait for what is in flight, which has been paid for
         if self.failure is not None and not model.skip:

@@ -53,6 +53,9 @@ class Executor:
         """The sum of the results, in an order that depends on their number alone."""
         return subtotal(function, items)
 
+    def meanwhile(self, call: Callable[[], None]) -> None:
+        """Start a call that only fills a cache, if the tasks share this process's memory."""
+
     def close(self) -> None:
         """Also makes calls in other threads give up."""
         self.stopped.set()

@@ -76,6 +76,10 @@ class Local(Executor):
         root = tree([node(task(part)) for part in halves(items, len(items))], partial(node, add))
         return get_async(submit, 2 * self._threads, graph, root, chunksize=1)
 
+    def meanwhile(self, call: Callable[[], None]) -> None:
+        if isinstance(self._pool, futures.ThreadPoolExecutor):
+            self._pool.submit(call)
+
     def close(self) -> None:
         super().close()
         if self._owned:

@@ -13,6 +13,11 @@ from mcdist.parallel.executor import ClusterError
 LOOPBACK = "127.0.0.1"
 # An f that holds the GIL for an hour is not dead. A dead worker shows by its closed connection.
 PATIENT = {"distributed.scheduler.worker-ttl": None}
+# Returning freed memory to the system at once, and sampling each task's stack, slow the kernels.
+_LEAN = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 def scheduler_with(workers: int, **options: Any) -> LocalCluster:
@@ -31,9 +36,9 @@ def scheduler_with(workers: int, **options: Any) -> LocalCluster:
 @contextmanager
 def local(workers: int) -> Iterator[Client]:
     with (
-        dask.config.set(PATIENT),
+        dask.config.set(PATIENT | _LEAN),
         scheduler_with(workers, scheduler_kwargs={"dashboard": False}) as cluster,
-        Client(cluster) as client,
+        Client(cluster, direct_to_workers=True) as client,
     ):
         yield client
 

@@ -46,6 +46,9 @@ class Run:
         checkpoint = self.evaluator.checkpoint
         return decide() if checkpoint is None else checkpoint.remember(self.scope + name, decide)
 
+    def meanwhile(self, call: Callable[[], None]) -> None:
+        self.evaluator.executor.meanwhile(call)
+
     def status(self, text: str) -> None:
         self.evaluator.progress.status(text)
 

@@ -105,6 +105,9 @@ class ProductSpan(Span):
     def shard_points(self) -> int:
         return self._kernel.least_points
 
+    def prepare(self, points: int) -> None:
+        self._kernel.route(points)
+
     def matrix(self, x: Array) -> Array:
         return self._kernel.matrix(self.factors.coordinates(x))
 

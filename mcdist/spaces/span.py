@@ -47,6 +47,9 @@ class Span(ABC):
         """How many points one call should have, so that its fixed costs do not matter."""
         return 1
 
+    def prepare(self, points: int) -> None:  # noqa: B027 - plain sums need no preparation
+        """Do now what the first call with this many points would have to do."""
+
     def check_domain(self, x: Array) -> None:  # noqa: B027 - most spans accept any point
         """Refuse points at which the functions have no meaning."""
 
