@@ -47,7 +47,9 @@ class ProductKernel:
 
     def route(self, points: int) -> Route:
         """The fastest way for about this many points. It follows from the sizes alone."""
-        points = 4 ** round(math.log(max(1, points), 4))
+        # Few routes serve all sizes, since each takes a layout of its own.
+        usual = 1 < self.least_points <= 3 * points
+        points = self.least_points if usual else 4 ** round(math.log(max(1, points), 4))
         if points in self._routes:  # without waiting for a thread that builds another
             return self._routes[points]
         with self._lock:

@@ -16,13 +16,8 @@ from mcdist.parallel import processes
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
 
 M = 16384
-OLD_CPU = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+OLD_CPU = {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"}
 RNG = np.random.default_rng(0)
-DGEMM = """
-import numpy, timeit
-a = numpy.ones((2000, 2000))
-print(2000**3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=5)))
-"""
 PEAK = """
 import mcdist
 method = mcdist.methods.Schedule([({n} // 4, 100), (3 * {n} // 4, 2000)])
@@ -62,15 +57,17 @@ def dense():
 
 
 def dgemm():
-    # A setting that names an older CPU would hold BLAS back, so take the better rate.
-    free = {key: value for key, value in os.environ.items() if key not in OLD_CPU}
-    rate = max(float(python(DGEMM, environment)) for environment in (None, free))
+    if OLD_CPU & os.environ.keys():  # such settings would hold BLAS back
+        free = {key: value for key, value in os.environ.items() if key not in OLD_CPU}
+        print(python("import speed; speed.dgemm()", free | {"PYTHONPATH": sys.path[0]}), end="")
+        return
+    square = np.ones((1000, 1000))
     for d in (2, 4, 10, 50, 500):
-        times = best(*kernels(MixedTorus(d, 2), M, 8192), rounds=15)
+        blas, *times = best(lambda: square @ square, *kernels(MixedTorus(d, 2), M, 8192), rounds=30)
         for name, time in zip(("evaluation", "adjoint"), times, strict=True):
-            own, target = M * 8192 / time, ">= 0.15" if d == 500 else ">= 0.4"
-            detail = f"{own / 1e9:.0f} and {rate / 1e9:.0f} billion a second"
-            row(f"{name}, d = {d}: rate over dgemm's", own / rate, target, detail)
+            own, target = M * 8192 / time / 1e9, ">= 0.15" if d == 500 else ">= 0.4"
+            detail = f"{own:.0f} and {1 / blas:.0f} billion a second"
+            row(f"{name}, d = {d}: rate over dgemm's", own * blas, target, detail)
 
 
 def bases():
