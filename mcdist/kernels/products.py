@@ -74,7 +74,7 @@ class ProductKernel:
         m = len(self._axes)
         boxes = cover(self._arms, m, m) if m > 8192 else []
         each = m - sum(box.gain for box in boxes)
-        return max(1, min(2 * m, int(4 * sum(box.cost for box in boxes) / each)))
+        return max(1, min(2 * m, int(6 * sum(box.cost for box in boxes) / each)))
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
         """Σ_j coefficients[j] b_j(x): from (m, q) to (k, q)."""

@@ -1,10 +1,11 @@
 """Accuracy for each value of f, beside the peers: python surrogates.py [GROUP ...]
 
-The peers take most of an hour on one core, so their results are kept in results/peers.json.
+Finding the peers' best settings takes most of an hour, so results/peers.json keeps them.
 """
 
 import json
 import time
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -49,18 +50,18 @@ def own(name, n, seed):
 
 
 def peer(library, name, n):
-    """The median error at the setting that does best on the test points, and a fit's seconds."""
+    """The median error at the setting that does best on the test points, and that setting."""
     kept, key = json.loads(KEPT.read_text()) if KEPT.exists() else {}, f"{library} {name} {n}"
     if key not in kept:
         d, fit = problem(name)[0], getattr(peers, library)
 
         def attempt(setting, seed):
-            return timed(name, lambda f: fit(f, d, n, seed, setting))[:2]
+            return timed(name, lambda f: fit(f, d, n, seed, setting))[0]
 
         first = {s: attempt(s, 0) for s in getattr(peers, f"{library}_settings")(d)}
         setting = min(first, key=first.get)
         more = [attempt(setting, seed) for seed in SEEDS[1:] if library == "openturns"]
-        kept[key] = np.median([first[setting], *more], axis=0).tolist()
+        kept[key] = np.median([first[setting], *more]), setting
         KEPT.parent.mkdir(exist_ok=True)
         KEPT.write_text(json.dumps(kept, indent=1))
     return kept[key]
@@ -72,9 +73,10 @@ def compare(names, n, target, worst=""):
     for name in names:
         runs = [own(name, n, seed) for seed in SEEDS]
         error, took = np.median([run[:2] for run in runs], axis=0)
-        (chaos, chaos_took), (grid, _) = (peer(p, name, n) for p in ("openturns", "tasmanian"))
+        (chaos, setting), (grid, _) = (peer(p, name, n) for p in ("openturns", "tasmanian"))
+        again = partial(peers.openturns, d=problem(name)[0], n=n, seed=0, setting=setting)
         ratios.append(max(error, 1e-10) / max(min(chaos, grid), 1e-10))
-        times.append((took, chaos_took))
+        times.append((took, timed(name, again)[1]))
         spread = test_set(name)[1].std()
         honest += [0.5 <= fit.error_estimate / spread / e <= 2 for e, _, fit in runs if e > 1e-12]
         detail = f"mcdist {error:.1e}, OpenTURNS {chaos:.1e}, Tasmanian {grid:.1e}"

@@ -1,0 +1,81 @@
+"""The claims that a study file cannot state. Each draws its plot, and returns whether it holds."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mcdist
+from mcdist.methods import Multilevel, Nested
+from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
+
+
+def simulated(space, c, n, method, repeats=20):
+    """The root mean square of the exact error, for the function with coefficients c."""
+    squares = []
+    for seed in range(repeats):
+        fit = mcdist.approximate(
+            lambda x: space.basis(x, len(c)) @ c, space, n, method=method, seed=seed
+        )
+        m = len(fit.coefficients)
+        squares.append(np.sum((fit.coefficients - c[:m]) ** 2) + np.sum(c[m:] ** 2))
+    return np.sqrt(np.mean(squares))
+
+
+def tensor(axes):
+    """A product of spaces with the rates 1, 2 and 2 has the rate 1, with no logarithm."""
+    space = Tensor([MixedTorus(1, 1), MixedCube(1, 2), IsotropicTorus(2, 4)])
+    budgets = 2 ** np.arange(6, 23, 2)
+    plans = [mcdist.plan(space, n, method="multilevel") for n in budgets]
+    worst, errors = np.array([plan.worst_case_error for plan in plans]), []
+    for plan in plans[:5]:
+        c = space.singular_values(plan.levels[-1].terms + 1)
+        c[:-1] = 0
+        errors.append(simulated(space, c, plan.n, "multilevel", repeats=10))
+    rate = np.log(worst[-2] / worst[-1]) / np.log(4)
+    axes.plot(budgets[:5], errors, "o", label="first function beyond the terms")
+    axes.plot(budgets, worst, "--", label=f"worst case: last rate {rate:.2f}")
+    axes.plot(budgets, [plan.lower_bound for plan in plans], "-.", c="grey", label="lower bound")
+    axes.set(xlabel="n", ylabel="error", title="torus × cube × isotropic torus")
+    return abs(rate - 1) < 0.1 and np.all(errors < 1.1 * worst[:5])
+
+
+def nested(axes):
+    """Q_m needs only a bound on the tails. The function is cut after 8192 terms."""
+    space, method, k = MixedTorus(1, 1), Nested(lambda m: (m + 1.0) ** -2), np.arange(1.0, 8193)
+    plans = [mcdist.plan(space, n, method=method) for n in 4 ** np.arange(3, 8)]
+    terms = np.array([plan.levels[-1].terms for plan in plans])
+    errors = [simulated(space, np.sqrt(k**-2 - (k + 1) ** -2), plan.n, method) for plan in plans]
+    axes.plot(terms, errors, "o-", label="Q_m")
+    axes.plot(terms, np.sqrt(2) / (terms + 1), ":", label="paper's bound")
+    axes.plot(terms, 1 / (terms + 1), c="grey", lw=0.8, label="projection")
+    axes.set(xlabel="m", ylabel="error", title="a function outside the space")
+    return np.all(errors < np.sqrt(2) / (terms + 1))
+
+
+def headline(axes):
+    """A million values in 500 dimensions. f has norm 1, and the method sees only its values."""
+    space, budgets, errors = MixedTorus(500, 8), [10**4, 10**5, 10**6], {}
+    size = 0.8 * space.singular_values(2)[1] * np.sqrt(2 / 500)
+
+    def f(x):
+        return 0.6 + size * np.cos(2 * np.pi * x).sum(axis=1)
+
+    for label, method in [("direct", "direct"), ("Q_n of order p", Multilevel("preasymptotic"))]:
+        runs = []
+        for n in budgets:
+            start = time.perf_counter()
+            runs.append(mcdist.integrate(f, space, n, method=method, seed=0))
+        errors[label] = abs(runs[-1].value - 0.6)
+        print(
+            f"  {label}: error {errors[label]:.1e}, standard error {runs[-1].standard_error:.1e}, "
+            f"{time.perf_counter() - start:.0f} s"
+        )
+        axes.plot(budgets, [run.standard_error for run in runs], "o-", label=label)
+    bounds = [mcdist.plan(space, n, method=method, job="integrate").bound for n in budgets]
+    if (status := Path("/proc/self/status")).exists():
+        print(f"  peak memory {int(status.read_text().split('VmHWM:')[1].split()[0]) // 1024} MB")
+    print(f"  the paper's bound {bounds[-1]:.1e}")
+    axes.plot(budgets, bounds, ":", c="grey", label="paper's bound")
+    axes.set(xlabel="n", ylabel="standard error", title="d = 500, r = 8")
+    return errors[label] < 2e-11 and bounds[-1] < 5e-7
