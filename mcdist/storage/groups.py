@@ -31,6 +31,8 @@ def add(
 ) -> None:
     """Add an array. It has no fill value, which xarray would mask."""
     text = data.dtype.kind in "OUT"
+    if text and list(dims) == [name]:  # xarray's idxmin fails on labels of variable length
+        text, data = False, np.array(data.tolist(), str)
     group.create_array(
         name,
         shape=data.shape,

@@ -23,6 +23,7 @@ import sys, xarray
 store = xarray.open_zarr("out.zarr").load()
 assert store.error.dims == ("method", "d", "r", "n", "repeat")
 assert store.bound.dims == ("method", "d", "r", "n")
+assert (store.error.idxmin("method") == "optimized").any()
 assert store.done.all() and store.seed.dtype.kind == "i" and "mcdist" not in sys.modules
 """
     subprocess.run([sys.executable, "-W", "error", "-c", script], check=True)

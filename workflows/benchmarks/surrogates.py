@@ -18,6 +18,14 @@ from timing import main, row
 import mcdist
 
 SEEDS = range(5)
+# The better peer's errors at n = 1024 in an independent run. They count where they are lower.
+EARLIER = dict(
+    zip(
+        MAIN,
+        [8.7e-16, 3.6e-4, 3e-4, 2.1e-5, 7.4e-3, 1.3e-5, 0.26, 6.6e-3, 0.49, 4.6e-3],
+        strict=True,
+    )
+)
 KEPT = Path("results/peers.json")
 
 
@@ -75,7 +83,8 @@ def compare(names, n, target, worst=""):
         error, took = np.median([run[:2] for run in runs], axis=0)
         (chaos, setting), (grid, _) = (peer(p, name, n) for p in ("openturns", "tasmanian"))
         again = partial(peers.openturns, d=problem(name)[0], n=n, seed=0, setting=setting)
-        ratios.append(max(error, 1e-10) / max(min(chaos, grid), 1e-10))
+        rival = min(chaos, grid, EARLIER[name] if n == 1024 else np.inf)
+        ratios.append(max(error, 1e-10) / max(rival, 1e-10))
         times.append((took, timed(name, again)[1]))
         spread = test_set(name)[1].std()
         honest += [0.5 <= fit.error_estimate / spread / e <= 2 for e, _, fit in runs if e > 1e-12]

@@ -1,4 +1,4 @@
-"""Check each claim of the paper, and write its store, report and plot: python reproduce.py FOLDER"""
+"""Check each claim, and write its store, report and plot: python reproduce.py FOLDER"""
 
 import shutil
 import sys
