@@ -13,7 +13,7 @@ from mcdist.spaces.span import Expansion
 
 @dataclass(frozen=True)
 class Projection(Approximator):
-    """The first n terms with their exact coefficients: the best that n numbers can do.
+    """The first n terms with their exact coefficients: the best fit on those terms.
 
     It does not evaluate f, and raises ValueError unless f comes from `builtin_function`.
 

@@ -32,8 +32,10 @@ def prepare():
     os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | settings)
 
 
-def openturns_settings(d):
+def openturns_settings(d, n):
     """The exponent of the enumeration, and candidate terms for each point."""
+    if n > 500:  # each fit takes most of a minute
+        return [(0.7, 2) if d < 100 else (1.0, 2)]
     return [(1.0, 1), (1.0, 2)] + ([(0.7, 2), (0.4, 2)] if d < 100 else [])
 
 
@@ -70,7 +72,7 @@ def openturns(f, d, n, seed, setting):
     )
 
 
-def tasmanian_settings(d):
+def tasmanian_settings(d, n):
     """A rule, and how the next points are ranked."""
     rules = [
         (rule, kind)

@@ -1,6 +1,6 @@
 """Accuracy for each value of f, beside the peers: python surrogates.py [GROUP ...]
 
-Finding the peers' best settings takes most of an hour, so results/peers.json keeps them.
+The peers take most of an hour, so results/peers.json keeps their errors. Times are always fresh.
 """
 
 import json
@@ -66,7 +66,7 @@ def peer(library, name, n):
         def attempt(setting, seed):
             return timed(name, lambda f: fit(f, d, n, seed, setting))[0]
 
-        first = {s: attempt(s, 0) for s in getattr(peers, f"{library}_settings")(d)}
+        first = {s: attempt(s, 0) for s in getattr(peers, f"{library}_settings")(d, n)}
         setting = min(first, key=first.get)
         more = [attempt(setting, seed) for seed in SEEDS[1:] if library == "openturns"]
         kept[key] = np.median([first[setting], *more]), setting

@@ -38,7 +38,9 @@ def rules(store, error):
 
 
 def methods(store, error):
-    return np.all(error.idxmin("method") == "projection")
+    """Nothing on the first terms beats the projection on more of them."""
+    fixed = error.sel({"method": ["multilevel", "constant", "optimized", "least-squares"]})
+    return np.all(fixed >= error.sel({"method": "projection"}))
 
 
 STUDIES = {

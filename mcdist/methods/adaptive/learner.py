@@ -73,7 +73,7 @@ class Learner:
         predictions, errors = np.tile(self._centre, (n, 1)), np.zeros(data.y.shape[1])
         for key, group in self._groups.items():
             selection = self._selections[key]
-            ridge = selection.ridge(data)
+            ridge = selection.ridge()
             unexplained = np.maximum(1 - ridge.leverages(), 1e-9)[:, None]
             spare = unexplained.sum()
             optimism = spare / max(spare - selection.chosen, spare / 3)

@@ -8,6 +8,7 @@ from scipy.linalg import blas, cho_solve, lapack
 
 from mcdist.base.arrays import Array
 from mcdist.spaces.span import Span
+from mcdist.spaces.terms import Terms
 
 _ROWS = 1024
 
@@ -21,28 +22,53 @@ class Data:
     y: Array
 
 
+class Gram:
+    """The weighted products of terms at the points. Those of the terms before are used again."""
+
+    def __init__(self, data: Data) -> None:
+        self.x, self.weights = data.x, data.weights[:, None]
+        self._terms: Terms | None = None
+        self._matrix = np.zeros((0, 0))
+
+    def blocks(self, span: Span) -> Iterator[Array]:
+        for start in range(0, len(self.x), _ROWS):
+            rows = slice(start, start + _ROWS)
+            block = span.matrix(self.x[rows])
+            block *= np.sqrt(self.weights[rows])
+            yield block
+
+    def of(self, span: Span) -> Array:
+        old = (
+            np.full(len(span), -1)
+            if self._terms is None
+            else self._terms.finder()(span.terms.keys())
+        )
+        new = np.flatnonzero(old < 0)
+        if 3 * len(new) > len(span):
+            matrix = sum(block.T @ block for block in self.blocks(span))
+        else:
+            matrix = self._matrix.take(old, axis=0).take(old, axis=1)
+            if len(new):
+                matrix[new] = sum(block.T[new] @ block for block in self.blocks(span))
+                matrix[:, new] = matrix[new].T
+        self._terms, self._matrix = span.terms, np.asarray(matrix)
+        return self._matrix.copy().T
+
+
 class Ridge:
     """Minimises Σ_i w_i (y_i − g(x_i))² + Σ_j penalty_j c_j²."""
 
-    def __init__(self, span: Span, data: Data, penalty: Array) -> None:
-        self.span, self._x, self._weights = span, data.x, data.weights[:, None]
-        gram = np.zeros((len(span), len(span)), order="F")
-        for block in self._blocks():
-            gram = blas.dsyrk(1.0, block, 1.0, gram, trans=1, lower=1, overwrite_c=1)
+    def __init__(self, span: Span, products: Gram, penalty: Array) -> None:
+        self.span, self._x, self._weights = span, products.x, products.weights
+        self._products, gram = products, products.of(span)
         # The floor keeps the matrix definite where terms cannot be told apart on these points.
         self._penalty, floored = penalty[:, None], np.maximum(penalty, 1e-12 * np.diag(gram))
         gram[np.diag_indices_from(gram)] += floored
         self._factor = lapack.dpotrf(gram, lower=1, overwrite_a=1)[0]
         self._inverse = lapack.dtrtri(self._factor, lower=1)[0]
-        self.variances: Array = np.einsum(
-            "ij,ij->j", self._inverse, self._inverse
-        )  # over the noise's
+        # Of each coefficient, over that of the noise.
+        self.variances: Array = np.einsum("ij,ij->j", self._inverse, self._inverse)
         self.kept = np.clip(1 - floored * self.variances, 1e-9, 1)  # of each term's own estimate
-
-    def _blocks(self) -> Iterator[Array]:
-        for start in range(0, len(self._x), _ROWS):
-            rows = slice(start, start + _ROWS)
-            yield self.span.matrix(self._x[rows]) * np.sqrt(self._weights[rows])
 
     def solve(self, y: Array) -> tuple[Array, Array]:
         """The coefficients and the residual. A second step mends what the normal equations lose."""
@@ -56,6 +82,7 @@ class Ridge:
     def leverages(self) -> Array:
         """How much of each value comes back in the fit at its own point."""
         whitened = (
-            blas.dtrmm(1.0, self._inverse, b, side=1, lower=1, trans_a=1) for b in self._blocks()
+            blas.dtrmm(1.0, self._inverse, b, side=1, lower=1, trans_a=1)
+            for b in self._products.blocks(self.span)
         )
         return np.concatenate([np.einsum("ij,ij->i", block, block) for block in whitened])

@@ -95,6 +95,11 @@ def _ends(n: int, early: bool) -> list[int]:
     return [*(end for end in ends if end >= min(_FIRST, max(8, n // 2))), n]
 
 
+def _passes(used: int, last: bool) -> int:
+    """How often the terms are chosen anew in a round. Few points need more, and can afford it."""
+    return (8 if used <= 256 else 4 if used <= 4096 else 2) + 2 * last
+
+
 def _new_learner(space: Space) -> Learner:
     from mcdist.methods.adaptive.learner import Learner  # SciPy's linear algebra is slow to import
 
@@ -126,12 +131,7 @@ def _learn(
                 del y
                 # All points together come from the mixture of the rounds' densities.
                 weights = 1 / np.sum([size * s.density(points[0]) for s, size in rounds], axis=0)
-                learner.learn(
-                    points[0],
-                    weights,
-                    values[0],
-                    (6 if used >= ends[-1] else 4) + (4 if used <= 256 else 0),
-                )
+                learner.learn(points[0], weights, values[0], _passes(used, used >= ends[-1]))
                 terms = learner.important()
             if used >= ends[-1] or run.evaluator.waiting:
                 return learner.surrogate()

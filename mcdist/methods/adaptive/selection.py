@@ -4,7 +4,7 @@ import numpy as np
 
 from mcdist.methods.adaptive.neighbours import START, Lattice
 from mcdist.methods.adaptive.prior import Prior
-from mcdist.methods.adaptive.ridge import Data, Ridge
+from mcdist.methods.adaptive.ridge import Data, Gram, Ridge
 from mcdist.spaces.product_span import Factors
 from mcdist.spaces.space import Space
 from mcdist.spaces.terms import Terms
@@ -25,18 +25,15 @@ class Selection:
         self._noise = 1.0
         self.chosen = 0.0  # the degrees of freedom that the choice has used
 
-    def ridge(self, data: Data) -> Ridge:
+    def ridge(self) -> Ridge:
         penalty = np.append(0, self._noise / self._variances[1:])
-        return Ridge(self._space._span_of(self.terms), data, penalty)
+        return Ridge(self._space._span_of(self.terms), self._gram, penalty)
 
     def refine(self, data: Data, rounding: float, passes: int) -> None:
         """`rounding` is the variance that rounding alone gives the values."""
-        n = len(data.x)
-        leading = self._space._terms(
-            self._space._at_most(
-                min(max(n, 2 * self._space.d + 1), 2 * MOST_TERMS + 2 * self._space.d)
-            )
-        )
+        space, self._gram = self._space, Gram(data)
+        count = min(max(len(data.x), 2 * space.d + 1), 2 * MOST_TERMS + 2 * space.d)
+        leading = space._terms(space._at_most(count))
         for _ in range(passes):
             self._pass(data, rounding, leading)
 
@@ -57,7 +54,7 @@ class Selection:
         return found[np.sort(first[self.terms.finder()(keys) < 0])]
 
     def _pass(self, data: Data, rounding: float, leading: Terms) -> None:
-        n, ridge = len(data.x), self.ridge(data)
+        n, ridge = len(data.x), self.ridge()
         c, residual = ridge.solve(data.y)
         kept = ridge.kept
         spare = max(n - kept.sum(), 0.02 * n)
