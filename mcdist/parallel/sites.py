@@ -47,7 +47,7 @@ class Site:
     @classmethod
     def read(cls, path: Path) -> Site:
         try:
-            content = _keys(yaml.load(read_text(path), _Loader), str(path))
+            content = _keys(yaml.load(read_text(path).replace("\xa0", " "), _Loader), str(path))
         except yaml.YAMLError as error:
             raise ValueError(f"{path} is not valid YAML. Indent with spaces.\n{error}") from None
         if "jobqueue" not in content:
@@ -104,7 +104,10 @@ def _keys(section: object, place: str) -> dict[str, Any]:
 def _check(path: Path, settings: dict[str, Any], defaults: dict[str, Any]) -> None:
     if not settings["cores"] or not settings["memory"]:
         raise ValueError(f"{path} must give the cores and memory of one job, as 'memory: 8GB'.")
-    settings["cores"] = checks.whole(f"{path}: cores", settings["cores"])
+    for key in filter(settings.get, ("cores", "processes")):
+        if not str(settings[key]).strip().isdecimal():
+            raise ValueError(f"{path}: {key} must be a whole number, not {settings[key]!r}.")
+        settings[key] = int(settings[key])
     try:
         enough = dask.utils.parse_bytes(settings["memory"]) >= 10**8
     except ValueError:

@@ -35,6 +35,7 @@ _FAILED = {
     "failed",
     "error",
 }
+_WIDE = {code + 0xFEE0: code for code in range(33, 127)}  # East Asian full-width forms
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"  # digits in threes, as in 1,234,567
 _NUMBER = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:e([-+]?\d+))?")
 
@@ -188,7 +189,7 @@ def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
 
 def _tidy(cell: str) -> str:
     """Without the spaces or apostrophes that group digits, and with a plain minus and exponent."""
-    text = cell.strip().lower().replace("\u2212", "-")
+    text = cell.translate(_WIDE).strip().lower().replace("\u2212", "-")
     return re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text))
 
 

@@ -15,11 +15,11 @@ _KINDS = {str: "text in quotes", bool: "true or false", list: "a list in [ ]", d
 
 
 def parse(text: str) -> dict[str, Any]:
-    # Editors and web pages turn leading spaces into ones that do not break.
-    lines = [line.lstrip("\xa0 ") if "\xa0" in line else line for line in text.split("\n")]
     try:
-        return tomllib.loads("\n".join(lines))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if "\xa0" in text:  # editors and web pages put in spaces that do not break
+            return parse(text.replace("\xa0", " "))
         if any(mark in text for mark in "“”‘’"):
             fix = 'Use straight quotes ("), not curly ones.'
         elif "\\" in str(error) or "hex" in str(error):

@@ -35,6 +35,7 @@ def test_each_job_script_asks_for_its_resources_and_uses_tls(system, directives)
     [
         PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
+        PLAIN.replace("cores: 2", 'cores:\xa0"2"').encode(),
         f"# Größe\n{PLAIN}".encode("cp1252"),
         PLAIN.replace("cores", "Cores").replace("slurm:", "SLURM:  ").encode(),
         f"{PLAIN}  pbs:\n    queue: null\n".encode(),

@@ -185,3 +185,10 @@ def test_the_batch_script_runs_a_whole_sweep(slurm):
     slurm("sbatch", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")
     wait_for(lambda: slurm.queue() == [])
     assert results("out.zarr").done.all()
+
+
+def test_the_page_on_clusters_runs(slurm):
+    page = (ROOT / "docs/clusters.md").read_text().replace("slurm.yaml", str(ONE_NODE))
+    Path("page.md").write_text(page)
+    assert "total order" in slurm(sys.executable, ROOT / "tests/follow.py", "page.md")
+    assert slurm.queue() == []

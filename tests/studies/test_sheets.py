@@ -26,6 +26,7 @@ def read(data, names=("load", "höhe")):
         PLAIN.replace(",", "\t"),
         PLAIN.replace(",", ";").replace(".", ","),
         PLAIN.upper(),
+        PLAIN.replace("0.25", "０．２５"),
         PLAIN.replace("ö", "o\u0308"),
         f"Runs of May, 2nd series\n\n{PLAIN},\n\n",
         "sep=;\nload;höhe\n1.200,5;0,25\n\u22123;1,0E-03\n",

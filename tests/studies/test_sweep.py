@@ -167,7 +167,9 @@ def test_a_folder_with_other_files_is_not_overwritten():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_study_as_people_save_it_gives_the_same_errors(encoding):
     text = write_study().read_text()
-    saved = "# Größe\n" + text.replace("space", " Space").replace("mixed-torus", "Mixed Torus ")
+    saved = "# Größe\n" + text.replace("space = ", " Space =\xa0").replace(
+        "mixed-torus", "Mixed Torus "
+    )
     Path("mes études").mkdir()
     Path("mes études/a b.toml").write_bytes(saved.replace("\n", " \r\n").encode(encoding))
     found = mcdist.sweep("mes études/a b.toml", "mes études/é.zarr")

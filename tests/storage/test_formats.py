@@ -1,0 +1,58 @@
+"""Stores of each released format version. The archives are never written again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from scipy import stats
+from support import ROOT, run, write_study
+
+import mcdist
+from mcdist.storage.log import Log
+
+SPACE = mcdist.spaces.Inputs({"a": stats.norm(3, 1), "b": stats.uniform(0, 2)})
+
+
+@pytest.fixture(autouse=True)
+def _unpacked(empty_folder):
+    shutil.unpack_archive(ROOT / "tests/storage/fixtures/version-1.zip")
+
+
+def test_a_fit_of_version_1_still_predicts_its_function():
+    fit = mcdist.load("fit.zarr")  # of a × b
+    np.testing.assert_allclose(fit([[2.5, 0.4]]), [1.0])
+    assert (fit.mean, fit.evaluations, fit.seed) == (pytest.approx(3), 40, 0)
+
+
+def test_a_checkpoint_of_version_1_still_gives_its_values():
+    def never(x):
+        raise AssertionError
+
+    fit = mcdist.approximate(never, SPACE, 40, checkpoint="checkpoint", reuse=True)
+    assert fit.variance == pytest.approx(10 * 4 / 3 - 9)
+
+
+def test_a_sweep_of_version_1_still_opens_and_extends():
+    old = xarray.open_zarr("sweep.zarr").load()
+    fit = mcdist.load("sweep.zarr", cell={"n": 256})
+    assert mcdist.builtin_function("bspline", fit.space).error(fit) == pytest.approx(
+        old.error.sel(n=256).item()
+    )
+    new = mcdist.sweep(write_study(keep=["coefficients"], grid={"n": [64, 128]}), "sweep.zarr")
+    assert new.done.all()
+    xarray.testing.assert_equal(new.error.sel(n=old.n), old.error)
+
+
+@pytest.mark.parametrize("store", ["fit.zarr", "sweep.zarr", "checkpoint"])
+def test_a_newer_version_is_refused(store):
+    if store == "checkpoint":
+        log = Log(Path("checkpoint/checkpoint/values.log"))
+        log.append(log.scan()[0].meta | {"format_version": 99}, {})
+        log.close()
+    else:
+        file = Path(store, ".zattrs")
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 99}))
+    assert "Upgrade mcdist" in run("show", store, status=2).stderr
