@@ -16,7 +16,7 @@ from mcdist.kernels.layout import Layout, arrange
 from mcdist.kernels.patches import Patch
 from mcdist.kernels.recipes import RecipeBuilder
 from mcdist.kernels.simd import LANES
-from mcdist.kernels.tables import Recipe, new_table
+from mcdist.kernels.tables import Recipe, best_order, new_table
 
 
 class Route(NamedTuple):
@@ -89,7 +89,8 @@ class ProductKernel:
         """Σ_i weights[i] b_j(x_i): from (k, q) to (m, q)."""
         patches, layout = self.route(len(x))
         padded = np.zeros((weights.shape[1], -(-len(x) // LANES) * LANES))
-        padded[:, : len(x)] = weights.T
+        order = best_order(layout.recipe, x)
+        padded[:, : len(x)], x = weights[order].T, x[order]
         slots = tiles.adjoint(new_table(layout.recipe), layout.recipe, layout.tiles, padded, x)
         flat = slots.reshape(len(slots), -1)
         sums = tiles.scatter(flat, layout.slots, layout.terms, layout.scales, len(self._axes))
@@ -141,5 +142,8 @@ class ProductKernel:
 def _evaluate(layout: Layout, coefficients: Array, x: Array) -> Array:
     size = len(layout.tiles.inner) * tiles.HEIGHT
     flat = tiles.scatter(coefficients.T.copy(), layout.terms, layout.slots, layout.scales, size)
-    slots = flat.reshape(len(flat), -1, tiles.HEIGHT)
-    return tiles.evaluate(new_table(layout.recipe), layout.recipe, layout.tiles, slots, x)
+    slots, order = flat.reshape(len(flat), -1, tiles.HEIGHT), best_order(layout.recipe, x)
+    values = tiles.evaluate(new_table(layout.recipe), layout.recipe, layout.tiles, slots, x[order])
+    if not isinstance(order, slice):
+        values[:, order] = values.copy()
+    return values

@@ -30,6 +30,13 @@ def new_table(recipe: Recipe) -> Array:
     return memory[skip : skip + recipe.height * LANES].reshape(-1, LANES)
 
 
+def best_order(recipe: Recipe, x: Array) -> Array | slice:
+    """Put points near the boundary together, so that other blocks can skip thin layers."""
+    kinds, sources, _, counts, _ = recipe.runs.T
+    columns = recipe.columns[sources[(kinds == DAMPED) & (counts > 300)] - 1]
+    return np.argsort(abs(x[:, columns] - 0.5).max(axis=1)) if len(columns) else slice(None)
+
+
 @inlined
 def _waves(table: Array, x: Vector, row: int, count: int, numbers: Array, at: int) -> None:
     """Cosine and sine at evenly spaced frequencies, each a rotation of the one before."""

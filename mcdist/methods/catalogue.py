@@ -1,68 +1,17 @@
-"""Methods by name, and the default for each space."""
-
-import dataclasses
-from collections.abc import Mapping
-from typing import Any
+"""The method for a space and a job."""
 
 from mcdist.base import checks
-from mcdist.methods.adaptive import Adaptive
-from mcdist.methods.constant import Constant
 from mcdist.methods.control_variate import ControlVariate
-from mcdist.methods.direct import Direct
-from mcdist.methods.frolov import Frolov
-from mcdist.methods.least_squares import LeastSquares
 from mcdist.methods.method import Approximator, Method
-from mcdist.methods.multilevel import Multilevel
-from mcdist.methods.optimized import Optimized
-from mcdist.methods.projection import Projection
-from mcdist.methods.schedule import Schedule
-from mcdist.methods.smolyak import Smolyak
-from mcdist.methods.sobol import Sobol
+from mcdist.methods.names import BY_NAME, look_up
 from mcdist.spaces.space import Space
 
-_LISTED: tuple[type[Method], ...] = (
-    Optimized,
-    Multilevel,
-    Constant,
-    Schedule,
-    LeastSquares,
-    Adaptive,
-    Smolyak,
-    Projection,
-    Direct,
-    Sobol,
-    Frolov,
-    ControlVariate,
-)
-BY_NAME = {kind._name: kind for kind in _LISTED}
 JOBS = ("approximate", "integrate")
 
 
 def resolve(method: object) -> Method:
-    """The method that an object, a name or a table {name = …, option = …} stands for."""
-    if isinstance(method, Method):
-        return method
-    if not isinstance(method, str | Mapping):
-        raise TypeError(
-            f"method must be a name such as 'optimized', or an object such as "
-            f"mcdist.methods.Multilevel(), not {method!r}."
-        )
-    options: dict[str, Any] = {"name": method} if isinstance(method, str) else dict(method)
-    given = options.pop("name", "")
-    name = str(given).strip().lower().replace("_", "-").replace(" ", "-")
-    if name == "nested":
-        raise ValueError(
-            "The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon)."
-        )
-    if name not in BY_NAME:
-        raise ValueError(checks.unknown("method", given, BY_NAME))
-    fields = {field.name: field for field in dataclasses.fields(BY_NAME[name])}
-    for key in options.keys() - fields:
-        raise ValueError(checks.unknown(f"option of {name!r}:", key, [*fields, "label"]))
-    for key in fields.keys() - options:
-        if fields[key].default is dataclasses.MISSING:
-            raise ValueError(f"The method {name!r} needs the option {key!r}.")
-    return BY_NAME[name](**options)
+    """Any method, also a control variate, which is made of others."""
+    return look_up(method, BY_NAME | {ControlVariate._name: ControlVariate})
 
 
 def choose(method: object, space: Space, job: str) -> Method:
@@ -70,13 +19,8 @@ def choose(method: object, space: Space, job: str) -> Method:
     if job not in JOBS:
         raise ValueError(checks.unknown("job", job, JOBS))
     if method is None:
-        method = (
-            "optimized"
-            if space._has_spectrum
-            else "adaptive"
-            if space._factors
-            else "least-squares"
-        )
+        without_spectrum = "adaptive" if space._factors else "least-squares"
+        method = "optimized" if space._has_spectrum else without_spectrum
     chosen = resolve(method)
     if job == "integrate" and isinstance(chosen, Approximator):
         chosen = ControlVariate(chosen)

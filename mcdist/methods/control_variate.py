@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from mcdist.methods.method import Approximator, Integrator, Levels, Mean, Method, Rule
+from mcdist.methods.names import look_up
 from mcdist.parallel.run import Run
 from mcdist.spaces.space import Space
 
@@ -27,10 +28,8 @@ class ControlVariate(Integrator):
     _name = "control-variate"
 
     def __post_init__(self) -> None:
-        from mcdist.methods.catalogue import resolve  # it lists this class too
-
-        approximation = resolve(self.approximation)
-        rule = resolve(self.rule or ("sobol" if approximation._name == "adaptive" else "direct"))
+        approximation = look_up(self.approximation)
+        rule = look_up(self.rule or ("sobol" if approximation._name == "adaptive" else "direct"))
         if not isinstance(approximation, Approximator) or not isinstance(rule, Rule):
             raise ValueError(
                 "ControlVariate takes an approximation method and then a rule, such as "

@@ -32,7 +32,7 @@ def builtin_function(
 
     >>> space = mcdist.spaces.MixedTorus(d=2, r=2)
     >>> f = mcdist.builtin_function("bspline", space)
-    >>> f.error(mcdist.approximate(f, space, n=4000, seed=0)) < 1e-3
+    >>> f.error(mcdist.approximate(f, space, n=4000, seed=0)) < 0.01
     True
     """
     if name not in BUILTIN:

@@ -1,0 +1,61 @@
+"""Methods by name."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from mcdist.base import checks
+from mcdist.methods.adaptive import Adaptive
+from mcdist.methods.constant import Constant
+from mcdist.methods.direct import Direct
+from mcdist.methods.frolov import Frolov
+from mcdist.methods.least_squares import LeastSquares
+from mcdist.methods.method import Method
+from mcdist.methods.multilevel import Multilevel
+from mcdist.methods.optimized import Optimized
+from mcdist.methods.projection import Projection
+from mcdist.methods.schedule import Schedule
+from mcdist.methods.smolyak import Smolyak
+from mcdist.methods.sobol import Sobol
+
+_LISTED: tuple[type[Method], ...] = (
+    Optimized,
+    Multilevel,
+    Constant,
+    Schedule,
+    LeastSquares,
+    Adaptive,
+    Smolyak,
+    Projection,
+    Direct,
+    Sobol,
+    Frolov,
+)
+BY_NAME = {kind._name: kind for kind in _LISTED}
+
+
+def look_up(method: object, kinds: Mapping[str, type[Method]] = BY_NAME) -> Method:
+    """The method that an object, a name or a table {name = …, option = …} stands for."""
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str | Mapping):
+        raise TypeError(
+            f"method must be a name such as 'optimized', or an object such as "
+            f"mcdist.methods.Multilevel(), not {method!r}."
+        )
+    options: dict[str, Any] = {"name": method} if isinstance(method, str) else dict(method)
+    given = options.pop("name", "")
+    name = str(given).strip().lower().replace("_", "-").replace(" ", "-")
+    if name == "nested":
+        raise ValueError(
+            "The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon)."
+        )
+    if name not in kinds:
+        raise ValueError(checks.unknown("method", given, kinds))
+    fields = {field.name: field for field in dataclasses.fields(kinds[name])}
+    for key in options.keys() - fields:
+        raise ValueError(checks.unknown(f"option of {name!r}:", key, [*fields, "label"]))
+    for key in fields.keys() - options:
+        if fields[key].default is dataclasses.MISSING:
+            raise ValueError(f"The method {name!r} needs the option {key!r}.")
+    return kinds[name](**options)
