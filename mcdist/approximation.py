@@ -65,20 +65,21 @@ class Approximation(Summarised):
         >>> round(mcdist.Approximation.from_data(space, x, x[:, 0] * x[:, 1]).mean, 9)
         0.25
         """
-        points = checks.points(x, check_space(space).d)
+        points = check_space(space)._points(x)
         values = check_values(y, len(points))
         bad = ~np.isfinite(np.column_stack([points, values])).all(axis=1)
         if bad.any():
             raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
-        space._span(1).check_domain(points)
         surrogate = fit_data(space, points, values.reshape(len(points), -1))
         return cls(space, len(points), 0, None, surrogate, values.ndim == 1, "given data")
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set."""
-        g, points = self._surrogate.expansion, checks.points(x, self.space.d)
+        """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.
+
+        Outside the range of an input it warns. A DataFrame's columns may name the inputs.
+        """
+        g, points = self._surrogate.expansion, self.space._points(x)
         checks.fits_in_memory("The result", len(points), g.coefficients.shape[1])
-        self.space._span(1).check_domain(points)
         return np.asarray(per_output(g(points), self._scalar))
 
     @property

@@ -62,7 +62,8 @@ class Plan(Summarised):
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         rows = {
-            f"level {k}": f"{n:,} points, {m:,} terms" for k, (n, m) in enumerate(self.levels, 1)
+            f"level {k}": f"{n:,} points" + (f", {m:,} terms" if m else "")
+            for k, (n, m) in enumerate(self.levels, 1)
         }
         rows = rows or {"levels": "none: n is too small, or the method has none"}
         rows["evaluations"] = f"{self.evaluations:,}"

@@ -100,6 +100,7 @@ class Problem:
     def solve(self, run: Run) -> Approximation | Integral:
         method, tally = self.method, run.evaluator
         budgets = self._budgets(run, isinstance(method, Approximator) and method._stops_early)
+        confirmed, earlier = True, None
         with one_thread():
             for n in budgets:
                 run.scope = f"n = {n}, " if len(budgets) > 1 else ""
@@ -109,7 +110,9 @@ class Problem:
                 elif isinstance(method, Integrator):
                     mean = method._integrate(run, self.space, n)
                     error = mean.standard_error
-                if self.tolerance is not None and np.all(error <= self.tolerance):
+                    # A few points can all miss a part of f, so two budgets must agree.
+                    confirmed, earlier = earlier is not None and mean.agrees(earlier), mean
+                if self.tolerance is not None and confirmed and np.all(error <= self.tolerance):
                     break
         scalar, counts = not tally.shape, (tally.evaluations, tally.failed, run.seed)
         if isinstance(method, Approximator):

@@ -93,3 +93,19 @@ def test_names_stay_text_in_a_notebook():
 
     fit = mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.Inputs({"<i>": stats.norm()}), 20)
     assert "&lt;i&gt;" in fit._repr_html_()
+
+
+def test_named_columns_count_and_a_point_out_of_range_warns():
+    fit = mcdist.approximate(lambda x: x[:, 0], uniform(2), 40, seed=0)
+    table = xarray.Dataset({"x2": ("row", [0.1]), "x1": ("row", [0.9])}).to_dataframe()
+    assert fit(table) == pytest.approx([0.9])
+    with pytest.warns(UserWarning, match=r"x2 = 3, outside that input's range \[0, 1\]"):
+        fit([[0.5, 3]])
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b"x" * 99)])
+def test_a_damaged_fit_is_refused(damage):
+    mcdist.approximate(pair, MixedTorus(2, 1), 40).save("fit.zarr")
+    damage(Path("fit.zarr/coefficients/0.0"))
+    with pytest.raises(ValueError, match="coefficients is damaged"):
+        mcdist.load("fit.zarr")

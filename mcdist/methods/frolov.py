@@ -57,7 +57,11 @@ class Frolov(Rule):
         ]
         x, y = run.gather(run.given("lattices", np.vstack([rule["points"] for rule in rules])))
         weights = [rule["weights"] for rule in rules]
-        residual = np.nan_to_num(y if control is None else y - control(x))
+        residual = y if control is None else y - control(x)
+        # As in the other rules, a skipped point counts as the mean of the rest.
+        good, mass = ~np.isnan(y[:, 0]), np.concatenate(weights)
+        if not good.all():
+            residual[~good] = np.average(residual[good], axis=0, weights=mass[good])
         parts = np.split(residual, np.cumsum([len(w) for w in weights[:-1]]))
         sums = np.array([w @ part for w, part in zip(weights, parts, strict=True)])
         return Moments.of(sums).estimate()._replace(freedom=_FREEDOM)

@@ -17,6 +17,7 @@ from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion, Span
 
 _STEPS = 1000
+_HOLD = 1e-4
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,15 @@ class LeastSquares(Approximator):
         shards = [shard for _, part in run.observe([design]) for shard in part]
         count, right, _ = run.total(partial(level_sums, span, None), design, shards)
 
+        # Where skipped points leave a hole, nothing else would hold the fit near its mean.
+        penalty = _HOLD * count * (count < n)
+        if penalty and space._factors:
+            right[0] += penalty * np.nanmean(np.vstack([s.values for s in shards]), axis=0)
+
         def gram(direction: Array) -> Array:
             run.status("solving")
-            return np.asarray(run.total(partial(_gram_sums, span, direction), design, shards))
+            image = run.total(partial(_gram_sums, span, direction), design, shards)
+            return np.asarray(image + penalty * direction)
 
         fit = Expansion(span, conjugate_gradients(gram, right))
         energy = run.total(partial(level_sums, span, fit), design, shards)[2]

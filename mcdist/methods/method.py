@@ -38,6 +38,10 @@ class Mean(NamedTuple):
     freedom: int  # the degrees of freedom of the standard error
     terms: int = 0  # of the control variate
 
+    def agrees(self, other: "Mean") -> bool:
+        allowed = 4 * (self.standard_error + other.standard_error) + 1e-9 * abs(self.value)
+        return bool((abs(self.value - other.value) <= allowed).all())
+
 
 @dataclasses.dataclass(frozen=True)
 class Method(ABC):

@@ -51,7 +51,18 @@ def _search(space: Space, n: int) -> Levels:
         powers = range(lag, n.bit_length() - 1)
         rivals.append(tuple(Level(2**j, space._at_most(2 ** (j - lag))) for j in powers))
     spent = [_spend(levels, n) for levels in rivals if levels[-1].terms <= limits.TERMS]
-    return min([found, *spent], key=lambda s: worst_case(space, s, options.spectrum).log_error)
+
+    def error(levels: Levels) -> float:
+        return worst_case(space, levels, options.spectrum).log_error
+
+    best = min([found, *spent], key=error)
+    # A first level on the constant alone keeps a large mean from turning into noise.
+    starts = [_spend((Level(k, 1), *best), n) for k in (1, 2, 4, 8) if k < best[-1].samples]
+    if space._factors and best[0].terms > 1 and starts:
+        start = min(starts, key=error)
+        if error(start) <= min(error(best) + 0.05, *map(error, spent)):
+            return start
+    return best
 
 
 _remembered = lru_cache(maxsize=256)(_search)

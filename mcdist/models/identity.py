@@ -23,9 +23,9 @@ def identify(function: Any) -> dict[str, str]:
         fixed = [f"{key}={_plain(value)}" for key, value in bound]
         return {"name": inner["name"], "source": digest(inner["source"], *fixed)}
     target = inspect.unwrap(getattr(function, "pyfunc", function))
-    if not inspect.isroutine(target):
-        target = type(target)
-    return {"name": getattr(target, "__qualname__", "f"), "source": digest(_source(target))}
+    code = target if inspect.isroutine(target) else type(target)
+    name = getattr(target, "__qualname__", getattr(target, "__name__", code.__qualname__))
+    return {"name": str(name), "source": digest(_source(code))}
 
 
 def digest(*texts: str) -> str:
@@ -37,6 +37,10 @@ def digest(*texts: str) -> str:
 def _plain(value: object) -> str:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict):
+        return _plain(list(value.items()))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_plain, value))}]"
     return str(value) if isinstance(value, numbers.Number | str) else type(value).__name__
 
 
@@ -47,9 +51,8 @@ def _source(target: Any) -> str:
         # The source of a lambda would be its whole line, with the call's other arguments.
         lines, line = inspect.findsource(target)[0], target.__code__.co_firstlineno
         nodes = ast.walk(ast.parse("".join(lines)))
-        return "\n".join(
-            ast.unparse(n) for n in nodes if isinstance(n, ast.Lambda) and n.lineno == line
-        )
+        found = [ast.unparse(n) for n in nodes if isinstance(n, ast.Lambda) and n.lineno == line]
+        return found[0] if len(found) == 1 else _bytecode(target.__code__)
     except (OSError, TypeError, SyntaxError):  # typed at a prompt, or compiled
         code = getattr(target.__call__ if isinstance(target, type) else target, "__code__", None)
         return "" if code is None else _bytecode(code)

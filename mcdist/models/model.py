@@ -41,6 +41,8 @@ class Model:
     def check(cls, function: object, vectorized: object, on_failure: object) -> "Model":
         if not callable(function):
             raise TypeError(f"f must be a function of the points, not {function!r}.")
+        if vectorized not in (True, False):
+            raise TypeError(f"vectorized must be True or False, not {vectorized!r}.")
         return cls(function, bool(vectorized), skips(on_failure))
 
     def __call__(self, x: Array) -> Outcome:

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import hashlib
 import os
 import re
 import signal
@@ -19,6 +20,7 @@ from mcdist.models.identity import digest
 from mcdist.models.model import RunFailed
 
 _THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_SCRIPTS = {".py", ".sh", ".m", ".jl", ".r", ".pl"}
 _running: set[int] = set()
 
 
@@ -42,6 +44,8 @@ class Program:
     @property
     def _identity(self) -> dict[str, str]:
         texts = [*self.written, *self.templates, *self.templates.values(), self.output or ""]
+        # The words that were made absolute name files beside the model.
+        texts += [_script(a) for a, b in zip(self.command, self.written, strict=True) if a != b]
         return {"name": " ".join(self.written), "source": digest(*texts)}
 
     def __call__(self, point: Array) -> Array:
@@ -104,6 +108,16 @@ class Program:
         if status:
             how = f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
             raise RunFailed(f"{how}.")
+
+
+def _script(word: str) -> str:
+    """A hash of a word's file, if that is code. Other files may be logs, which change."""
+    path = Path(word)
+    try:
+        code = path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK)
+        return hashlib.sha256(path.read_bytes()).hexdigest() if code else ""
+    except (OSError, ValueError):
+        return ""
 
 
 def _spell(value: float) -> str:

@@ -33,6 +33,7 @@ class SweepSummary:
     figures: dict[str, Array]
     failures: dict[str, str]  # the reason, by cell
     done: Array
+    several: bool  # outputs of an integral
 
     @classmethod
     def read(cls, path: Path) -> SweepSummary:
@@ -68,9 +69,8 @@ class SweepSummary:
             ): failure[tuple(index)]
             for index in np.argwhere((failure != "") & ~done).tolist()
         }
-        return cls(
-            json.loads(group.attrs["problem"]), dict(group.attrs), axes, figures, failures, done
-        )
+        problem, several = json.loads(group.attrs["problem"]), value.ndim > len(DIMS)
+        return cls(problem, dict(group.attrs), axes, figures, failures, done, several)
 
     @property
     def title(self) -> str:
@@ -102,6 +102,7 @@ class SweepSummary:
     def columns(self) -> dict[str, str]:
         """The headings of the figures that have anything to show."""
         names = {"error": "error", "value": "value", "standard_error": "standard error", **THEORY}
+        names["value"] = "first value" if self.several else "value"
         names |= {"norm": "norm of f", "terms": "terms", "seconds": "seconds"}
         return {key: name for key, name in names.items() if not np.isnan(self.figures[key]).all()}
 

@@ -23,6 +23,10 @@ class Factor(ABC):
         return -np.inf, np.inf
 
     @property
+    def discrete(self) -> bool:
+        return False
+
+    @property
     def sampled_degree(self) -> int:
         """The highest degree whose square adaptive sampling may follow."""
         return 2**30

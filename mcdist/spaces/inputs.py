@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from mcdist.base import checks, limits
+from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
 from mcdist.spaces.builtin import ProductSpace
 from mcdist.spaces.listing import additive, list_terms
 from mcdist.spaces.product_span import Factors
@@ -65,6 +67,23 @@ class Inputs(ProductSpace):
     @property
     def _has_spectrum(self) -> bool:
         return False
+
+    def _points(self, given: object) -> Array:
+        x = super()._points(given)
+        lows, highs = self._supports
+        slack = np.nan_to_num(1e-4 * (highs - lows), posinf=0)  # for inputs that were rounded
+        outside = (x < lows - slack) | (x > highs + slack)
+        if outside.any():
+            row, axis = np.argwhere(outside)[0]
+            warn(
+                f"Point {row} has {self._names[axis]} = {x[row, axis]:g}, outside that input's "
+                f"range [{lows[axis]:g}, {highs[axis]:g}]. A surrogate can be far off there."
+            )
+        return x
+
+    @cached_property
+    def _supports(self) -> Array:
+        return np.array([factor.support for factor in self._marginals]).T  # type: ignore[attr-defined]
 
     def _terms(self, m: int) -> Terms:
         # The cost of a term is its total degree.

@@ -26,12 +26,19 @@ class Marginal(Factor):
     def size(self) -> int | None:
         return self.law.size
 
+    @property
+    def discrete(self) -> bool:
+        return hasattr(self.law.distribution, "pmf")
+
+    @cached_property
+    def support(self) -> Array:
+        ends = (0, 1) if self.law.distribution is None else self.law.distribution.support()
+        return self.loc + self.scale * np.array(ends, float)
+
     @cached_property
     def sampled_degree(self) -> int:
         # On an unbounded input, degree k reaches 2√k standard deviations, where models break.
-        bounded = (
-            self.law.distribution is None or np.isfinite(self.law.distribution.support()).all()
-        )
+        bounded = np.isfinite(self.support).all()
         return super().sampled_degree if bounded or self.law.size is None else 10
 
     def family(self, degree: int) -> Family:

@@ -1,7 +1,7 @@
 """Orthonormal polynomials for a distribution in standard position.
 
 A continuous law is handled through its normal score z = Φ⁻¹(F(x)): equal steps in z reach far
-into both tails, and the trapezoid rule in z converges fast.
+into both tails, and the trapezoid rule in z converges fast if the density is smooth.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import warnings
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from mcdist.base.arrays import Array
+from mcdist.spaces.quadrature import refined_rule
 
 _HIGHEST = 256  # the degree at which numerical polynomials stop
 _USEFUL = 16  # polynomials that can be trusted only below this degree are not worth having
@@ -155,7 +156,10 @@ class _Smooth(_Numerical, _Continuous):
         self.reach = reach
         self._z = np.linspace(-reach, reach, int(2 * reach / _STEP) + 1)
         self._x = _at_score(distribution, self._z)
-        self._orthonormalise(self._x, np.exp(-(self._z**2) / 2), abs(self._z) > reach - 0.5)
+        refined = refined_rule(partial(_at_score, distribution), reach)
+        z, weights = refined or (self._z, np.exp(-(self._z**2) / 2))
+        x = _at_score(distribution, z) if refined else self._x
+        self._orthonormalise(x, weights, abs(z) > reach - 0.5)
 
     def at_score(self, z: Array) -> Array:
         return np.asarray(np.interp(z, self._z, self._x))

@@ -97,6 +97,15 @@ class Space(ABC):
         """A p with σ(n) <= (2/n)^p for all n, where the paper gives one."""
         return None
 
+    def _points(self, given: object) -> Array:
+        """A user's points, checked. A table whose columns have the inputs' names goes by them."""
+        columns = list(getattr(given, "columns", ()))
+        x = checks.points(given, self.d)
+        if columns and set(columns) == set(self._names):
+            x = np.ascontiguousarray(x[:, [columns.index(name) for name in self._names]])
+        self._span(1).check_domain(x)
+        return x
+
     def _at_most(self, m: int) -> int:
         return m if self.size is None else min(m, self.size)
 

@@ -65,8 +65,17 @@ def open_group(path: Path, *, write: bool = False) -> Any:
 
 
 def read(group: Any, name: str) -> tuple[tuple[str, ...], Array]:
-    data = np.asarray(group[name][...])
-    dims = tuple(group[name].attrs["_ARRAY_DIMENSIONS"])
+    array = group[name]
+    folder = Path(array.store.root, name)
+    try:
+        # Zarr reads a missing file as zeros. A fit has all of its files; a sweep may lack some.
+        whole = group.attrs["format"] != "mcdist-fit" or array.nchunks_initialized == array.nchunks
+        if not (whole and (folder / ".zarray").exists()):
+            raise ValueError("files are missing")
+        data = np.asarray(array[...])
+    except (RuntimeError, ValueError) as error:
+        raise ValueError(f"{folder} is damaged: {error}. Copy the store again.") from None
+    dims = tuple(array.attrs["_ARRAY_DIMENSIONS"])
     return dims, data.astype(object) if data.dtype.kind == "T" else data
 
 

@@ -60,6 +60,12 @@ def _gumbel(mean: float, std: float) -> Any:
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
+def _integer(low: float, high: float) -> Any:
+    if low % 1 or high % 1 or low > high:
+        raise ValueError(f"low = {low:g} and high = {high:g} must be whole numbers, in that order.")
+    return stats.randint(low, high + 1)
+
+
 def _choice(values: list[float], weights: list[float] | None = None) -> Any:
     masses = np.ones(len(values)) if weights is None else np.array(weights, float)
     if (
@@ -86,7 +92,7 @@ _FORMS: dict[str, dict[str, Callable[..., Any]]] = {
     "weibull": {"shape scale": lambda shape, scale: stats.weibull_min(shape, scale=scale)},
     "gamma": {"shape scale": lambda shape, scale: stats.gamma(shape, scale=scale)},
     "exponential": {"mean": lambda mean: stats.expon(scale=mean)},
-    "integer": {"low high": lambda low, high: stats.randint(low, high + 1)},
+    "integer": {"low high": _integer},
     "choice": {"values": _choice, "values weights": _choice},
 }
 

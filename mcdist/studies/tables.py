@@ -36,6 +36,8 @@ def within(place: Path | str) -> Iterator[None]:
         yield
     except (ValueError, TypeError) as error:
         raise ValueError(f"{place}: {error}") from error.__cause__
+    except OverflowError:
+        raise ValueError(f"{place}: a number is too large. Check its meaning and units.") from None
 
 
 def word(text: str) -> str:

@@ -104,3 +104,24 @@ def test_from_data_fits_given_runs():
     assert error_of(fit, lambda x: np.exp(x[:, 0] * x[:, 1])) < 1e-8
     with pytest.raises(ValueError, match="Row 2"):
         mcdist.Approximation.from_data(space, x, np.where(np.arange(300) == 2, np.nan, 1))
+
+
+@pytest.mark.parametrize("n", [200, 2000])
+def test_on_discrete_inputs_the_estimate_holds_and_seen_points_are_learnt(n):
+    def f(x):
+        return np.sin(x[:, 0] * x[:, 1] + x[:, 2] ** 2)
+
+    fit = mcdist.approximate(f, Inputs(dict.fromkeys("abc", stats.randint(0, 5))), n, seed=0)
+    if n == 200:
+        assert 0.5 < fit.error_estimate / error_of(fit, f) < 2
+    else:
+        assert max(fit.error_estimate, error_of(fit, f)) < 1e-8
+
+
+def test_repeated_rows_of_data_change_nothing():
+    x = uniform(2).sample(40, seed=0)
+    once, thrice = (
+        mcdist.Approximation.from_data(uniform(2), rows, abs(rows[:, 0] - rows[:, 1]))
+        for rows in (x, np.tile(x, (3, 1)))
+    )
+    assert thrice.error_estimate == pytest.approx(once.error_estimate, rel=1e-3)

@@ -141,3 +141,26 @@ def test_the_headline_integral_in_500_dimensions():
         seed=0,
     )
     assert abs(result.value - 0.6) < 2e-11
+
+
+def test_a_tolerance_is_not_met_by_missing_a_small_region():
+    def f(x):
+        return 1.0 * (x.sum(axis=1) > 1.8)
+
+    for seed in range(20):
+        result = mcdist.integrate(
+            f, MixedCube(2, 1), 4000, method="sobol", tolerance=1e-3, seed=seed
+        )
+        assert abs(result.value - 0.02) < 0.01
+
+
+@pytest.mark.parametrize("method", ["frolov", "sobol", "least-squares", "optimized", "adaptive"])
+def test_a_constant_with_skipped_points_keeps_its_mean(method):
+    def f(x):
+        return np.where(x[:, 0] > 0.8, np.nan, 5.0)
+
+    with pytest.warns(UserWarning, match="skipped"):
+        result = mcdist.integrate(
+            f, MixedCube(2, 2), 2000, method=method, on_failure="skip", seed=0
+        )
+    assert result.value == pytest.approx(5, rel=1e-3 if method == "frolov" else 1e-9)

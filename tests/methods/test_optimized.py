@@ -65,3 +65,11 @@ def test_the_reverse_question_finds_the_least_budget(method, job):
 def test_a_pair_that_makes_no_sense_names_one_that_does(method):
     with pytest.raises(ValueError, match="Use method='adaptive'"):
         mcdist.plan(uniform(2), 100, method=method)
+
+
+@pytest.mark.parametrize(
+    "space", [IsotropicTorus(2, 1), IsotropicTorus(3, 2), MixedCube(9, 1)], ids=repr
+)
+@pytest.mark.parametrize("n", [100, 500, 5000])
+def test_a_large_mean_does_not_turn_into_noise(space, n):
+    assert mcdist.approximate(lambda x: np.full(len(x), 192.53), space, n, seed=0).variance == 0

@@ -83,3 +83,8 @@ def test_a_time_out_ends_the_run_with_its_children():
 def test_the_thread_limits_of_workers_do_not_reach_the_program():
     fit("print(os.environ.get('OMP_NUM_THREADS'), file=log)\nprint(a)", "--workers", 1, n=2)
     assert set(logged()) == {str(os.environ.get("OMP_NUM_THREADS"))}
+
+
+def test_an_edited_script_is_refused_until_reuse():
+    fit("print(a)", n=2)
+    assert "--reuse" in fit("print(100 * a)", n=2, status=2).stderr

@@ -94,9 +94,8 @@ each = pytest.mark.parametrize(("space", "rule"), SPACES.values(), ids=SPACES)
 def test_basis_is_orthonormal_and_has_its_integrals(space, rule):
     x, w = rule
     basis = space.basis(x, 12)
-    tolerance = 1e-4 if space is SPACES["triangular"][0] else 1e-9
-    np.testing.assert_allclose((basis.conj().T * w) @ basis, np.eye(12), atol=tolerance)
-    np.testing.assert_allclose(space.integrals(12), w @ basis, atol=tolerance)
+    np.testing.assert_allclose((basis.conj().T * w) @ basis, np.eye(12), atol=1e-9)
+    np.testing.assert_allclose(space.integrals(12), w @ basis, atol=1e-9)
     np.testing.assert_allclose(space.density(x, 12), np.mean(abs(basis) ** 2, axis=1), rtol=1e-9)
 
 

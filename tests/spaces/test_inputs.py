@@ -71,3 +71,16 @@ def test_a_uniform_draw_of_0_or_1_gives_a_finite_point(distribution):
 def test_a_bad_distribution_is_refused_by_name(bad):
     with pytest.raises((ValueError, TypeError), match="'width'"):
         Inputs({"load": stats.norm(), "width": bad})
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        stats.triang(0.3),
+        stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3.0]))(),
+        stats.laplace_asymmetric(2),
+    ],
+)
+def test_kinks_and_gaps_in_a_density_leave_the_basis_exact(distribution):
+    x = distribution.mean() + np.array([[0], [distribution.std()]])
+    np.testing.assert_allclose(Inputs({"a": distribution}).basis(x, 2)[:, 1], [0, 1], atol=1e-12)

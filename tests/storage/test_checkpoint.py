@@ -104,3 +104,17 @@ def test_a_larger_budget_continues_an_adaptive_run():
 def test_a_second_writer_is_refused():
     with opened(Path("kept")), pytest.raises(ValueError, match="Another run is writing"):
         mcdist.approximate(smooth, SPACE, 50, checkpoint="kept")
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (np.sin, np.cos),
+        (lambda x: x[:, 0], lambda x: x[:, 1]),
+        [functools.partial(np.dot, b=weights) for weights in ([1, 2], [1, 3])],
+    ],
+)
+def test_functions_that_look_alike_are_told_apart(pair):
+    mcdist.approximate(pair[0], SPACE, 20, checkpoint="kept")
+    with pytest.raises(ValueError, match="reuse=True"):
+        mcdist.approximate(pair[1], SPACE, 20, checkpoint="kept")

@@ -43,6 +43,7 @@ def test_each_distribution_has_its_moments(name, keys, mean, std):
         ('"normal"', '"normall"', "Did you mean 'normal'"),
         ('"normal"', "“normal”", "straight quotes"),
         (":deflection", ":deflecton", "Did you mean 'deflection'"),
+        ("mean = 2.1e11, std", "mu = 2.1e11, sigma", "input 'modulus': a number is too large"),
         ("seed", "sed", "Did you mean 'seed'"),
         ('function = "beam.py:deflection"', 'command = ["echo", "{lod}"]', "Did you mean 'load'"),
     ],

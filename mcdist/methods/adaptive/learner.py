@@ -24,8 +24,13 @@ class Learner:
         self._selections: dict[int, Selection] = {}  # by column, or −1 for all together
 
     def learn(self, x: Array, weights: Array, y: Array, passes: int) -> None:
-        self._dtype, y = y.dtype, y.view(float)
+        self._dtype = y.dtype
+        x, weights, y, single = _merge_repeats(x, weights, y.view(float))
+        # On a discrete space, the points seen once stand for those that are still unseen.
+        discrete = all(factor.discrete for factor in self._space._factors or ())
+        self._novel = single | (not discrete)
         self._data = Data(x, weights / weights.mean(), y)
+        unseen = float(np.mean(self._data.weights * self._novel)) if discrete else 1.0
         # Measured from a typical value, a constant output is exactly 0.
         self._centre = y[np.argmax(weights)].copy()
         self._scale = np.zeros(y.shape[1])
@@ -46,7 +51,8 @@ class Learner:
                 _EPSILON**2 * (1 + (self._centre[columns] / self._scale[columns]) ** 2)
             )
             selection = self._selections.setdefault(key, Selection(self._space))
-            selection.refine(Data(x, self._data.weights, self._sketch(columns)), rounding, passes)
+            data = Data(x, self._data.weights, self._sketch(columns))
+            selection.refine(data, rounding, unseen, passes)
 
     def _scaled(self, columns: Array) -> Array:
         return np.asarray((self._data.y[:, columns] - self._centre[columns]) / self._scale[columns])
@@ -82,16 +88,31 @@ class Learner:
                 coefficients[np.ix_(find(selection.terms.keys()), columns)] = (
                     c * self._scale[columns]
                 )
-                misses = residual / unexplained
+                misses = np.where(self._novel[:, None], residual / unexplained, residual)
                 predictions[:, columns] = data.y[:, columns] - misses * self._scale[columns]
                 errors[columns] = (
                     optimism * self._scale[columns] * np.sqrt(data.weights @ misses**2 / n)
                 )
         coefficients[0] += self._centre
         span = self._space._span_of(terms)
-        error = abs(errors.view(self._dtype)) if n > 1 else abs(errors.view(self._dtype)) * np.nan
+        error = (
+            abs(errors.view(self._dtype))
+            if n > 1 or not self._novel[0]
+            else abs(errors.view(self._dtype)) * np.nan
+        )
         validation = Validation(data.y.view(self._dtype), predictions.view(self._dtype))
         return Surrogate(Expansion(span, coefficients.view(self._dtype)), error, validation)
+
+
+def _merge_repeats(x: Array, weights: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+    """Each point once, and whether it came only once. A twin would defeat cross-validation."""
+    if len(np.unique(x[:, 0])) == len(x):
+        return x, weights, y, np.ones(len(x), bool)
+    points, first, owner = np.unique(x, axis=0, return_index=True, return_inverse=True)
+    owner = owner.ravel()
+    totals, shifts = np.bincount(owner, weights), np.zeros((len(points), y.shape[1]))
+    np.add.at(shifts, owner, (y - y[first][owner]) * (weights / totals[owner])[:, None])
+    return points, totals, y[first] + shifts, np.bincount(owner) == 1
 
 
 def _chunks(columns: Array) -> list[Array]:

@@ -29,13 +29,16 @@ class Selection:
         penalty = np.append(0, self._noise / self._variances[1:])
         return Ridge(self._space._span_of(self.terms), self._gram, penalty)
 
-    def refine(self, data: Data, rounding: float, passes: int) -> None:
-        """`rounding` is the variance that rounding alone gives the values."""
+    def refine(self, data: Data, rounding: float, unseen: float, passes: int) -> None:
+        """`rounding` is the variance that rounding alone gives the values.
+
+        `unseen` is the share of the measure that the points miss. Only there can a fit go astray.
+        """
         space, self._gram = self._space, Gram(data)
         count = min(max(len(data.x), 2 * space.d + 1), 2 * MOST_TERMS + 2 * space.d)
         leading = space._terms(space._at_most(count))
         for _ in range(passes):
-            self._pass(data, rounding, leading)
+            self._pass(data, rounding, max(unseen, 1e-3), leading)
 
     def _candidates(self, n: int, leading: Terms) -> Terms:
         """Terms that are not in use, the most promising first."""
@@ -53,14 +56,16 @@ class Selection:
         keys, first = np.unique(found.keys(), return_index=True)
         return found[np.sort(first[self.terms.finder()(keys) < 0])]
 
-    def _pass(self, data: Data, rounding: float, leading: Terms) -> None:
+    def _pass(self, data: Data, rounding: float, unseen: float, leading: Terms) -> None:
         n, ridge = len(data.x), self.ridge()
         c, residual = ridge.solve(data.y)
         kept = ridge.kept
         spare = max(n - kept.sum(), 0.02 * n)
         left = np.maximum(data.weights @ residual**2, 1e-300)
         # Terms that were chosen for their luck make the residual look smaller than it is.
-        noise = max(left.sum() * spare / max(spare - self.chosen, spare / 2) ** 2, rounding)
+        noise = max(
+            unseen * left.sum() * spare / max(spare - self.chosen, spare / 2) ** 2, rounding
+        )
         outputs = 1 / np.sum((left / left.sum()) ** 2)
 
         # What the data say of each term when its own prior is left out: an estimate and its noise.
