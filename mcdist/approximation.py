@@ -65,7 +65,7 @@ class Approximation(Summarised):
         >>> round(mcdist.Approximation.from_data(space, x, x[:, 0] * x[:, 1]).mean, 9)
         0.25
         """
-        points = check_space(space)._points(x)
+        points = check_space(space)._check_points(x)
         values = check_values(y, len(points))
         bad = ~np.isfinite(np.column_stack([points, values])).all(axis=1)
         if bad.any():
@@ -78,7 +78,7 @@ class Approximation(Summarised):
 
         Outside the range of an input it warns. A DataFrame's columns may name the inputs.
         """
-        g, points = self._surrogate.expansion, self.space._points(x)
+        g, points = self._surrogate.expansion, self.space._check_points(x)
         checks.fits_in_memory("The result", len(points), g.coefficients.shape[1])
         return np.asarray(per_output(g(points), self._scalar))
 

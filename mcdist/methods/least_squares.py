@@ -56,18 +56,26 @@ class LeastSquares(Approximator):
         shards = [shard for _, part in run.observe([design]) for shard in part]
         count, right, _ = run.total(partial(level_sums, span, None), design, shards)
 
-        # Where skipped points leave a hole, nothing else would hold the fit near its mean.
-        penalty = _HOLD * count * (count < n)
-        if penalty and space._factors:
-            right[0] += penalty * np.nanmean(np.vstack([s.values for s in shards]), axis=0)
+        def solve(penalty: float, mean: Array) -> tuple[Expansion, Array]:
+            def gram(direction: Array) -> Array:
+                run.status("solving")
+                image = run.total(partial(_gram_sums, span, direction), design, shards)
+                return np.asarray(image + penalty * direction)
 
-        def gram(direction: Array) -> Array:
-            run.status("solving")
-            image = run.total(partial(_gram_sums, span, direction), design, shards)
-            return np.asarray(image + penalty * direction)
+            pull = penalty * np.outer(span.integrals().conj(), mean) if penalty else 0
+            fit = Expansion(span, conjugate_gradients(gram, right + pull))
+            return fit, run.total(partial(level_sums, span, fit), design, shards)[2]
 
-        fit = Expansion(span, conjugate_gradients(gram, right))
-        energy = run.total(partial(level_sums, span, fit), design, shards)[2]
+        if count == n or not space._factors:
+            fit, energy = solve(0, right[0])
+        else:
+            # Skipped points can leave a hole. A penalty holds the fit near its mean there, and is
+            # eased as far as the residual allows.
+            values = np.vstack([shard.values for shard in shards])
+            mean, spread = np.nanmean(values, axis=0), np.nanvar(values, axis=0).sum()
+            fit, energy = solve(_HOLD * count, mean)
+            if len(span) * energy.sum() < _HOLD * count**2 * spread:
+                fit, energy = solve(len(span) * energy.sum() / (count * spread), mean)
         # Generalised cross-validation: a residual is smaller than the error by the factor 1 − m/n.
         shrink = 1 - len(span) / count if count > len(span) else math.nan
         return Surrogate(fit, np.sqrt(energy / count) / shrink)

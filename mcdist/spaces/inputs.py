@@ -68,8 +68,8 @@ class Inputs(ProductSpace):
     def _has_spectrum(self) -> bool:
         return False
 
-    def _points(self, given: object) -> Array:
-        x = super()._points(given)
+    def _check_points(self, given: object) -> Array:
+        x = super()._check_points(given)
         lows, highs = self._supports
         slack = np.nan_to_num(1e-4 * (highs - lows), posinf=0)  # for inputs that were rounded
         outside = (x < lows - slack) | (x > highs + slack)

@@ -33,7 +33,7 @@ class Marginal(Factor):
     @cached_property
     def support(self) -> Array:
         ends = (0, 1) if self.law.distribution is None else self.law.distribution.support()
-        return self.loc + self.scale * np.array(ends, float)
+        return np.array([self.loc + self.scale * end for end in ends], float)
 
     @cached_property
     def sampled_degree(self) -> int:

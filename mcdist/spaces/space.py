@@ -97,7 +97,7 @@ class Space(ABC):
         """A p with σ(n) <= (2/n)^p for all n, where the paper gives one."""
         return None
 
-    def _points(self, given: object) -> Array:
+    def _check_points(self, given: object) -> Array:
         """A user's points, checked. A table whose columns have the inputs' names goes by them."""
         columns = list(getattr(given, "columns", ()))
         x = checks.points(given, self.d)

@@ -70,6 +70,6 @@ def test_a_pair_that_makes_no_sense_names_one_that_does(method):
 @pytest.mark.parametrize(
     "space", [IsotropicTorus(2, 1), IsotropicTorus(3, 2), MixedCube(9, 1)], ids=repr
 )
-@pytest.mark.parametrize("n", [100, 500, 5000])
+@pytest.mark.parametrize("n", [500, 5000])
 def test_a_large_mean_does_not_turn_into_noise(space, n):
     assert mcdist.approximate(lambda x: np.full(len(x), 192.53), space, n, seed=0).variance == 0

@@ -1,5 +1,4 @@
 import json
-import os
 import sys
 from pathlib import Path
 
@@ -80,9 +79,10 @@ def test_a_time_out_ends_the_run_with_its_children():
     wait_for(lambda: all(ended(int(pid)) for pid in logged()), 10)
 
 
-def test_the_thread_limits_of_workers_do_not_reach_the_program():
+def test_the_thread_limits_of_workers_do_not_reach_the_program(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     fit("print(os.environ.get('OMP_NUM_THREADS'), file=log)\nprint(a)", "--workers", 1, n=2)
-    assert set(logged()) == {str(os.environ.get("OMP_NUM_THREADS"))}
+    assert set(logged()) == {"None"}
 
 
 def test_an_edited_script_is_refused_until_reuse():
