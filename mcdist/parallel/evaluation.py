@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,11 +44,10 @@ def default_batch(model: Model | None, n: int, checkpoint: bool) -> int:
 class _Batch(NamedTuple):
     slot: int
     rows: range | Array
-    losses: int = 0
 
     def split(self) -> list[_Batch]:
         parts = np.array_split(_index(self.rows), min(16, len(self.rows)))
-        return [_Batch(self.slot, part, 1) for part in parts]
+        return [_Batch(self.slot, part) for part in parts]
 
 
 class _Slot:
@@ -173,18 +172,34 @@ class Evaluator:
             cheap = known and self.seconds * self.batch_size < _CHEAP * self.calls
             yield [first, *islice(batches, _BUNDLE - 1 if cheap else 0)]
 
+    def _surviving(
+        self, task: Callable[[list[_Batch]], Any], backlog: Backlog[list[_Batch]]
+    ) -> Iterator[tuple[list[_Batch], Any]]:
+        """Results as they come. `Lost` is left only for one point that has killed workers alone."""
+        while True:
+            suspects = []
+            for bundle, results in self.executor.each(task, backlog):
+                if not isinstance(results, Lost):
+                    yield bundle, results
+                elif len(bundle) > 1 or len(bundle[0].rows) > 1:
+                    backlog.front += [[part] for batch in bundle for part in batch.split()]
+                else:  # a wall time, or its neighbour on the worker, may be to blame
+                    suspects.append(bundle)
+                    backlog.paused = True
+            if not suspects:
+                return
+            for suspect in suspects:
+                yield from self.executor.each(task, Backlog(iter([suspect])))
+            backlog.paused = False
+
     def _compute(self, slots: list[_Slot], model: Model) -> None:
         if all(slot.known.all() for slot in slots):
             return
         shards = [(slot.design, slot.index) for slot in slots]
         task = partial(_evaluate, model, shards, self.checkpoint is not None)
         backlog, failed = Backlog(self._bundles(self._batches(slots))), 0
-        for bundle, results in self.executor.each(task, backlog):
+        for bundle, results in self._surviving(task, backlog):
             if isinstance(results, Lost):
-                # Wall times kill workers too, so a point gets a second series of tries alone.
-                if len(bundle[0].rows) > 1 or not bundle[0].losses:
-                    backlog.front += [[part] for batch in bundle for part in batch.split()]
-                    continue
                 slot = slots[bundle[0].slot]
                 x = slot.design.points(slot.index)[_index(bundle[0].rows)]
                 lost = Outcome(failed=[0], failure=Failure(x[0], _KILLED))

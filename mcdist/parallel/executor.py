@@ -26,8 +26,11 @@ class Backlog(Generic[T]):
     def __init__(self, items: Iterator[T]) -> None:
         self._items = items
         self.front: list[T] = []
+        self.paused = False
 
     def take(self) -> T | None:
+        if self.paused:
+            return None
         return self.front.pop() if self.front else next(self._items, None)
 
     def drop(self) -> None:

@@ -67,7 +67,7 @@ def check_same(where: object, old: dict[str, Any], new: dict[str, Any], reuse: b
 
 def versions() -> dict[str, str]:
     """The packages that results depend on."""
-    names = ("mcdist", "numpy", "scipy", "numba", "finufft", "dask", "zarr")
+    names = ("mcdist", "numpy", "scipy", "numba", "dask", "zarr")
     return {name: metadata.version(name) for name in names}
 
 

@@ -38,7 +38,12 @@ def speedup():
     """One worker cannot be faster than the sum of the sleeps, so that stands for it."""
     inputs = mcdist.spaces.Inputs({"a": stats.norm(), "b": stats.uniform()})
     with processes.local(16) as client:
-        for space, n, pause in [(TORUS, 256, 0.5), (TORUS, 4096, 0.05), (inputs, 256, 0.5)]:
+        for space, n, pause in [
+            (TORUS, 256, 0.5),
+            (TORUS, 4096, 0.05),
+            (inputs, 256, 0.5),
+            (inputs, 256, 2),
+        ]:
             sleeping(0.01, space, n, client)  # workers import their modules
             took = seconds(partial(sleeping, pause, space, n, client))
             work = f"16 workers, {type(space).__name__}, n = {n}: speed over one"
