@@ -11,7 +11,9 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.kernels.families import Family, Recurrence
 from mcdist.spaces.factors import Factor
-from mcdist.spaces.polynomials import UNIFORM, Law, choose
+from mcdist.spaces.polynomials import UNIFORM, Law, Legendre, choose
+
+_TABULATED = 48  # the highest degree whose table of quantiles is quick to make
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,9 @@ class Marginal(Factor):
     @cached_property
     def sampled_degree(self) -> int:
         # On an unbounded input, degree k reaches 2√k standard deviations, where models break.
-        bounded = np.isfinite(self.support).all()
-        return super().sampled_degree if bounded or self.law.size is None else 10
+        if isinstance(self.law, Legendre):
+            return super().sampled_degree
+        return _TABULATED if np.isfinite(self.support).all() else 10
 
     def family(self, degree: int) -> Family:
         a, b = self.law.jacobi(degree)
@@ -56,8 +59,11 @@ class Marginal(Factor):
         return self.loc + self.scale * self.law.quantile(u)
 
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
-        x = np.empty(len(u))
-        for degree in np.unique(degrees).tolist():
+        x, high = np.empty(len(u)), np.zeros(len(u), bool)
+        if isinstance(self.law, Legendre):
+            high = degrees > _TABULATED
+            x[high] = self.law.draw_high(degrees[high], rng)
+        for degree in np.unique(degrees[~high]).tolist():
             x[degrees == degree] = self.law.draw(degree, np.clip(u[degrees == degree], 1e-16, None))
         return self.loc + self.scale * x
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import eval_legendre, ndtr, ndtri
 
 from mcdist.base.arrays import Array
 from mcdist.spaces.quadrature import refined_rule
@@ -104,6 +104,16 @@ class Legendre(_Continuous):
 
     def draw(self, degree: int, u: Array) -> Array:
         return self.quantile(ndtr(np.interp(u, *_squared_law(self, degree))))
+
+    def draw_high(self, degrees: Array, rng: np.random.Generator) -> Array:
+        """By rejection under Bernstein's bound, since a table costs the square of its degree."""
+        x, todo = np.empty(len(degrees)), np.arange(len(degrees))
+        while len(todo):
+            k, angle = degrees[todo].astype(np.int64), np.pi * rng.random(len(todo))
+            height = np.pi / 2 * (k + 0.5) * np.sin(angle) * eval_legendre(k, np.cos(angle)) ** 2
+            accepted = rng.random(len(todo)) < height
+            x[todo[accepted]], todo = np.sin(angle[accepted] / 2) ** 2, todo[~accepted]
+        return self.quantile(x)
 
 
 class Hermite(_Continuous):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import assert_mean
 
 from mcdist.spaces import Inputs
 
@@ -84,3 +85,14 @@ def test_a_bad_distribution_is_refused_by_name(bad):
 def test_kinks_and_gaps_in_a_density_leave_the_basis_exact(distribution):
     x = distribution.mean() + np.array([[0], [distribution.std()]])
     np.testing.assert_allclose(Inputs({"a": distribution}).basis(x, 2)[:, 1], [0, 1], atol=1e-12)
+
+
+def test_high_degrees_are_drawn_from_their_density():
+    space, (nodes, weights) = Inputs({"a": stats.uniform()}), np.polynomial.legendre.leggauss(400)
+    span, nodes = space._span_of(space._terms(101)[100:]), (nodes[:, None] + 1) / 2
+
+    def probes(x):
+        return np.column_stack([x, x**2, x**20, span.density(x) * (x * (1 - x))[:, 0]])
+
+    truth = (weights / 2 * span.density(nodes)) @ probes(nodes)
+    assert_mean(probes(span.sample(20_000, np.random.default_rng(0))), truth)
