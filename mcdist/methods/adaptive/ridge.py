@@ -65,9 +65,9 @@ class Ridge:
         self._penalty, floored = penalty[:, None], np.maximum(penalty, 1e-12 * np.diag(gram))
         gram[np.diag_indices_from(gram)] += floored
         self._factor = lapack.dpotrf(gram, lower=1, overwrite_a=1)[0]
-        self._inverse = lapack.dtrtri(self._factor, lower=1)[0]
+        inverse = lapack.dtrtri(self._factor, lower=1)[0]
         # Of each coefficient, over that of the noise.
-        self.variances: Array = np.einsum("ij,ij->j", self._inverse, self._inverse)
+        self.variances: Array = np.einsum("ij,ij->j", inverse, inverse)
         self.kept = np.clip(1 - floored * self.variances, 1e-9, 1)  # of each term's own estimate
 
     def solve(self, y: Array) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class Ridge:
     def leverages(self) -> Array:
         """How much of each value comes back in the fit at its own point."""
         whitened = (
-            blas.dtrmm(1.0, self._inverse, b, side=1, lower=1, trans_a=1)
+            blas.dtrsm(1.0, self._factor, b, side=1, lower=1, trans_a=1)
             for b in self._products.blocks(self.span)
         )
         return np.concatenate([np.einsum("ij,ij->i", block, block) for block in whitened])
