@@ -43,10 +43,11 @@ def test_tiny_inputs_have_their_indices():
     )
 
 
-def test_a_linear_model_is_exact_for_every_seed(serial):
+@pytest.mark.parametrize("seeds", [10, pytest.param(100, marks=pytest.mark.slow)])
+def test_a_linear_model_is_exact_for_every_seed(serial, seeds):
     space = uniform(2)
     x = space.sample(200, seed=0)
-    for seed in range(100):
+    for seed in range(seeds):
         np.testing.assert_allclose(
             mcdist.approximate(total, space, 60, seed=seed)(x), total(x), atol=1e-10
         )

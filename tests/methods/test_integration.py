@@ -25,7 +25,6 @@ def kinked(x):
         "frolov",
         "multilevel",
         "optimized",
-        ControlVariate("smolyak", "frolov"),
         *(
             pytest.param(method, marks=pytest.mark.slow)
             for method in (
@@ -34,6 +33,7 @@ def kinked(x):
                 "smolyak",
                 "adaptive",
                 ControlVariate("optimized", "sobol"),
+                ControlVariate("smolyak", "frolov"),
             )
         ),
     ],

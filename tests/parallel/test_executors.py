@@ -48,7 +48,8 @@ def client():
 
 
 @pytest.mark.parametrize(
-    ("scheduler", "batch_size"), [(None, None), ("threads", 333), ("processes", 5000)]
+    ("scheduler", "batch_size"),
+    [(None, None), ("threads", 333), pytest.param("processes", 5000, marks=pytest.mark.slow)],
 )
 def test_local_schedulers_give_the_same_bits(expected, scheduler, batch_size):
     with dask.config.set(scheduler=scheduler):
@@ -114,7 +115,7 @@ def test_a_study_s_function_and_its_helpers_reach_workers_without_their_folder(c
     from mcdist.studies.sweeping import run_study
 
     write_costly_model(0)
-    path = write_study(function="model.py:f", repeats=3)
+    path = write_study(function="model.py:f", repeats=3, test_points=8, grid={"n": [8, 32]})
     study = Study.read(path)
     with dask.config.set(scheduler="threads"):
         mcdist.sweep(path, "local.zarr")

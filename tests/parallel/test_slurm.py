@@ -137,6 +137,7 @@ for protocol, cert, key in [
 """
 
 
+@pytest.mark.slow
 def test_a_program_that_is_killed_resumes_to_the_bits_of_a_local_run(slurm):
     run("example", "fin")
     fit = "fit", "fin.toml", "-n", 64, "--out"

@@ -74,7 +74,7 @@ def test_a_kill_costs_at_most_two_batches_for_each_thread(command):
 
 
 @needs_root
-@pytest.mark.parametrize("room", ["100k", "400k"])
+@pytest.mark.parametrize("room", [pytest.param("100k", marks=pytest.mark.slow), "400k"])
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(room):
     study = write_study(repeats=30, keep=["coefficients"], grid={"n": [64, 8000]})
     sweep = f"{' '.join(COMMAND)} sweep study.toml --out disk/out.zarr"
