@@ -8,8 +8,9 @@ demo: .venv/installed
 	rm -rf results/demo.zarr
 	$(BIN)/mcdist sweep workflows/demo.toml --out results/demo.zarr --workers 2
 
+# Three processes on two cores, since the cluster tests mostly wait.
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 test-long: .venv/installed
 	$(BIN)/pytest -m slow
