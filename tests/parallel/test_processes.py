@@ -30,7 +30,9 @@ def test_a_running_scheduler_works_with_the_users_keys_and_without_the_studys_fo
     Path("private").mkdir()
     for name in ("model.py", "helper.py"):
         shutil.move(name, "private")
-    study = write_study("private/study.toml", function="model.py:f")
+    study = write_study(
+        "private/study.toml", function="model.py:f", test_points=8, grid={"n": [32]}
+    )
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(1, security=security, protocol="tls", threads_per_worker=1, **local) as host:
         # A worker that reads the study's folder fails.

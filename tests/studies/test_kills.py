@@ -91,6 +91,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(room):
     xarray.testing.assert_identical(results("out.zarr"), results("whole.zarr"))
 
 
+@pytest.mark.slow
 def test_an_f_that_kills_its_worker_is_reported_with_its_point():
     Path("model.py").write_text(
         "import os\ndef f(x):\n    return os._exit(1) if x.shape[1] == 2 else x[:, 0]\n"
