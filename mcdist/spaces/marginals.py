@@ -11,9 +11,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.kernels.families import Family, Recurrence
 from mcdist.spaces.factors import Factor
-from mcdist.spaces.polynomials import UNIFORM, Law, Legendre, choose
-
-_TABULATED = 48  # the highest degree whose table of quantiles is quick to make
+from mcdist.spaces.polynomials import TABULATED, UNIFORM, Law, Legendre, choose
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Marginal(Factor):
         # On an unbounded input, degree k reaches 2√k standard deviations, where models break.
         if isinstance(self.law, Legendre):
             return super().sampled_degree
-        return _TABULATED if np.isfinite(self.support).all() else 10
+        return TABULATED if np.isfinite(self.support).all() else 10
 
     def family(self, degree: int) -> Family:
         a, b = self.law.jacobi(degree)
@@ -59,13 +57,7 @@ class Marginal(Factor):
         return self.loc + self.scale * self.law.quantile(u)
 
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
-        x, high = np.empty(len(u)), np.zeros(len(u), bool)
-        if isinstance(self.law, Legendre):
-            high = degrees > _TABULATED
-            x[high] = self.law.draw_high(degrees[high], rng)
-        for degree in np.unique(degrees[~high]).tolist():
-            x[degrees == degree] = self.law.draw(degree, np.clip(u[degrees == degree], 1e-16, None))
-        return self.loc + self.scale * x
+        return self.loc + self.scale * self.law.draw_each(degrees, u, rng)
 
 
 def describe(name: str, distribution: Any) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from scipy.special import eval_legendre, ndtr, ndtri
 from mcdist.base.arrays import Array
 from mcdist.spaces.quadrature import refined_rule
 
+TABULATED = 48  # the highest degree whose table of quantiles is quick to make
 _HIGHEST = 256  # the degree at which numerical polynomials stop
 _USEFUL = 16  # polynomials that can be trusted only below this degree are not worth having
 _STEP = 0.004
@@ -43,6 +44,13 @@ class Law(ABC):
     @abstractmethod
     def draw(self, degree: int, u: Array) -> Array:
         """The quantile function of p_degree² times the law."""
+
+    def draw_each(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        """One point for each of these degrees."""
+        x = np.empty(len(u))
+        for degree in np.unique(degrees).tolist():
+            x[degrees == degree] = self.draw(degree, np.clip(u[degrees == degree], 1e-16, None))
+        return x
 
     def variable(self, x: Array) -> Array:
         return x
@@ -105,7 +113,13 @@ class Legendre(_Continuous):
     def draw(self, degree: int, u: Array) -> Array:
         return self.quantile(ndtr(np.interp(u, *_squared_law(self, degree))))
 
-    def draw_high(self, degrees: Array, rng: np.random.Generator) -> Array:
+    def draw_each(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
+        x, high = np.empty(len(u)), degrees > TABULATED
+        x[high] = self._draw_high(degrees[high], rng)
+        x[~high] = super().draw_each(degrees[~high], u[~high], rng)
+        return x
+
+    def _draw_high(self, degrees: Array, rng: np.random.Generator) -> Array:
         """By rejection under Bernstein's bound, since a table costs the square of its degree."""
         x, todo = np.empty(len(degrees)), np.arange(len(degrees))
         while len(todo):
