@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -52,6 +52,7 @@ def _search(space: Space, n: int) -> Levels:
         rivals.append(tuple(Level(2**j, space._at_most(2 ** (j - lag))) for j in powers))
     spent = [_spend(levels, n) for levels in rivals if levels[-1].terms <= limits.TERMS]
 
+    @cache
     def error(levels: Levels) -> float:
         return worst_case(space, levels, options.spectrum).log_error
 

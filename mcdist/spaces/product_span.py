@@ -87,10 +87,10 @@ class ProductSpan(Span):
         Since cos² + sin² = 1, the squares of all terms with the same frequencies add up to a
         constant. On a torus that leaves only the group that m cuts.
         """
-        terms = self.terms[self._whole_groups :]
         periodic = np.array([isinstance(factor, Fourier) for factor in self.factors])
         if not periodic.any():
             return self
+        terms = self.terms[self._whole_groups :]
         _, group = label_rows(np.hstack([terms.axes, (terms.degrees + 1) // 2]))
         whole = np.bincount(group)[group] == 2 ** np.count_nonzero(terms.degrees, axis=1)
         even = whole & np.all(periodic[terms.axes] | (terms.degrees == 0), axis=1)

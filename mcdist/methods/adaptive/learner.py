@@ -95,11 +95,9 @@ class Learner:
                 )
         coefficients[0] += self._centre
         span = self._space._span_of(terms)
-        error = (
-            abs(errors.view(self._dtype))
-            if n > 1 or not self._novel[0]
-            else abs(errors.view(self._dtype)) * np.nan
-        )
+        error = abs(errors.view(self._dtype))
+        if n == 1 and self._novel[0]:  # nothing is left to check a single point against
+            error *= np.nan
         validation = Validation(data.y.view(self._dtype), predictions.view(self._dtype))
         return Surrogate(Expansion(span, coefficients.view(self._dtype)), error, validation)
 
