@@ -15,6 +15,7 @@ import xarray
 from click.testing import CliRunner
 from scipy import stats
 
+import mcdist
 from mcdist.cli import main
 from mcdist.spaces import Inputs, Space
 
@@ -41,6 +42,20 @@ def exact_error(squares, levels):
         tail = np.sum(squares[m:])
         error = tail + ((m - 1) * error + tail) / n
     return error
+
+
+def squared_errors(space, c, n, method, *, terms, seeds):
+    """For each seed, that of a fit with this many terms to the function with coefficients c."""
+
+    def f(x):
+        return space.basis(x, len(c)) @ c
+
+    fits = (
+        mcdist.approximate(f, space, n, method=method, seed=seed, batch_size=n)
+        for seed in range(seeds)
+    )
+    tail = np.sum(c[terms:] ** 2)
+    return [np.sum(abs(fit.coefficients - c[:terms]) ** 2) + tail for fit in fits]
 
 
 def assert_mean(samples, truth, sigmas=4.0):

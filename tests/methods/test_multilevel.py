@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import REFERENCE, assert_mean, exact_error, rms, uniform
+from support import REFERENCE, assert_mean, exact_error, rms, squared_errors, uniform
 
 import mcdist
 from mcdist.methods import Multilevel, Nested, Schedule
@@ -45,19 +45,7 @@ def test_legendre_example_has_the_exact_mean_squared_error():
     space, c = uniform(1), np.arange(1, 41) ** -1.5
     levels = [(2 * m, m) for m in (1, 2, 4, 8, 16)]
     assert exact_error(c**2, levels) == pytest.approx(0.023615, abs=1e-6)
-
-    def error(seed):
-        fit = mcdist.approximate(
-            lambda x: space.basis(x, 40) @ c,
-            space,
-            62,
-            method=Schedule(levels),
-            seed=seed,
-            batch_size=64,
-        )
-        return np.sum((fit.coefficients - c[:16]) ** 2) + np.sum(c[16:] ** 2)
-
-    assert_mean([error(seed) for seed in range(1000)], 0.023615)
+    assert_mean(squared_errors(space, c, 62, Schedule(levels), terms=16, seeds=1000), 0.023615)
 
 
 def two_coefficients():
@@ -113,17 +101,7 @@ def test_nested_keeps_its_promise_outside_the_space():
     c, method = np.sqrt(1 / k**2 - 1 / (k + 1) ** 2), Nested(lambda m: 1 / (m + 1) ** 2)
     levels = mcdist.plan(space, 300, method=method).levels
     assert levels == ((8, 1), (12, 2), (24, 4), (64, 8), (128, 16))
-    span, errors = space._span(2001), []
-    for seed in range(100):
-        fit = mcdist.approximate(
-            lambda x: span.evaluate(c[:, None], x)[:, 0],
-            space,
-            300,
-            method=method,
-            seed=seed,
-            batch_size=300,
-        )
-        errors.append(np.sum((fit.coefficients - c[:16]) ** 2) + np.sum(c[16:] ** 2))
+    errors = squared_errors(space, c, 300, method, terms=16, seeds=100)
     assert_mean(errors, exact_error(c**2, levels))
     assert exact_error(c**2, levels) <= 2 / 17**2
 

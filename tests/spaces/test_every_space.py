@@ -7,9 +7,8 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-from support import Circle, assert_mean, exact_error
+from support import Circle, assert_mean, exact_error, squared_errors
 
-import mcdist
 from mcdist.methods import Schedule
 from mcdist.spaces import Discrete, Inputs, IsotropicTorus, MixedCube, MixedTorus, Tensor
 
@@ -117,17 +116,7 @@ def test_sampler_follows_its_density(space, rule, m):
 @each
 def test_mean_squared_error_equals_the_identity(space, rule, serial):
     c, levels = np.arange(1, 9) ** -2.0, [(8, 1), (16, 3), (40, 6)]
-    errors = []
-    for seed in range(150):
-        fit = mcdist.approximate(
-            lambda x: space.basis(x, 8) @ c,
-            space,
-            64,
-            method=Schedule(levels),
-            seed=seed,
-            batch_size=64,
-        )
-        errors.append(np.sum(abs(fit.coefficients - c[:6]) ** 2) + np.sum(c[6:] ** 2))
+    errors = squared_errors(space, c, 64, Schedule(levels), terms=6, seeds=150)
     # The squared errors are skewed, most of all where the basis is unbounded.
     assert_mean(errors, exact_error(c**2, levels), sigmas=5)
 
