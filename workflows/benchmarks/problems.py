@@ -4,6 +4,9 @@ from functools import cache
 
 import numpy as np
 import uqtestfuns
+from scipy import stats
+
+from mcdist.spaces import Inputs
 
 MAIN = {
     "Ishigami": {},
@@ -32,6 +35,10 @@ FURTHER = {
     "SobolLevitan": {"input_dimension": 6},
     "UndampedOscillator": {},
 }
+
+
+def uniform(d):
+    return Inputs({f"x{i}": stats.uniform() for i in range(d)})
 
 
 @cache

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray
 from scipy import stats
-from timing import main, python, row, seconds
+from timing import main, row, seconds, with_peak
 
 import mcdist
 from mcdist.parallel import processes
@@ -22,7 +22,6 @@ with processes.local(2) as client:
     start = time.perf_counter()
     assert mcdist.sweep("{folder}/study.toml", "{folder}/out.zarr", client=client).done.all()
     print(time.perf_counter() - start)
-print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
@@ -75,7 +74,7 @@ def cells():
             grid = f"d = [1, 2, 3, 4, 5]\nr = [1, 2]\nn = {list(range(16, 176, 16))}"
             head = f'function = "bspline"\nspace = "mixed-torus"\nrepeats = {repeats}'
             Path(folder, "study.toml").write_text(f"{head}\n[grid]\n{grid}")
-            costs.append(np.array(python(SWEEP.format(folder=folder)).split(), float))
+            costs.append(np.array(with_peak(SWEEP.format(folder=folder))))
             store = Path(folder, "out.zarr")
             files = sum(path.is_file() for path in store.rglob("*"))
             loading = seconds(lambda store=store: xarray.open_zarr(store).error.load())

@@ -8,12 +8,12 @@ from functools import partial
 import dask
 import numpy as np
 import peers
-from scipy import stats
-from timing import best, main, python, row, seconds
+from problems import uniform
+from timing import best, main, python, row, seconds, with_peak
 
 import mcdist
 from mcdist.parallel import processes
-from mcdist.spaces import Inputs, MixedCube, MixedTorus
+from mcdist.spaces import MixedCube, MixedTorus
 
 M = 16384
 OLD_CPU = {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"}
@@ -22,12 +22,7 @@ PEAK = """
 import mcdist
 method = mcdist.methods.Schedule([({n} // 4, 100), (3 * {n} // 4, 2000)])
 mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.MixedTorus(4, 2), {n}, method=method)
-print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
-
-
-def uniform(d):
-    return Inputs({f"x{i}": stats.uniform() for i in range(d)})
 
 
 def cheap(x):
@@ -204,7 +199,7 @@ def growth():
 
 
 def memory():
-    small, large = (float(python(PEAK.format(n=n))) for n in (4 * 10**6, 4 * 10**7))
+    small, large = (with_peak(PEAK.format(n=n))[-1] for n in (4 * 10**6, 4 * 10**7))
     row(
         "peak memory for 10 times n, from 4e6",
         large / small,

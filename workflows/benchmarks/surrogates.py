@@ -11,7 +11,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import peers
-from problems import FURTHER, MAIN, problem, relative_error, test_set
+from problems import FURTHER, MAIN, problem, relative_error, test_set, uniform
 from scipy import integrate, stats
 from timing import main, row
 
@@ -27,10 +27,6 @@ EARLIER = dict(
     )
 )
 KEPT = Path("results/peers.json")
-
-
-def cube(d):
-    return mcdist.spaces.Inputs({f"x{i}": stats.uniform() for i in range(d)})
 
 
 def floored_mean(ratios, floor):
@@ -54,7 +50,7 @@ def timed(name, build):
 
 
 def own(name, n, seed):
-    return timed(name, lambda f: mcdist.approximate(f, cube(problem(name)[0]), n, seed=seed))
+    return timed(name, lambda f: mcdist.approximate(f, uniform(problem(name)[0]), n, seed=seed))
 
 
 def peer(library, name, n):
@@ -126,7 +122,7 @@ def integrals():
             rule = integrate.qmc_quad(lambda x: f(np.atleast_2d(x.T)), [0] * d, [1] * d, **options)
             return rule.integral
 
-        runs = [mcdist.integrate(f, cube(d), 4096, seed=seed) for seed in range(12)]
+        runs = [mcdist.integrate(f, uniform(d), 4096, seed=seed) for seed in range(12)]
         mine = np.std([run.value for run in runs], ddof=1)
         sobol = np.std([f(stats.qmc.Sobol(d, rng=seed).random(4096)).mean() for seed in range(60)])
         ratios.append(mine / sobol)

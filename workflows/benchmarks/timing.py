@@ -27,6 +27,12 @@ def python(code, environment=None):
     return subprocess.check_output(words, text=True, env=environment or os.environ)
 
 
+def with_peak(code):
+    """The numbers that code prints in a new process, and last that process's peak memory in MB."""
+    peak = 'print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)'
+    return [float(word) for word in python(f"{code}\n{peak}").split()]
+
+
 def header():
     print(f"{'work':<58}{'measured':>10}  {'target':<9}verdict  detail")
 
