@@ -16,6 +16,7 @@ from mcdist import analysis, saving
 from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.display import Summarised, numbers, per_output
+from mcdist.base.outputs import Output, labels
 from mcdist.base.warn import warn
 from mcdist.methods.adaptive import fit_data
 from mcdist.methods.method import Surrogate
@@ -50,7 +51,7 @@ class Approximation(Summarised):
     _surrogate: Surrogate
     _scalar: bool
     _method: str
-    _outputs: tuple[str, ...] = ()  # their names, where a model file gave some
+    _outputs: tuple[Output, ...] = ()  # where a model file or a table named them
 
     @classmethod
     def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike) -> Approximation:
@@ -182,20 +183,20 @@ class Approximation(Summarised):
 
     def _encode(self) -> tuple[Variables, dict[str, Any]]:
         variables, attributes = saving.encode(
-            self.space, self._surrogate, self._scalar, self._outputs
+            self.space, self._surrogate, self._scalar, tuple(labels(self._outputs))
         )
         run = {"evaluations": self.evaluations, "failed": self.failed, "seed": self.seed}
         return variables, attributes | run | {"method": self._method}
 
     @property
     def _output_names(self) -> list[Any]:
-        return list(self._outputs or range(self._surrogate.expansion.coefficients.shape[1]))
+        return list(labels(self._outputs) or range(self._surrogate.expansion.coefficients.shape[1]))
 
     @property
     def _output_labels(self) -> list[str]:
         """Headings for tables, also where the outputs have no names."""
         unnamed = ["y"] if self._scalar else [f"y{i + 1}" for i in range(len(self._output_names))]
-        return list(self._outputs) or unnamed
+        return labels(self._outputs) or unnamed
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
@@ -230,6 +231,6 @@ def load(
         variables, stored, None if space is None else check_space(space)
     )
     scalar = variables["coefficients"][1].ndim == 1
-    outputs = tuple(variables["output"][1].tolist()) if "output" in variables else ()
+    outputs = tuple(map(Output, variables["output"][1].tolist())) if "output" in variables else ()
     run = stored["evaluations"], stored["failed"], stored["seed"]
     return Approximation(found, *run, surrogate, scalar, stored["method"], outputs)

@@ -2,7 +2,7 @@
 
 import click
 
-from mcdist.cli import examples, fits, results, sweeps
+from mcdist.cli import examples, exchange, fits, results, sweeps
 from mcdist.cli.outcomes import Commands
 
 
@@ -25,9 +25,9 @@ for _command in (
     sweeps.sweep,
     sweeps.plan,
     fits.fit,
-    fits.predict,
-    fits.ask,
-    fits.tell,
+    exchange.predict,
+    exchange.ask,
+    exchange.tell,
     results.show,
     results.report,
     examples.example,

@@ -1,22 +1,16 @@
-"""The engineer's commands."""
+"""The command that learns a model."""
 
-import sys
 from pathlib import Path
 
 import click
 
 from mcdist.cli import options
-from mcdist.cli.outcomes import say
-
-_out = click.option(
-    "--out", type=options.PATH, required=True, help="The folder for the fit and its values."
-)
 
 
 @click.command()
 @click.argument("model", type=options.PATH)
 @options.budget
-@_out
+@options.out
 @click.option("--tolerance", type=float, help="Stop once the estimated error is this small.")
 @options.skip
 @options.reuse
@@ -44,84 +38,3 @@ def fit(
     problem = file.problem(n, tolerance=tolerance, skip=skip_failed)
     named(carry_out(problem, connect, out, reuse, None), file.outputs).save(out)
     click.echo(text.describe(out))
-
-
-@click.command()
-@click.argument("fit", type=options.PATH)
-@click.argument("points", type=options.PATH)
-def predict(fit: Path, points: Path) -> None:
-    """Print a fit's values at the points of a CSV table, as CSV: the inputs, then the outputs.
-
-    The table's header names the inputs, in any order. Other columns are left out.
-
-    \b
-    Example:
-      mcdist predict beam.zarr points.csv > predictions.csv
-    """
-    import numpy as np
-
-    from mcdist.approximation import load
-    from mcdist.studies import sheets
-
-    found = load(fit)
-    names = found.space._names
-    sheet = sheets.Sheet.read(points, names)
-    x = np.column_stack([sheet.numbers(column or 0)[0] for column in sheet.columns(names)])
-    y = found(x).reshape(len(x), -1)
-    rows = ([*point, *values] for point, values in zip(x.tolist(), y.tolist(), strict=True))
-    sheets.write(sys.stdout, [*names, *found._output_labels], rows)
-
-
-@click.command()
-@click.argument("model", type=options.PATH)
-@options.budget
-@_out
-def ask(model: Path, n: float, out: Path) -> None:
-    """Print the next points to run elsewhere, as CSV with an id for each.
-
-    Add a column for each output, and give the table to `mcdist tell`. Then ask again, until only
-    the header comes.
-
-    \b
-    Example:
-      mcdist ask beam.toml -n 500 --out beam.zarr > points.csv
-    """
-    from mcdist.asking import next_points
-    from mcdist.studies import results, sheets
-    from mcdist.studies.model_file import ModelFile
-
-    file = ModelFile.read(model, runs_here=False)
-    ids, points = next_points(file.problem(n), out)
-    results.name_outputs(out, file.outputs)
-    names = file.space._names
-    rows = ([key, *point] for key, point in zip(ids.tolist(), points.tolist(), strict=True))
-    sheets.write(sys.stdout, [results.id_column(names), *names], rows)
-    say(f"{len(ids):,} points to run." if len(ids) else "The fit is complete: no points are left.")
-
-
-@click.command()
-@click.argument("fit", type=options.PATH)
-@click.argument("table", metavar="RESULTS", type=options.PATH)
-@options.skip
-@click.option("--replace", is_flag=True, help="Correct values that were told before.")
-def tell(fit: Path, table: Path, skip_failed: bool, replace: bool) -> None:
-    """Take in results from a CSV table, and save the fit so far.
-
-    Rows may come in parts and in any order. Each needs its id and its outputs. Inputs that come
-    back too are checked, to the digits that they show.
-
-    \b
-    Example:
-      mcdist tell beam.zarr results.csv
-    """
-    from mcdist.reports import text
-    from mcdist.studies.results import tell_table
-
-    found, waiting = tell_table(fit, table, skip=skip_failed, replace=replace)
-    found.save(fit)
-    click.echo(text.describe(fit))
-    say(
-        f"{waiting:,} points are open; `mcdist ask` lists them."
-        if waiting
-        else "The fit is complete."
-    )

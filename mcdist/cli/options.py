@@ -15,6 +15,7 @@ _FILE = click.Path(exists=True, dir_okay=False)
 budget = click.option(
     "-n", type=float, metavar="N", required=True, help="The most values of the model."
 )
+out = click.option("--out", type=PATH, required=True, help="The folder for the fit and its values.")
 reuse = click.option("--reuse", is_flag=True, help="Keep old values although the function changed.")
 skip = click.option("--skip-failed", is_flag=True, help="Go on without the runs that fail.")
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mcdist.approximation import Approximation
 from mcdist.base import checks
+from mcdist.base.outputs import Output
 from mcdist.base.text import read_text
 from mcdist.models.model import Model, skips
 from mcdist.models.program import Program
@@ -68,13 +69,13 @@ def named(fit: Approximation, outputs: tuple[str, ...]) -> Approximation:
     """Give the outputs their names. One name for many numbers them."""
     count = fit._surrogate.expansion.coefficients.shape[1]
     if len(outputs) == 1 < count:
-        outputs = tuple(f"{outputs[0]}{i + 1}" for i in range(count))
+        return replace(fit, _outputs=(Output(outputs[0], count),))
     if outputs and len(outputs) != count:
         raise ValueError(
             f"The model gives {count} outputs, but 'outputs' names {len(outputs)}. "
             "Correct the list and run again; the values are kept."
         )
-    return replace(fit, _outputs=outputs)
+    return replace(fit, _outputs=tuple(map(Output, outputs)))
 
 
 def _model(table: Table, folder: Path, names: tuple[str, ...], skip: bool) -> Model:
