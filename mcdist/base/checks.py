@@ -50,6 +50,11 @@ def points(x: object, d: int) -> Array:
     array = np.asarray(x)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"Points must be real numbers, not {array.dtype}. Pass a (k, {d}) array.")
+    points_shape(array, d)
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def points_shape(array: Array, d: int) -> None:
     if array.ndim != 2 or array.shape[1] != d:
         if array.ndim == 2 and array.shape[0] == d:
             fix = "Transpose them."
@@ -58,7 +63,6 @@ def points(x: object, d: int) -> Array:
         else:
             fix = "Pass one row for each point, also for a single point."
         raise ValueError(f"Points have shape {array.shape}; expected (k, {d}). {fix}")
-    return np.ascontiguousarray(array, dtype=np.float64)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -15,23 +15,24 @@ from mcdist.cli.outcomes import say
 def predict(fit: Path, points: Path) -> None:
     """Print a fit's values at the points of a CSV table, as CSV: the inputs, then the outputs.
 
-    The table's header names the inputs, in any order. Other columns are left out.
+    The table's header names the inputs, in any order. Other columns are left out. Constants
+    need no column, and choices go by name.
 
     \b
     Example:
       mcdist predict beam.zarr points.csv > predictions.csv
     """
-    import numpy as np
-
     from mcdist.approximation import load
     from mcdist.studies import sheets
 
     found = load(fit)
     names = found.space._names
-    sheet = sheets.Sheet.read(points, names)
-    x = np.column_stack([sheet.numbers(column or 0)[0] for column in sheet.columns(names)])
+    x = sheets.Sheet.read(points, found.space._varying).points(found.space)
     y = found(x).reshape(len(x), -1)
-    rows = ([*point, *values] for point, values in zip(x.tolist(), y.tolist(), strict=True))
+    rows = (
+        [*point, *values]
+        for point, values in zip(sheets.point_cells(found.space, x), y.tolist(), strict=True)
+    )
     sheets.write(sys.stdout, [*names, *found._output_labels], rows)
 
 
@@ -57,7 +58,10 @@ def ask(model: Path, n: float, out: Path) -> None:
     ids, points = next_points(file.problem(n), out)
     results.name_outputs(out, file.outputs)
     names = file.space._names
-    rows = ([key, *point] for key, point in zip(ids.tolist(), points.tolist(), strict=True))
+    rows = (
+        [key, *point]
+        for key, point in zip(ids.tolist(), sheets.point_cells(file.space, points), strict=True)
+    )
     sheets.write(sys.stdout, [results.id_column(names), *names], rows)
     say(f"{len(ids):,} points to run." if len(ids) else "The fit is complete: no points are left.")
 

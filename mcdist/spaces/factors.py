@@ -43,6 +43,10 @@ class Factor(ABC):
         """Map uniform numbers to the measure. The uniform measure on [0, 1] returns u itself."""
         return u
 
+    def cdf(self, x: Array) -> Array:
+        """P(X <= x) under the measure."""
+        return np.clip(x, 0, 1)
+
     @abstractmethod
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         """Draw a point from the square of each function, by inversion of `u` where that works."""
@@ -59,6 +63,9 @@ class Fourier(Factor):
 
     def quantile(self, u: Array) -> Array:
         return u if self.period == 1 else u * self.period
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip(x / self.period, 0, 1)
 
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         return self.period * _invert_ripples(u, 2 * ((degrees + 1) // 2), degrees % 2 / 2)

@@ -23,7 +23,10 @@ class Inputs(ProductSpace):
     Points have one column for each input, in the given order. The basis is that of orthonormal
     polynomials, by total degree. Where those do not converge, as for a lognormal input or a heavy
     tail, they are polynomials in a changed variable. Raises TypeError or ValueError, with the
-    input's name, for anything but a valid frozen distribution.
+    input's name, for anything but a valid distribution.
+
+    A number is a constant, which keeps its column. A list of names, or a dictionary from names to
+    weights, is a choice among them: f gets the index of the name, from 0.
 
     >>> from scipy import stats
     >>> mcdist.spaces.Inputs({"load": stats.norm(500, 40), "length": stats.uniform(2, 0.2)})
@@ -49,6 +52,8 @@ class Inputs(ProductSpace):
             marginals.marginal(self._descriptions[name], distribution)
             for name, distribution in distributions.items()
         )
+        if len(self._constants) == self.d:
+            raise ValueError("Every input is a constant. Give at least one of them a distribution.")
         sizes = [factor.size for factor in self._marginals if factor.size is not None]
         self.size = math.prod(sizes) if len(sizes) == self.d else None
 
@@ -68,18 +73,45 @@ class Inputs(ProductSpace):
     def _has_spectrum(self) -> bool:
         return False
 
-    def _check_points(self, given: object) -> Array:
-        x = super()._check_points(given)
+    @cached_property
+    def _constants(self) -> dict[str, float]:
+        entries = self._descriptions.items()
+        return {name: entry["loc"] for name, entry in entries if entry["family"] == "constant"}
+
+    @cached_property
+    def _choices(self) -> dict[str, tuple[str, ...]]:
+        entries = self._descriptions.items()
+        return {name: tuple(entry["names"]) for name, entry in entries if "names" in entry}
+
+    @cached_property
+    def _laws(self) -> dict[str, str]:
+        """Each input's law in a line of words."""
+        from mcdist.spaces.laws.words import in_words
+
+        return {name: in_words(entry) for name, entry in self._descriptions.items()}
+
+    def _median(self) -> Array:
+        """The point, shape (d,), with each input at its median."""
+        return np.asarray(self._marginals.quantile(np.full((1, self.d), 0.5))[0])
+
+    def _warn_outside(self, x: Array) -> None:
         lows, highs = self._supports
-        slack = np.nan_to_num(1e-4 * (highs - lows), posinf=0)  # for inputs that were rounded
+        # Inputs may have been rounded, and a constant to six digits.
+        widths = np.where(lows == highs, 0.05 * abs(lows), highs - lows)
+        slack = np.nan_to_num(1e-4 * widths, posinf=0)
         outside = (x < lows - slack) | (x > highs + slack)
-        if outside.any():
-            row, axis = np.argwhere(outside)[0]
-            warn(
-                f"Point {row} has {self._names[axis]} = {x[row, axis]:g}, outside that input's "
-                f"range [{lows[axis]:g}, {highs[axis]:g}]. A surrogate can be far off there."
-            )
-        return x
+        for axis in np.flatnonzero(outside.any(axis=0))[:8]:
+            row, name = np.argmax(outside[:, axis]), self._names[axis]
+            if name in self._constants:
+                warn(
+                    f"Point {row} has {name} = {x[row, axis]:.9g}, but that input is the constant "
+                    f"{lows[axis]:.9g}. The surrogate does not show what another value would do."
+                )
+            else:
+                warn(
+                    f"Point {row} has {name} = {x[row, axis]:g}, outside that input's range "
+                    f"[{lows[axis]:g}, {highs[axis]:g}]. A surrogate can be far off there."
+                )
 
     @cached_property
     def _supports(self) -> Array:

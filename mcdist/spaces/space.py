@@ -9,6 +9,7 @@ import numpy as np
 
 from mcdist.base import checks, limits
 from mcdist.base.arrays import Array, squared
+from mcdist.spaces.columns import Columns
 from mcdist.spaces.span import Span
 from mcdist.spaces.spectrum import Spectrum, to_cost
 from mcdist.spaces.terms import Terms
@@ -97,14 +98,38 @@ class Space(ABC):
         """A p with σ(n) <= (2/n)^p for all n, where the paper gives one."""
         return None
 
-    def _check_points(self, given: object) -> Array:
-        """A user's points, checked. A table whose columns have the inputs' names goes by them."""
-        columns = list(getattr(given, "columns", ()))
-        x = checks.points(given, self.d)
-        if columns and set(columns) == set(self._names):
-            x = np.ascontiguousarray(x[:, [columns.index(name) for name in self._names]])
+    @property
+    def _constants(self) -> dict[str, float]:
+        """The inputs that have one value."""
+        return {}
+
+    @property
+    def _choices(self) -> dict[str, tuple[str, ...]]:
+        """The inputs whose values are names, in the order of their indices."""
+        return {}
+
+    @property
+    def _varying(self) -> tuple[str, ...]:
+        """The names that a table must have."""
+        constants = self._constants
+        return tuple(name for name in self._names if name not in constants)
+
+    def _read_points(self, given: object) -> Array:
+        """A user's points as an array, with NaN for gaps. A table goes by its headings."""
+        named = type(self)._names is not Space._names
+        x = Columns(self._names, self._constants, self._choices, named).read(given)
         self._span(1).check_domain(x)
         return x
+
+    def _check_points(self, given: object) -> Array:
+        """The same, with a warning for points that the measure never gives."""
+        x = self._read_points(given)
+        self._warn_outside(x)
+        return x
+
+    def _warn_outside(self, x: Array) -> None:
+        """Only the inputs of `Inputs` have ranges that a point may leave."""
+        return
 
     def _at_most(self, m: int) -> int:
         return m if self.size is None else min(m, self.size)

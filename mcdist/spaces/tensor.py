@@ -51,6 +51,29 @@ class Tensor(BuiltinSpace):
         names = tuple(name for space in self.spaces for name in space._names)
         return names if len(set(names)) == self.d else super()._names
 
+    @cached_property
+    def _owners(self) -> dict[str, tuple[Space, str]]:
+        """For each input, its part and its name there."""
+        owners = ((space, name) for space in self.spaces for name in space._names)
+        return dict(zip(self._names, owners, strict=True))
+
+    @cached_property
+    def _constants(self) -> dict[str, float]:
+        owners = self._owners.items()
+        return {
+            name: part._constants[own] for name, (part, own) in owners if own in part._constants
+        }
+
+    @cached_property
+    def _choices(self) -> dict[str, tuple[str, ...]]:
+        owners = self._owners.items()
+        return {name: part._choices[own] for name, (part, own) in owners if own in part._choices}
+
+    def _warn_outside(self, x: Array) -> None:
+        ends = np.cumsum([space.d for space in self.spaces])
+        for space, part in zip(self.spaces, np.split(x, ends[:-1], axis=1), strict=True):
+            space._warn_outside(part)
+
     @property
     def _has_spectrum(self) -> bool:
         return all(space._has_spectrum for space in self.spaces)

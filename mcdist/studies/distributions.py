@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from mcdist.base import checks
+from mcdist.spaces.laws.measured import Measured
+from mcdist.studies.sheets import Sheet
 from mcdist.studies.tables import Table, word
 
 
@@ -66,16 +69,26 @@ def _integer(low: float, high: float) -> Any:
     return stats.randint(low, high + 1)
 
 
-def _choice(values: list[float], weights: list[float] | None = None) -> Any:
+def _choice(values: list[Any], weights: list[float] | None = None) -> Any:
     masses = np.ones(len(values)) if weights is None else np.array(weights, float)
     if (
         len(masses) != len(values)
         or not len(values)
         or len(set(values)) < len(values)
-        or masses.min() <= 0
+        or not np.all(np.isfinite(masses) & (masses > 0))
     ):
-        raise ValueError("values must be distinct numbers, with one weight above 0 for each.")
+        raise ValueError("values must be distinct, with one weight above 0 for each.")
+    if isinstance(values[0], str):
+        return dict(zip(values, masses.tolist(), strict=True))
     return stats.rv_discrete(values=(values, masses / masses.sum()))
+
+
+def _measured(file: Path, column: str) -> Measured:
+    sheet = Sheet.read(file, [column])
+    place = sheet.find(column) or 0
+    # Columns of a table may differ in length, so a cell may be empty. It may not be garbled.
+    values = sheet.filled(place).numbers(place)[0]
+    return Measured(values)
 
 
 # For each name, its ways to be written: the keys that are needed, and what they build.
@@ -94,6 +107,7 @@ _FORMS: dict[str, dict[str, Callable[..., Any]]] = {
     "exponential": {"mean": lambda mean: stats.expon(scale=mean)},
     "integer": {"low high": _integer},
     "choice": {"values": _choice, "values weights": _choice},
+    "measured": {"file column": _measured},
 }
 
 
@@ -106,10 +120,37 @@ def _scipy_forms(name: str) -> dict[str, Callable[..., Any]]:
     return {f"{shapes} {place}".strip(): family for place in places}
 
 
-def distribution(entry: object) -> Any:
-    """The frozen distribution for a table like { distribution = "normal", mean = 0, std = 1 }."""
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _check_kind(name: str, key: str, value: object) -> None:
+    if name == "measured":
+        kind, right = "text in quotes", isinstance(value, str) and bool(value.strip())
+    elif name == "choice":
+        kind = "a list of numbers" + (", or of names in quotes" if key == "values" else "")
+        right = isinstance(value, list) and (
+            all(map(_is_number, value))
+            or (key == "values" and all(isinstance(item, str) for item in value))
+        )
+    else:
+        kind, right = "a number, without quotes", _is_number(value)
+    if not right:
+        raise ValueError(f"{key} must be {kind}, not {value!r}.")
+
+
+def distribution(entry: object, folder: Path = Path()) -> Any:
+    """What `Inputs` takes, for a number or a table like { distribution = "normal", … }.
+
+    A file of measured values is looked for in `folder`.
+    """
+    if _is_number(entry):
+        return entry
     if not isinstance(entry, dict):
-        raise ValueError('Write an input as { distribution = "normal", mean = 500, std = 40 }.')
+        raise ValueError(
+            'Write an input as { distribution = "normal", mean = 500, std = 40 }, '
+            "or a constant as a number without quotes."
+        )
     spelled = {word(key): value for key, value in entry.items()}
     if "distribution" not in spelled:
         raise ValueError(f"The key 'distribution' is missing, among {list(entry)}. Add it.")
@@ -122,13 +163,9 @@ def distribution(entry: object) -> Any:
     given = Table(entry, known).entries
     del given["distribution"]
     for key, value in given.items():
-        items = value if isinstance(value, list) and name == "choice" else [value]
-        if (name == "choice") != isinstance(value, list) or any(
-            isinstance(item, bool) or not isinstance(item, int | float) or math.isnan(item)
-            for item in items
-        ):
-            kind = "a list of numbers" if name == "choice" else "a number, without quotes"
-            raise ValueError(f"{key} must be {kind}, not {value!r}.")
+        _check_kind(name, key, value)
+    if "file" in given:
+        given["file"] = folder / given["file"].strip().replace("\\", "/")
     for keys, build in forms.items():
         if sorted(keys.lower().split()) == sorted(given):
             return build(**{key: given[key.lower()] for key in keys.split()})

@@ -49,7 +49,7 @@ class ModelFile:
             inputs = {}
             for name, entry in table.need("inputs", dict).items():
                 with within(f"input {name!r}"):
-                    inputs[name.strip()] = distribution(entry)
+                    inputs[name.strip()] = distribution(entry, path.parent)
             space = Inputs(inputs)
             outputs = tuple(str(name).strip() for name in table.several("outputs", []))
             names = [name.strip() for name in table.need("inputs", dict)] + [*outputs]

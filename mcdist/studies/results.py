@@ -43,9 +43,9 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[A
         sheet = Sheet.read(table, [id_column(inputs)])
         key, *returned = sheet.columns([id_column(inputs), *inputs])
         ids = ledger.check_ids(sheet.numbers(key or 0)[0])
-        for column, asked in zip(returned, ledger.points[ids - 1].T, strict=True):
+        for name, column, asked in zip(inputs, returned, ledger.points[ids - 1].T, strict=True):
             if column is not None:
-                _check_inputs(sheet, column, asked)
+                _check_inputs(sheet, column, asked, problem.space._choices.get(name, ()))
         columns = _output_columns(sheet, _outputs(checkpoint), {key, *returned})
         values = np.column_stack([sheet.numbers(column, gaps=True)[0] for column in columns])
         # A row with every output blank has not been run yet.
@@ -63,14 +63,19 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[A
         return fit, len(Ledger(checkpoint, problem.space.d).open_ids)
 
 
-def _check_inputs(sheet: Sheet, column: int, asked: Array) -> None:
-    values, units = sheet.numbers(column, gaps=True)
+def _check_inputs(sheet: Sheet, column: int, asked: Array, choices: tuple[str, ...]) -> None:
+    if choices:
+        values, units = sheet.indices(column, choices, gaps=True), np.zeros(len(asked))
+    else:
+        values, units = sheet.numbers(column, gaps=True)
     # Some programs cut digits off, and some pad single precision with noise.
     for row in np.flatnonzero(abs(values - asked) > units + 1e-7 * abs(asked)):
+        told, wanted = (
+            choices[int(v)] if choices else f"{v:.12g}" for v in (values[row], asked[row])
+        )
         raise ValueError(
-            f"{sheet.path}, line {sheet.rows[row][0]}: {sheet.names[column]} is "
-            f"{values[row]:.12g}, but this id was asked for at {asked[row]:.12g}. "
-            "Check that ids and rows still belong together."
+            f"{sheet.path}, line {sheet.rows[row][0]}: {sheet.names[column]} is {told}, but this "
+            f"id was asked for at {wanted}. Check that ids and rows still belong together."
         )
 
 

@@ -6,20 +6,19 @@ import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from mcdist.base import checks
+from mcdist.base import checks, headings
 from mcdist.base.arrays import Array
 from mcdist.base.text import read_text
+from mcdist.spaces.space import Space
 
-_FORMULA = tuple("=+-@\t\r")
 _FAILED = {
     "",
     "nan",
@@ -40,20 +39,27 @@ _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"  # digits in threes, as in 1,
 _NUMBER = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:e([-+]?\d+))?")
 
 
-def write(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
-    """Plain CSV with all digits. An apostrophe keeps a name from being run as a formula."""
+def write(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[complex | str]]) -> None:
+    """Plain CSV with all digits. An apostrophe keeps text from being run as a formula."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(f"'{name}" if name.startswith(_FORMULA) else name for name in names)
-    writer.writerows([str(value).strip("()") for value in row] for row in rows)
+    writer.writerow(map(_written, names))
+    writer.writerows(map(_written, row) for row in rows)
 
 
-def _name(cell: str) -> str:
-    name = unicodedata.normalize("NFC", cell).strip()
-    return name[1:] if name.startswith("'") and name[1:].startswith(_FORMULA) else name
+def _written(cell: complex | str) -> str:
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.startswith(headings.FORMULA) else cell
+    return str(cell).strip("()")
 
 
-def _loose(name: str) -> str:
-    return " ".join(_name(name).casefold().split())
+def point_cells(space: Space, x: Array) -> list[list[float | str]]:
+    """The points (k, d) as rows for `write`, with choices by name."""
+    rows: list[list[float | str]] = x.tolist()
+    for name, choices in space._choices.items():
+        axis = space._names.index(name)
+        for row, index in zip(rows, x[:, axis], strict=True):
+            row[axis] = "" if np.isnan(index) else choices[int(index)]
+    return rows
 
 
 @dataclass(frozen=True)
@@ -68,21 +74,24 @@ class Sheet:
     @classmethod
     def read(cls, path: Path, needed: Sequence[str]) -> Sheet:
         """The header is the first row, under any separator, that has all the `needed` names."""
-        text, wanted = read_text(path), {_loose(name) for name in needed}
+        text, wanted = read_text(path), {headings.loose(name) for name in needed}
         readings: list[tuple[int, int, Sheet]] = []
         for separator in ",;\t|":
             rows = _rows(path, text, separator)
             for position, (_, cells) in enumerate(rows[:100]):
-                names = [_name(cell) for cell in cells]
+                names = [headings.exact(cell) for cell in cells]
                 while not names[-1]:
                     names.pop()
                 sheet = cls(path, names, rows[position + 1 :], separator)
-                readings.append((len(wanted & set(map(_loose, names))), len(names), sheet))
+                spelled = {*names, *map(headings.without_unit, names)}
+                readings.append(
+                    (len(wanted & set(map(headings.loose, spelled))), len(names), sheet)
+                )
         if not readings:
             raise ValueError(f"{path} is empty. It needs a header row with {', '.join(needed)}.")
         sheet = max(readings, key=lambda reading: reading[:2])[2]
-        for name in needed:
-            if sheet.find(name) is None:
+        for name, column in zip(needed, sheet.columns(needed), strict=True):
+            if column is None:
                 raise ValueError(
                     f"{path} has no column {name!r}. {checks.nearest(name, sheet.names)}"
                     f"Its header row must name {', '.join(needed)}."
@@ -93,7 +102,9 @@ class Sheet:
         width = len(self.names)
         # Files that were pasted together repeat their header.
         rows = [
-            row for row in self.rows if [*map(_loose, row[1][:width])] != [*map(_loose, self.names)]
+            row
+            for row in self.rows
+            if [*map(headings.loose, row[1][:width])] != [*map(headings.loose, self.names)]
         ]
         if width == 1 and self.separator == ",":  # with one column, a comma is a decimal comma
             rows = [(line, [",".join(cells).rstrip(",")]) for line, cells in rows]
@@ -109,24 +120,51 @@ class Sheet:
         return Sheet(self.path, self.names, padded, self.separator)
 
     def find(self, name: str) -> int | None:
-        """The column of a name. Letter case counts only where it tells two columns apart."""
-        for key in (_name, _loose):
-            found = [i for i, other in enumerate(self.names) if key(other) == key(name)]
-            if len(found) > 1:
-                raise ValueError(f"{self.path} has {len(found)} columns called {name!r}. Keep one.")
-            if found:
-                return found[0]
-        return None
+        return self.columns([name])[0]
 
     def columns(self, names: Sequence[str]) -> list[int | None]:
-        found = [self.find(name) for name in names]
-        for name, column in zip(names, found, strict=True):
-            if column is not None and found.count(column) > 1 and self.names[column] != name:
-                raise ValueError(
-                    f"{self.path}: the column {self.names[column]!r} could be more than one of "
-                    f"{', '.join(names)}. Spell each name in its own letter case."
-                )
-        return found
+        return headings.match(self.names, names, self.path)
+
+    def filled(self, column: int) -> Sheet:
+        """The rows that have something in this column."""
+        rows = [row for row in self.rows if row[1][column].strip()]
+        if not rows:
+            raise ValueError(f"{self.path} has nothing in its column {self.names[column]!r}.")
+        return replace(self, rows=rows)
+
+    def points(self, space: Space, *, gaps: bool = False) -> Array:
+        """The inputs, shape (k, d). Constants may be absent, and choices go by name."""
+        x = np.empty((len(self.rows), space.d))
+        constants, choices = space._constants, space._choices
+        for axis, column in enumerate(self.columns(space._names)):
+            name = space._names[axis]
+            if column is None:
+                if name not in constants:
+                    raise ValueError(f"{self.path} has no column {name!r}. Add it.")
+                x[:, axis] = constants[name]
+            elif name in choices:
+                x[:, axis] = self.indices(column, choices[name], gaps=gaps)
+            else:
+                x[:, axis] = self.numbers(column, gaps=gaps)[0]
+            if name in constants and column is not None:
+                x[[not cells[column].strip() for _, cells in self.rows], axis] = constants[name]
+        return x
+
+    def indices(self, column: int, choices: Sequence[str], *, gaps: bool = False) -> Array:
+        """The index of each named choice in a column. With `gaps`, failures are NaN."""
+        found: dict[str, float] = {}
+        for line, cells in self.rows:
+            if (cell := cells[column]) not in found:
+                try:
+                    found[cell] = headings.choice_index(cell, choices)
+                except ValueError as error:
+                    if not (gaps and _is_failed(_tidy(cell))):
+                        raise ValueError(f"{self._place(line, column)}: {error}") from None
+                    found[cell] = math.nan
+        return np.array([found[cells[column]] for _, cells in self.rows], float)
+
+    def _place(self, line: int, column: int) -> str:
+        return f"{self.path}, line {line}, column {self.names[column]!r}"
 
     def is_numeric(self, column: int) -> bool:
         """Whether it holds at least one number."""
@@ -155,8 +193,8 @@ class Sheet:
         return values, units
 
     def _number(self, line: int, column: int, cell: str, gaps: bool) -> tuple[float, float]:
-        text, place = _tidy(cell), f"{self.path}, line {line}, column {self.names[column]!r}"
-        if gaps and (text in _FAILED or text.startswith("#")):
+        text, place = _tidy(cell), self._place(line, column)
+        if gaps and _is_failed(text):
             return math.nan, math.nan
         mark = max(".,", key=text.rfind)
         if _is_grouped(text, mark):
@@ -191,6 +229,10 @@ def _tidy(cell: str) -> str:
     """Without the spaces or apostrophes that group digits, and with a plain minus and exponent."""
     text = cell.translate(_WIDE).strip().lower().replace("\u2212", "-")
     return re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text))
+
+
+def _is_failed(text: str) -> bool:
+    return text in _FAILED or text.startswith("#")
 
 
 def _is_grouped(text: str, mark: str) -> bool:

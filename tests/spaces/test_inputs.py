@@ -67,7 +67,19 @@ def test_a_uniform_draw_of_0_or_1_gives_a_finite_point(distribution):
 
 
 @pytest.mark.parametrize(
-    "bad", [stats.uniform(2, -1), stats.norm(0, -1), stats.norm([0, 1]), stats.gamma, 3.0]
+    "bad",
+    [
+        stats.uniform(2, -1),
+        stats.norm(0, -1),
+        stats.norm([0, 1]),
+        stats.gamma,
+        "3",
+        np.nan,
+        [],
+        [1, 2],
+        ["a", "a "],
+        {"a": 0},
+    ],
 )
 def test_a_bad_distribution_is_refused_by_name(bad):
     with pytest.raises((ValueError, TypeError), match="'width'"):

@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.special import eval_legendre, ndtr, ndtri
 
 from mcdist.base.arrays import Array
-from mcdist.spaces.quadrature import refined_rule
+from mcdist.spaces.laws.quadrature import refined_rule
 
 TABULATED = 48  # the highest degree whose table of quantiles is quick to make
 _HIGHEST = 256  # the degree at which numerical polynomials stop
@@ -57,6 +57,9 @@ class Law(ABC):
 
     def quantile(self, u: Array) -> Array:
         return np.asarray(self.distribution.ppf(np.clip(u, _TINY, 1 - 2 * _TINY)), float)
+
+    def cdf(self, x: Array) -> Array:
+        return np.clip(x, 0, 1) if self.distribution is None else self.distribution.cdf(x)
 
     def polynomial(self, degree: int, t: Array) -> Array:
         a, b = self.jacobi(degree)

@@ -1,0 +1,1 @@
+"""The law of one input: its description, its quantiles and its orthonormal polynomials."""
