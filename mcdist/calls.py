@@ -125,7 +125,7 @@ def carry_out(
         result = problem.solve(run)
     if result.failed:
         failure = run.evaluator.failure
-        example = "" if failure is None else f" At x = {failure.point.tolist()} it {failure.reason}"
+        example = "" if failure is None else f" {failure.words()}"
         warn(
             f"f failed at {result.failed:,} of {result.evaluations:,} points. They were skipped, "
             f"which can bias the result.{example}"

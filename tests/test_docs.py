@@ -46,6 +46,7 @@ WHERE = "--workers --cluster --jobs --scheduler --tls-ca-file --tls-cert --tls-k
 FLAGS = {
     "sweep": f"study --out --reuse {WHERE}",
     "plan": "--space -d -r -n --error --method --order --job",
+    "check": "model",
     "fit": f"model -n --out --tolerance --skip-failed --reuse {WHERE}",
     "predict": "fit points",
     "ask": "model -n --out",

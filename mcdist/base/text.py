@@ -17,7 +17,7 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    for encoding in _encodings(data):
+    for encoding in encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeError:
@@ -29,7 +29,8 @@ def read_text(path: Path) -> str:
     raise ValueError(f"{path} is not a text file. Save it as UTF-8 text; a workbook as CSV.")
 
 
-def _encodings(data: bytes) -> list[str]:
+def encodings(data: bytes) -> list[str]:
+    """Those to try, for a file that starts like this."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return [encoding]
@@ -37,3 +38,8 @@ def _encodings(data: bytes) -> list[str]:
     if max(even, odd) > len(data) / 4:  # UTF-16 without a mark: every other byte is 0
         return ["utf-16-le" if odd > even else "utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def printable(text: str, keep: str = "") -> str:
+    """The text with whatever could steer a terminal spelt out, but for the characters to `keep`."""
+    return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in text)

@@ -2,7 +2,7 @@
 
 import click
 
-from mcdist.cli import examples, exchange, fits, results, sweeps
+from mcdist.cli import check, examples, exchange, fits, results, sweeps
 from mcdist.cli.outcomes import Commands
 
 
@@ -24,6 +24,7 @@ def main() -> None:
 for _command in (
     sweeps.sweep,
     sweeps.plan,
+    check.check,
     fits.fit,
     exchange.predict,
     exchange.ask,

@@ -14,6 +14,8 @@ _EXAMPLES = {
         "mcdist fit borehole.toml -n 500 --out borehole.zarr",
     ),
     "fin": (["fin.toml", "fin.py", "fin.in.template"], "mcdist fit fin.toml -n 100 --out fin.zarr"),
+    "filter": (["filter.toml", "filter.cir.template"], "mcdist check filter.toml"),
+    "plate": (["plate.toml", "plate.inp.template", "mesh.inp"], "mcdist check plate.toml"),
     **{
         name: (
             [f"{name}.yaml"],
@@ -30,6 +32,7 @@ def example(name: str) -> None:
     """Write a study, a model or a cluster file into this folder, to start from.
 
     beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
+    filter needs ngspice, and plate needs CalculiX.
 
     \b
     Example:

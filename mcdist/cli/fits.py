@@ -32,9 +32,11 @@ def fit(
     """
     from mcdist.calls import carry_out
     from mcdist.reports import text
+    from mcdist.storage.checkpoint import stored_outputs
     from mcdist.studies.model_file import ModelFile, named
 
     file = ModelFile.read(model, runs_here=True)
     problem = file.problem(n, tolerance=tolerance, skip=skip_failed)
-    named(carry_out(problem, connect, out, reuse, None), file.outputs).save(out)
+    found = carry_out(problem, connect, out, reuse, None)
+    named(found, file.outputs, stored_outputs(out)).save(out)
     click.echo(text.describe(out))

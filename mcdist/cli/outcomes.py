@@ -9,12 +9,14 @@ from typing import Any, NoReturn
 import click
 
 from mcdist.base.signals import unwinding
+from mcdist.base.text import printable
 
 FAILED, BAD_INPUT = 1, 2
 
 
 def say(text: str) -> None:
-    click.echo(text, err=True)
+    """Messages quote names, files and solvers, none of which may steer the terminal."""
+    click.echo(printable(text, keep="\n\t"), err=True)
 
 
 class Commands(click.Group):
@@ -41,7 +43,7 @@ def _fail(error: BaseException, status: int) -> NoReturn:
 
 def _leave_now(number: int) -> NoReturn:
     """Python would wait for threads that are inside f, which may take hours."""
-    from mcdist.models.program import end_programs
+    from mcdist.models.programs.process import end_programs
 
     end_programs()
     say("Stopped. What was finished is kept; the same command goes on from there.")

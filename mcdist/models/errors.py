@@ -1,9 +1,11 @@
 """How a failure of f is reported."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mcdist.base.arrays import Array
+from mcdist.base.text import printable
 
 
 class ModelError(RuntimeError):
@@ -30,19 +32,27 @@ class ShapeError(ModelError, ValueError):
 @dataclass(frozen=True)
 class Failure:
     point: Array
-    reason: str
+    reason: str  # goes on from "it", as in "it exited with status 1."
     trace: str = ""
     cause: BaseException | None = None
+    inputs: str = ""  # the point by its inputs' names, where they have any
+    folder: Path | None = None  # where the run's files are kept
+    fatal: bool = False  # skipping the point would hide a fault of the whole model
+    kind: type[ModelError] = ModelError
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Failure, (self.point, self.reason, self.trace)  # not every exception pickles
+        rest = self.inputs, self.folder, self.fatal, self.kind
+        return Failure, (self.point, self.reason, self.trace, None, *rest)  # a cause may not pickle
 
-    def error(self, failed: int, tried: int, advice: str) -> ModelError:
-        error = ModelError(
-            f"f failed at {failed:,} of the {tried:,} points tried. At x = {self.point.tolist()} "
-            f"it {self.reason}\n{advice}",
-            self.point,
-        )
+    def words(self) -> str:
+        """Where it happened, what happened, and where the run's files are."""
+        kept = f"\nThe run's folder is kept: {self.folder}" if self.folder else ""
+        where = self.inputs or f"x = {self.point.tolist()}"
+        return printable(f"At {where} it {self.reason}{kept}", keep="\n\t")
+
+    def error(self, failed: int, tried: int, advice: str, subject: str = "f") -> ModelError:
+        count = f"{subject} failed at {failed:,} of the {tried:,} points tried."
+        error = self.kind(f"{count} {self.words()}\n{advice}", self.point)
         error.__cause__ = self.cause
         if self.trace and self.cause is None:
             error.add_note(self.trace)

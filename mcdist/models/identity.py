@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 
-def identify(function: Any) -> dict[str, str]:
+def identify(function: Any) -> dict[str, Any]:
     """A name to show, and a digest of the source. Our own kinds of function supply both."""
     own = getattr(function, "_identity", None)
     if isinstance(own, dict):

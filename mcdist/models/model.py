@@ -4,38 +4,62 @@ import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcdist.base import checks, limits
 from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output
 from mcdist.models.errors import Failure, ShapeError
+from mcdist.models.layout import Layout
+from mcdist.models.naming import InputNames
 
 
-class RunFailed(Exception):
-    """A failure whose message says it all, so that no traceback is needed."""
+class Values(NamedTuple):
+    """Good rows of a batch. A program may say what its numbers are, and leave its folder."""
+
+    rows: Array
+    values: Array
+    outputs: tuple[Output, ...] = ()
+    folder: Path | None = None
+    said: str = ""  # what the program printed, in case the values prove unlike those of other runs
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.values.shape[1:], self.outputs)
 
 
 @dataclass
 class Outcome:
     """What became of a batch. After an exception, later rows may not have been tried."""
 
-    good: list[tuple[Array, Array]] = field(default_factory=list)  # rows, and their values
-    failed: list[int] = field(default_factory=list)
-    failure: Failure | None = None  # the first
+    good: list[Values] = field(default_factory=list)
+    failed: list[tuple[Array, Failure]] = field(default_factory=list)  # rows, and why
+    warnings: dict[str, str] = field(default_factory=dict)  # by their kind
     seconds: float = 0.0
 
-    def fail(self, rows: list[int], failure: Failure) -> None:
-        self.failed += rows
-        self.failure = self.failure or failure
+
+class Keeping(NamedTuple):
+    """Where runs may leave their folders, and what they should give, once that is known."""
+
+    folder: Path
+    expected: Layout | None
 
 
 @dataclass(frozen=True)
 class Model:
+    """A model file also gives the names of `inputs` and `outputs`."""
+
     function: Callable[[Array], Any]
     vectorized: bool = True
     skip: bool = False  # go on without the points that fail
+    inputs: InputNames | None = None
+    outputs: tuple[str, ...] = ()
+    keep_runs: str = "none"
+    finds_by_name: bool = False  # a name says what is read, and is no mere heading
 
     @classmethod
     def check(cls, function: object, vectorized: object, on_failure: object) -> "Model":
@@ -45,17 +69,19 @@ class Model:
             raise TypeError(f"vectorized must be True or False, not {vectorized!r}.")
         return cls(function, bool(vectorized), skips(on_failure))
 
-    def __call__(self, x: Array) -> Outcome:
+    def as_written(self, x: Array) -> Array:
+        """The points at which the model really runs. `x` itself, unless digits are dropped."""
+        return x
+
+    def __call__(self, x: Array, keeping: Keeping | None = None) -> Outcome:
         outcome, start = Outcome(), time.perf_counter()
         rows = np.arange(len(x))
         for part in [rows] if self.vectorized else rows[:, None]:
             if not self._attempt(x, part, outcome):
                 break
         if len(outcome.good) > 1:
-            rows_found, values = zip(*outcome.good, strict=True)
-            for other in values:
-                check_alike(values[0].shape[1:], other.shape[1:])
-            outcome.good = [(np.concatenate(rows_found), np.concatenate(values))]
+            groups = groupby(outcome.good, lambda part: part.values.shape[1:])
+            outcome.good = [_joined(list(parts)) for _, parts in groups]
         outcome.seconds = time.perf_counter() - start
         return outcome
 
@@ -67,17 +93,23 @@ class Model:
         except (Exception, SystemExit) as error:
             if len(rows) > 1:  # halve the batch to find the point, and to keep the other values
                 return all(self._attempt(x, half, outcome) for half in np.array_split(rows, 2))
-            outcome.fail(rows.tolist(), _raised(x[rows[0]].copy(), error))
+            outcome.failed.append((rows, _raised(x[rows[0]].copy(), error)))
             return self.skip
         values = _as_values(returned, len(rows), self.vectorized)
         finite = np.isfinite(values).reshape(len(rows), -1).all(axis=1)
         if not finite.all():
             bad = rows[~finite]
-            outcome.fail(bad.tolist(), Failure(x[bad[0]].copy(), "returned NaN or infinity."))
+            outcome.failed.append((bad, Failure(x[bad[0]].copy(), "returned NaN or infinity.")))
             rows, values = rows[finite], values[finite]
         if len(rows):
-            outcome.good.append((rows, values))
-        return self.skip or outcome.failure is None
+            outcome.good.append(Values(rows, values))
+        return self.skip or not outcome.failed
+
+
+def _joined(parts: list[Values]) -> Values:
+    return Values(
+        np.concatenate([p.rows for p in parts]), np.concatenate([p.values for p in parts])
+    )
 
 
 def skips(on_failure: object) -> bool:
@@ -103,8 +135,6 @@ def check_values(given: object, k: int) -> Array:
 
 
 def _raised(point: Array, error: BaseException) -> Failure:
-    if isinstance(error, RunFailed):
-        return Failure(point, str(error))
     trace = "".join(traceback.format_exception(error))
     return Failure(point, f"raised {type(error).__name__}: {error}", trace, error)
 
@@ -140,13 +170,3 @@ def _as_values(returned: object, k: int, vectorized: bool) -> Array:
             "Return fewer."
         )
     return values
-
-
-def check_alike(known: tuple[int, ...], new: tuple[int, ...]) -> None:
-    """Refuse values whose shape at one point differs from that of earlier ones."""
-    if known != new:
-        before, now = (f"(k, {shape[0]})" if shape else "(k,)" for shape in (known, new))
-        raise ShapeError(
-            f"f returned shape {now} after {before}; expected (k,) or (k, q) for k points, with "
-            "the same q each time. If it returns (q, k), transpose the result."
-        )

@@ -53,7 +53,7 @@ class NamedFunction:
     def __reduce__(self) -> tuple[Any, ...]:
         return NamedFunction, (self.name, self.module, self.attribute, self.sources)
 
-    def __call__(self, x: Array) -> Any:
+    def __call__(self, x: Array | Path) -> Any:
         return self._function(x)
 
     @property
@@ -63,7 +63,7 @@ class NamedFunction:
         return {"name": self.name, "source": source}
 
     @cached_property
-    def _function(self) -> Callable[[Array], Any]:
+    def _function(self) -> Callable[[Any], Any]:
         with _loading:
             _FINDER.offer(self.sources)
             try:

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.progress import Progress
-from mcdist.models.errors import Failure
-from mcdist.models.model import Model, Outcome, check_alike
+from mcdist.models.errors import Failure, ModelError
+from mcdist.models.model import Keeping, Model, Outcome
 from mcdist.parallel.design import Design, Shard
 from mcdist.parallel.executor import Backlog, Executor, Lost
+from mcdist.parallel.intake import Intake
 from mcdist.parallel.ledger import hand_out
+from mcdist.parallel.slots import Slot
 from mcdist.storage.checkpoint import Checkpoint
 
 _CHEAP = 1e-3  # seconds for a batch
@@ -50,41 +51,15 @@ class _Batch(NamedTuple):
         return [_Batch(self.slot, part) for part in parts]
 
 
-class _Slot:
-    """A shard whose values are coming in."""
-
-    def __init__(self, design: Design, index: int) -> None:
-        self.design, self.index = design, index
-        self.start, self.stop = design.bounds(index)
-        self.known = np.zeros(self.stop - self.start, bool)
-        self.values: Array | None = None
-        self.points: Array | None = None
-
-    def put(self, rows: Array, points: Array | None, values: Array | None) -> None:
-        """Without `values` the rows count as skipped."""
-        self.known[rows] = True
-        if points is not None:
-            if self.points is None:
-                self.points = np.zeros((len(self.known), points.shape[1]))
-            self.points[rows] = points
-        if values is not None:
-            if self.values is None:
-                checks.fits_in_memory("The values", len(self.known), values[0].size)
-                self.values = np.full((len(self.known), values[0].size), np.nan)
-            self.values = self.values.astype(np.result_type(self.values, values), copy=False)
-            self.values[rows] = values.reshape(len(rows), -1)
-        elif self.values is not None:
-            self.values[rows] = np.nan
-
-
 def _evaluate(
-    model: Model, shards: list[tuple[Design, int]], keep: bool, bundle: list[_Batch]
+    model: Model, shards: list[tuple[Design, int]], keeping: Keeping | None, bundle: list[_Batch]
 ) -> list[tuple[Outcome, Array | None]]:
+    """Points travel back only to be stored, or if they are not those that were drawn."""
     results = []
     for batch in bundle:
         design, index = shards[batch.slot]
-        x = design.points(index)[_index(batch.rows)]
-        results.append((model(x), x if keep else None))
+        x = model.as_written(drawn := design.points(index)[_index(batch.rows)])
+        results.append((model(x, keeping), x if keeping or x is not drawn else None))
     return results
 
 
@@ -107,23 +82,40 @@ class Evaluator:
     waiting: int = 0  # points that are handed out
     calls: int = 0  # points that f was called on, and the time that took
     seconds: float = 0.0
-    failure: Failure | None = None
+
+    @cached_property
+    def _intake(self) -> Intake:
+        return Intake(self.model, self.checkpoint)
+
+    @property
+    def failure(self) -> Failure | None:
+        """One of the failures, to show."""
+        return self._intake.failure
 
     def wave(self, shards: list[tuple[Design, int]]) -> list[Shard]:
-        slots = [_Slot(design, index) for design, index in shards]
-        if self.checkpoint is not None:
-            for slot in slots:
-                self._restore(slot, self.checkpoint)
+        slots = [Slot(design, index, place) for place, (design, index) in enumerate(shards)]
+        intake = self._intake
+        intake.begin(slots)
+        self.progress.advance(sum(int(slot.known.sum()) for slot in slots))
         if self.model is not None:
-            self._compute(slots, self.model)
+            try:
+                # A second time for stored runs that have proved to be odd.
+                while not intake.stops and not all(slot.known.all() for slot in slots):
+                    self._compute(slots, self.model)
+            finally:
+                intake.end()
+            if intake.stops and intake.failure is not None:
+                raise self._error(intake.failure, intake.failed, max(self.calls, intake.failed))
         elif self.checkpoint is not None:
             self._hand_out(slots, self.checkpoint)
+        if self.shape is None and intake.layout is not None:
+            self.shape = intake.layout.shape
         if self.shape is None:
             if self.waiting:
                 raise NoValues
             failure = self.failure or Failure(slots[0].design.points(0)[0], "gave no value.")
             tried = sum(len(slot.known) for slot in slots)
-            raise failure.error(tried, tried, "No value is left to go on with. Fix f.")
+            raise self._error(failure, tried, tried)
         found = []
         for slot in slots:
             if slot.values is None:
@@ -133,31 +125,30 @@ class Evaluator:
             found.append(Shard(slot.index, slot.values, slot.points))
         return found
 
-    def _check_shape(self, values: Array) -> None:
-        if self.shape is None:
-            self.shape = values.shape[1:]
-        check_alike(self.shape, values.shape[1:])
+    def _error(self, failure: Failure, failed: int, tried: int) -> ModelError:
+        """Only a model file names its inputs, and only the command runs one."""
+        from_file = self.model is not None and self.model.inputs is not None
+        fix = "Fix the model and run the same command again" if from_file else "Fix f"
+        skip = "pass --skip-failed" if from_file else 'choose on_failure="skip"'
+        if not self._intake.stops:
+            advice = f"No value is left to go on with. {fix}."
+        else:
+            advice = (
+                f"{fix}." if failure.fatal else f"{fix}, or {skip} to go on without such points."
+            )
+            if self.checkpoint is not None and failed < tried:
+                advice += " The good values are kept in the checkpoint."
+        return failure.error(failed, tried, advice, "The model" if from_file else "f")
 
-    def _restore(self, slot: _Slot, checkpoint: Checkpoint) -> None:
-        for rows, points, values in checkpoint.values(slot.design.name, slot.start, slot.stop):
-            if not len(rows):
-                continue
-            if not np.isnan(values).any():
-                self._check_shape(values)
-                slot.put(rows - slot.start, points, values)
-            elif self.model is None or self.model.skip:
-                slot.put(rows - slot.start, points, None)
-        self.progress.advance(int(slot.known.sum()))
-
-    def _hand_out(self, slots: list[_Slot], checkpoint: Checkpoint) -> None:
+    def _hand_out(self, slots: list[Slot], checkpoint: Checkpoint) -> None:
         for slot in slots:
             if not slot.known.all():
                 hand_out(checkpoint, slot.design.name, slot.start, slot.design.points(slot.index))
                 self.waiting += int(np.sum(~slot.known))
 
-    def _batches(self, slots: list[_Slot]) -> Iterator[_Batch]:
-        for number, slot in enumerate(slots):
-            rows = np.flatnonzero(~slot.known) if slot.known.any() else range(len(slot.known))
+    def _batches(self, missing: list[Array]) -> Iterator[_Batch]:
+        for number, wanted in enumerate(missing):
+            rows = range(len(wanted)) if wanted.all() else np.flatnonzero(wanted)
             count = -(-len(rows) // self.batch_size)
             for i in range(count):
                 yield _Batch(number, rows[i * len(rows) // count : (i + 1) * len(rows) // count])
@@ -192,43 +183,21 @@ class Evaluator:
                 yield from self.executor.each(task, Backlog(iter([suspect])))
             backlog.paused = False
 
-    def _compute(self, slots: list[_Slot], model: Model) -> None:
-        if all(slot.known.all() for slot in slots):
-            return
-        shards = [(slot.design, slot.index) for slot in slots]
-        task = partial(_evaluate, model, shards, self.checkpoint is not None)
-        backlog, failed = Backlog(self._bundles(self._batches(slots))), 0
+    def _compute(self, slots: list[Slot], model: Model) -> None:
+        shards, intake = [(slot.design, slot.index) for slot in slots], self._intake
+        task = partial(_evaluate, model, shards, intake.keeping)
+        missing = [~slot.known for slot in slots]  # as they are now, whatever arrives when
+        backlog = Backlog(self._bundles(self._batches(missing)))
         for bundle, results in self._surviving(task, backlog):
             if isinstance(results, Lost):
                 slot = slots[bundle[0].slot]
-                x = slot.design.points(slot.index)[_index(bundle[0].rows)]
-                lost = Outcome(failed=[0], failure=Failure(x[0], _KILLED))
+                x = model.as_written(slot.design.points(slot.index)[_index(bundle[0].rows)])
+                lost = Outcome(failed=[(np.array([0]), Failure(x[0], _KILLED))])
                 results = [(lost, None if self.checkpoint is None else x)]
             for batch, (outcome, points) in zip(bundle, results, strict=True):
-                self._receive(slots[batch.slot], _index(batch.rows), outcome, points, model.skip)
-                failed += len(outcome.failed)
-            if failed and not model.skip:
+                self.calls += sum(len(part[0]) for part in (*outcome.good, *outcome.failed))
+                self.seconds += outcome.seconds
+                intake.receive(slots[batch.slot], _index(batch.rows), points, outcome)
+                self.progress.advance(len(batch.rows))
+            if intake.stops:
                 backlog.drop()  # but wait for what is in flight, which has been paid for
-        if self.failure is not None and not model.skip:
-            kept = "" if self.checkpoint is None else " The good values are kept in the checkpoint."
-            advice = f'Fix f, or choose on_failure="skip" to go on without such points.{kept}'
-            raise self.failure.error(failed, self.calls, advice)
-
-    def _receive(
-        self, slot: _Slot, rows: Array, outcome: Outcome, x: Array | None, skip: bool
-    ) -> None:
-        parts: list[tuple[Array, Array | None]] = [*outcome.good]
-        if outcome.failed and skip:
-            parts.append((np.array(outcome.failed), None))
-        for own, values in parts:
-            if values is not None:
-                self._check_shape(values)
-            points = None if x is None else x[own]
-            if self.checkpoint is not None and points is not None:
-                stored = np.full(len(own), np.nan) if values is None else values
-                self.checkpoint.add(slot.design.name, slot.start + rows[own], points, stored)
-            slot.put(rows[own], points, values)
-        self.failure = self.failure or outcome.failure
-        self.calls += len(outcome.failed) + sum(len(own) for own, _ in outcome.good)
-        self.seconds += outcome.seconds
-        self.progress.advance(len(rows))

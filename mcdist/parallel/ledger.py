@@ -1,16 +1,16 @@
 """The points that a checkpoint has handed out, by id, and the values that came back."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.models.errors import ModelError
-from mcdist.storage.checkpoint import Checkpoint
-
-_ASKED = "asked "
+from mcdist.storage.checkpoint import ASKED, Checkpoint
 
 
 def hand_out(checkpoint: Checkpoint, stage: str, start: int, points: Array) -> None:
-    checkpoint.remember(f"{_ASKED}{start} {stage}", lambda: {"points": points})
+    checkpoint.remember(f"{ASKED}{start} {stage}", lambda: {"points": points})
 
 
 class Ledger:
@@ -20,14 +20,15 @@ class Ledger:
         self._checkpoint = checkpoint
         self._places: list[tuple[str, int]] = []  # the stage and the row of each id
         self._told: dict[int, Array] = {}
-        blocks = [np.zeros((0, d))]
-        for name, note in checkpoint.notes(_ASKED).items():
+        blocks, layout = [np.zeros((0, d))], checkpoint.layout()
+        for name, note in checkpoint.notes(ASKED).items():
             first, stage = name.split(" ", 1)
             start, stop = int(first), int(first) + len(note["points"])
-            for rows, _, values in checkpoint.values(stage, start, stop):
-                self._told |= zip(
-                    (rows - start + len(self._places) + 1).tolist(), values, strict=True
-                )
+            for part in checkpoint.stored(stage, start, stop):
+                odd = layout is None or layout.difference(part.layout)
+                if part.skipped if part.failure else not odd:
+                    ids = part.rows - start + len(self._places) + 1
+                    self._told |= zip(ids.tolist(), part.values, strict=True)
             self._places += [(stage, row) for row in range(start, stop)]
             blocks.append(note["points"])
         self.points = np.vstack(blocks)
@@ -50,11 +51,15 @@ class Ledger:
         """Store new values. If any is in conflict, none is stored."""
         ids = self.check_ids(ids)
         known = {key: value for key, value in self._told.items() if np.isfinite(value).all()}
-        shape = next((value.shape for value in known.values()), values.shape[1:])
+        good = ids[np.isfinite(values).reshape(len(ids), -1).all(axis=1)]
+        # Outputs that were told wrongly at first can be put right, but only all at once.
+        anew = replace and known.keys() <= set(good.tolist()) and not self._checkpoint.settled
+        shape = next((value.shape for value in known.values() if not anew), values.shape[1:])
         if values[0].size != np.prod(shape):
             raise ValueError(
                 f"These runs have {values[0].size} outputs, and earlier ones had "
-                f"{np.prod(shape, dtype=int)}. Tell the same outputs each time."
+                f"{np.prod(shape, dtype=int)}. Tell the same outputs each time. If the earlier "
+                "ones were wrong, tell them all again with replace=True (--replace)."
             )
         new: dict[int, Array] = {}
         failed = set()
@@ -72,10 +77,11 @@ class Ledger:
                 )
                 raise ValueError(f"The id {key} has two values, {earlier} and {value}. {fix}.")
         lost = sorted(failed - new.keys() - known.keys())
-        self._store(new)
-        if skip:
-            self._store({key: np.array(np.nan) for key in lost})
-        elif lost:
+        for stage, own, rows, points in self._by_stage(list(new)):
+            self._checkpoint.add(stage, rows, points, np.array([new[key] for key in own]))
+        for stage, _, rows, points in self._by_stage([k for k in lost if k not in self._told]):
+            self._checkpoint.fail(stage, rows, points, "was told no finite value.", skipped=skip)
+        if lost and not skip:
             raise ModelError(
                 f"{len(lost)} runs have no finite value, such as id {lost[0]} at x = "
                 f"{self.points[lost[0] - 1].tolist()}. The other values are kept. Run these again, "
@@ -83,9 +89,9 @@ class Ledger:
                 self.points[lost[0] - 1],
             )
 
-    def _store(self, values: dict[int, Array]) -> None:
-        for stage in dict.fromkeys(self._places[key - 1][0] for key in values):
-            ids = [key for key in values if self._places[key - 1][0] == stage]
-            rows = np.array([self._places[key - 1][1] for key in ids])
-            points = self.points[np.array(ids) - 1]
-            self._checkpoint.add(stage, rows, points, np.array([values[key] for key in ids]))
+    def _by_stage(self, ids: list[int]) -> Iterator[tuple[str, list[int], Array, Array]]:
+        """Each stage with those of the ids that it has, their rows and their points."""
+        for stage in dict.fromkeys(self._places[key - 1][0] for key in ids):
+            own = [key for key in ids if self._places[key - 1][0] == stage]
+            rows = np.array([self._places[key - 1][1] for key in own])
+            yield stage, own, rows, self.points[np.array(own) - 1]

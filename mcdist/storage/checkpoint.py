@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import re
 import secrets
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mcdist.base.arrays import Array
-from mcdist.storage import descriptions, folders
-from mcdist.storage.log import Log, Record
+import numpy as np
 
+from mcdist.base import checks, limits
+from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output
+from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
+from mcdist.storage import descriptions, folders, records
+from mcdist.storage.log import Log, Record
+from mcdist.storage.records import Runs, Stored
+
+ASKED = "asked "  # starts the names of notes with points that were handed out
 _FORMAT = "mcdist-checkpoint"
 
 
@@ -25,9 +34,11 @@ class Checkpoint:
 
     def __init__(self, file: Path, *, write: bool = True) -> None:
         self._log, self._folder = Log(file, write=write), file.parent.parent
+        self.run_folders = file.parent / "runs"
         self.problem: dict[str, Any] = {}
         self._values: dict[str, list[Record]] = defaultdict(list)
         self._notes: dict[str, Record] = {}
+        self._mended = 0  # failures before this place in the log were another function's
         try:
             for record in self._log.scan():
                 self._index(record)
@@ -40,9 +51,20 @@ class Checkpoint:
 
     def _index(self, record: Record) -> None:
         meta = record.meta
-        if meta["kind"] == "problem":
+        if meta.get("format") == _FORMAT:
             folders.check_version(self._log.path, meta)
-            self.problem = descriptions.join(meta["problem"], self._log.read(record))
+        if not records.is_valid(meta):
+            raise self._log.unreadable()
+        if meta["kind"] == "problem":
+            try:
+                self.problem = descriptions.join(meta["problem"], self._log.read(record))
+            except (KeyError, TypeError):
+                raise self._log.unreadable() from None
+            if meta.get("forgets"):
+                self._mended = record.offset
+            if meta.get("forgets") == "all":
+                self._values.clear()
+                self._notes.clear()
         elif meta["kind"] == "values":
             self._values[meta["stage"]].append(record)
         else:
@@ -52,41 +74,146 @@ class Checkpoint:
         """Check that this is the stored problem, or store it. Returns the seed.
 
         With `grows`, a larger n continues the stored run. A function of None runs elsewhere.
+        Where every run so far has failed there is nothing to lose, and any problem starts anew.
         """
-        old, where = self.problem, self._folder
+        old, where, forgets = self.problem, self._folder, None
         if not old and self._values:
             raise ValueError(f"{where} is damaged: its problem is not known. Choose another path.")
         if problem["seed"] is None:
             problem = problem | {"seed": old["seed"] if old else new_seed()}
-        if old:
+        paid_for = any(not part.failure for part in self._all())
+        asked = any(name.startswith(ASKED) for name in self._notes)
+        if old and self._values and problem["function"] and not paid_for and not asked:
+            forgets = "all"
+        elif old:
             n = max(old["n"], problem["n"]) if grows else old["n"]
-            descriptions.check_same(where, old | {"n": n}, problem, reuse or not self._values)
-            problem = problem | {"function": problem["function"] or old["function"]}
-        if not old or descriptions.difference("", old, problem):
+            descriptions.check_same(where, old | {"n": n}, problem, reuse or not paid_for)
+            was, now = old["function"], problem["function"]
+            forgets = "failures" if was and now and descriptions.function_change(was, now) else None
+            problem = problem | {"function": now or was}
+        if not old or forgets or descriptions.difference("", old, problem):
             arrays: dict[str, Array] = {}
             meta = {"kind": "problem", "problem": descriptions.split(problem, arrays)}
             meta |= {"format": _FORMAT, "format_version": folders.VERSIONS[_FORMAT]}
+            meta |= {"forgets": forgets} if forgets else {}
             self._index(self._log.append(meta | {"versions": descriptions.versions()}, arrays))
         return int(problem["seed"])
 
-    def add(self, stage: str, rows: Array, points: Array, values: Array) -> None:
-        """Keep values. NaN marks a point that was skipped. Later rows replace earlier."""
-        meta = {"kind": "values", "stage": stage, "first": int(rows.min()), "last": int(rows.max())}
-        self._index(self._log.append(meta, {"rows": rows, "points": points, "values": values}))
+    def add(
+        self, stage: str, rows: Array, points: Array, values: Array, outputs: Sequence[Output] = ()
+    ) -> None:
+        """Keep values. NaN marks a point that was skipped. Later rows replace earlier.
 
-    def values(self, stage: str, start: int, stop: int) -> Iterator[tuple[Array, Array, Array]]:
-        """The stored (rows, points, values) of a stage, from row `start` up to `stop`."""
-        for record in self._values.get(stage, []):
-            if record.meta["first"] < stop and record.meta["last"] >= start:
-                arrays = self._log.read(record)
-                inside = (arrays["rows"] >= start) & (arrays["rows"] < stop)
-                yield arrays["rows"][inside], arrays["points"][inside], arrays["values"][inside]
+        `outputs` says what the numbers are, for as long as the layout of all runs is not settled.
+        """
+        described, axes = records.split_outputs(outputs)
+        self._add(stage, described, {"rows": rows, "points": points, "values": values} | axes)
+
+    def fail(self, stage: str, rows: Array, points: Array, reason: str, *, skipped: bool) -> None:
+        arrays = {"rows": rows, "points": points, "values": np.full(len(rows), np.nan)}
+        self._add(stage, {"failure": reason, "skipped": skipped}, arrays)
+
+    def _add(self, stage: str, more: dict[str, Any], arrays: dict[str, Array]) -> None:
+        rows = arrays["rows"]
+        meta = {"kind": "values", "stage": stage, "first": int(rows.min()), "last": int(rows.max())}
+        self._index(self._log.append(meta | more, arrays))
+
+    def stored(self, stage: str, start: int = 0, stop: int = limits.BUDGET) -> Iterator[Stored]:
+        """The last word on each row of a stage, from row `start` up to `stop`."""
+        found = self._values.get(stage, [])
+        found = [r for r in found if r.meta["first"] < stop and r.meta["last"] >= start]
+        stop = min(stop, max((record.meta["last"] + 1 for record in found), default=0))
+        seen = np.zeros(max(0, stop - start), bool)
+        for record in reversed(found):
+            arrays = self._log.read(record)
+            rows = arrays["rows"].astype(np.int64)
+            wanted = (rows >= start) & (rows < stop)
+            wanted[wanted] = ~seen[rows[wanted] - start]
+            seen[rows[wanted] - start] = True
+            for part in records.stored(record.meta, arrays, wanted):
+                if not part.failure or record.offset > self._mended:
+                    yield part
+
+    def _stages(self) -> list[str]:
+        """With "round 2" before "round 10". The log's own order depends on timing."""
+
+        def key(stage: str) -> list[str]:
+            return [p.zfill(20) if p.isdigit() else p for p in re.split("([0-9]+)", stage)]
+
+        return sorted(self._values, key=key)
+
+    def _all(self) -> Iterator[Stored]:
+        return (part for stage in self._stages() for part in self.stored(stage))
 
     @property
     def count(self) -> int:
-        """How many values are stored."""
-        records = (record for stage in self._values.values() for record in stage)
-        return sum(record.meta["arrays"]["rows"][1][0] for record in records)
+        """How many points have a value or were skipped."""
+        return sum(len(part.rows) for part in self._all() if not part.failure or part.skipped)
+
+    def runs(self) -> Runs:
+        """Each run once, by stage and row. One that gave other outputs than the rest has failed."""
+        layout = self.layout()
+        parts = [(i, part) for i, stage in enumerate(self._stages()) for part in self.stored(stage)]
+        if not parts:
+            return Runs(np.zeros((0, 0)), np.zeros((0, 0)), [])
+        if len({part.points.shape[1] for _, part in parts}) > 1:
+            raise self._log.unreadable()
+        count = layout.count if layout else max(1, len(self.output_names))
+        checks.fits_in_memory("The runs", sum(len(part.rows) for _, part in parts), count)
+        values, failures = [], []
+        for _, part in parts:
+            odd = layout.difference(part.layout) if layout else "gave other outputs than the rest."
+            failure, k = part.failure or odd or "", len(part.rows)
+            values.append(np.full((k, count), np.nan) if failure else part.values.reshape(k, -1))
+            failures += [failure] * k
+        stages = np.concatenate([np.full(len(part.rows), i) for i, part in parts])
+        order = np.lexsort((np.concatenate([part.rows for _, part in parts]), stages))
+        points = np.concatenate([part.points for _, part in parts])
+        return Runs(points[order], np.concatenate(values)[order], [failures[i] for i in order])
+
+    @property
+    def settled(self) -> Layout | None:
+        """What every run must give, once that has been decided."""
+        if (record := self._notes.get("layout")) is None:
+            return None
+        outputs = records.join_outputs(record.meta, self._log.read(record))
+        return Layout(tuple(record.meta["shape"]), outputs)
+
+    def settle(self, layout: Layout) -> None:
+        if layout != self.settled:
+            described, axes = records.split_outputs(layout.outputs)
+            meta = {"kind": "note", "name": "layout", "shape": list(layout.shape)}
+            self._index(self._log.append(meta | described, axes))
+
+    def layout(self) -> Layout | None:
+        """The settled one, or else that of most of the first runs."""
+        if settled := self.settled:
+            return settled
+        voters = list(islice(self._layouts(), VOTERS))
+        return agreed(voters, self.output_names) if voters else None
+
+    def _layouts(self) -> Iterator[Layout]:
+        for stage in self._stages():
+            good = (part for part in self.stored(stage) if not part.failure)
+            first = [(row, p.layout) for p in good for row in np.sort(p.rows)[:VOTERS].tolist()]
+            yield from (layout for _, layout in sorted(first, key=lambda pair: pair[0]))
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        record = self._notes.get("outputs")
+        return () if record is None else tuple(self._log.read(record)["names"].tolist())
+
+    def name_outputs(self, names: tuple[str, ...]) -> None:
+        if names and names != self.output_names:
+            meta = {"kind": "note", "name": "outputs"}
+            self._index(self._log.append(meta, {"names": np.array(names)}))
+
+    def outputs(self) -> tuple[Output, ...]:
+        """What the columns of `runs().values` are. Empty if they have no names."""
+        names, layout = self.output_names, self.layout()
+        if layout is None:
+            return tuple(map(Output, names))
+        return lay_out(names, layout) if suits(names, layout) else layout.outputs
 
     def remember(self, name: str, decide: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         """What `decide` gave the first time, so that other machines and releases agree."""
@@ -98,6 +225,11 @@ class Checkpoint:
         """The notes whose names start with `prefix`, by the rest of the name, oldest first."""
         found = (item for item in self._notes.items() if item[0].startswith(prefix))
         return {name.removeprefix(prefix): self._log.read(record) for name, record in found}
+
+
+def stored_outputs(path: Path) -> tuple[Output, ...]:
+    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
+        return checkpoint.outputs()
 
 
 def log_file(path: Path) -> Path:

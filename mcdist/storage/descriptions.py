@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
 
 
 def split(description: Any, arrays: dict[str, Array]) -> Any:
@@ -54,15 +55,41 @@ def check_same(where: object, old: dict[str, Any], new: dict[str, Any], reuse: b
     was, now = old["function"], new["function"]
     if found := difference("", old | {"function": None}, new | {"function": None}):
         raise ValueError(f"{where} was made for {found}. Ask for the same, or choose another path.")
-    if was and now and was != now and not reuse:
-        renamed = f"the function {was['name']}, not {now['name']}"
-        what = (
-            renamed if was["name"] != now["name"] else f"other source of the function {now['name']}"
-        )
+    if reuse or not was or not now:
+        return
+    if change := function_change(was, now):
         raise ValueError(
-            f"{where} was made for {what}. If its values still hold, pass reuse=True (--reuse). "
+            f"{where} was made for {change}. If its values still hold, pass reuse=True (--reuse). "
             "Otherwise choose another path."
         )
+    if change := _file_change(was, now, "watched"):
+        warn(
+            f"{where} was made for {change}, which the command names. Unless that is a log, old "
+            "and new runs do not belong together: choose another path, and list it under files."
+        )
+
+
+def function_change(was: dict[str, Any], now: dict[str, Any]) -> str | None:
+    """What the function `was`, where it now differs."""
+    if was["name"] != now["name"]:
+        return f"the function {was['name']}, not {now['name']}"
+    other = was["source"] != now["source"]
+    return _file_change(was, now, "files") or (
+        f"other source of the function {now['name']}" if other else None
+    )
+
+
+def _file_change(was: dict[str, Any], now: dict[str, Any], key: str) -> str | None:
+    """Older stores list no files."""
+    if key not in was or key not in now:
+        return None
+    old, new = dict(was[key]), dict(now[key])
+    changes = [f"other contents of {name}" for name in old if new.get(name, old[name]) != old[name]]
+    if was["source"] != now["source"]:
+        changes += [f"runs with {name}" for name in old if name not in new]
+        changes += [f"runs without {name}" for name in new if name not in old]
+    more = f", and {len(changes) - 3:,} more changes" if len(changes) > 3 else ""
+    return ", ".join(changes[:3]) + more or None
 
 
 def versions() -> dict[str, str]:

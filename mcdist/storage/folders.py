@@ -66,7 +66,7 @@ def kind(path: Path) -> str:
     names = {entry.name for entry in path.iterdir()}
     if names == {CHECKPOINT}:
         inside = {entry.name for entry in path.glob(f"{CHECKPOINT}/*")}
-        return "checkpoint" if inside <= {".zgroup", "values.log"} else "other"
+        return "checkpoint" if inside <= {".zgroup", "values.log", "runs"} else "other"
     return "other" if names else "nothing"
 
 

@@ -48,9 +48,34 @@ class Log:
                 end = start + text + size
                 whole = text and end <= len(data) and zlib.crc32(data[start:end]) == checksum
                 if whole:
-                    records.append(Record(json.loads(data[start : start + text]), start + text))
+                    records.append(
+                        Record(self._meta(data[start : start + text], size), start + text)
+                    )
                 at = data.find(_MARK, end if whole else at + 1)
         return records
+
+    def _meta(self, text: bytes, size: int) -> dict[str, Any]:
+        """A record with a good checksum was written as it is, so a fault in it is no accident."""
+        try:
+            meta: dict[str, Any] = json.loads(text)
+            arrays = [(np.dtype(kind), shape) for kind, shape in meta["arrays"].values()]
+            valid = all(
+                kind.kind in "biufcU"
+                and kind.itemsize
+                and all(type(n) is int and 0 <= n < 2**31 for n in shape)
+                for kind, shape in arrays
+            ) and size == sum(kind.itemsize * math.prod(shape) for kind, shape in arrays)
+        except (ValueError, TypeError, KeyError, AttributeError, SyntaxError, RecursionError):
+            valid = False
+        if not valid:
+            raise self.unreadable()
+        return meta
+
+    def unreadable(self) -> ValueError:
+        return ValueError(
+            f"{self.path} holds a record that this mcdist cannot read, and was left as it is. "
+            "If a later mcdist wrote it, upgrade. Otherwise choose another path."
+        )
 
     def append(self, meta: dict[str, Any], arrays: dict[str, Array]) -> Record:
         meta = meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}

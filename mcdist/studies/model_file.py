@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import os
-import re
-import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from mcdist.approximation import Approximation
 from mcdist.base import checks
 from mcdist.base.outputs import Output
 from mcdist.base.text import read_text
+from mcdist.models.layout import Layout, lay_out
 from mcdist.models.model import Model, skips
-from mcdist.models.program import Program
+from mcdist.models.naming import InputNames
+from mcdist.models.programs.model import KEEP_RUNS, ProgramModel
+from mcdist.models.programs.placeholders import Placeholders
+from mcdist.models.programs.results import Unlabelled
 from mcdist.models.source import NamedFunction
 from mcdist.problem import Problem
 from mcdist.spaces.inputs import Inputs
 from mcdist.studies.distributions import distribution
+from mcdist.studies.programs.program import PROGRAM_KEYS, commands, program
 from mcdist.studies.tables import Table, parse, within, word
 
-_PROGRAM_KEYS = ("command", "template", "output_file", "timeout", "retries")
 _KEYS = (
     "function",
     "vectorized",
@@ -29,7 +31,7 @@ _KEYS = (
     "on_failure",
     "outputs",
     "inputs",
-    *_PROGRAM_KEYS,
+    *PROGRAM_KEYS,
 )
 
 
@@ -40,24 +42,24 @@ class ModelFile:
     seed: int | None
     batch_size: int | None
     outputs: tuple[str, ...]
+    description: str  # the function or the command, on one line. Empty if there is neither.
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
         text = read_text(path)
         with within(path):
             table = Table(parse(text), _KEYS)
-            inputs = {}
-            for name, entry in table.need("inputs", dict).items():
-                with within(f"input {name!r}"):
-                    inputs[name.strip()] = distribution(entry, path.parent)
-            space = Inputs(inputs)
-            outputs = tuple(str(name).strip() for name in table.several("outputs", []))
+            space, formats = _inputs(table.need("inputs", dict), path.parent)
+            outputs = _output_names(table)
             names = [name.strip() for name in table.need("inputs", dict)] + [*outputs]
             for name in (name for name in names if names.count(name) > 1 or not name):
                 raise ValueError(f"The name {name!r} is empty or is used twice. Give each its own.")
             skip = skips(word(table.get("on_failure", str, "raise")))
-            model = _model(table, path.parent, space._names, skip) if runs_here else None
-            return cls(space, model, table.whole("seed", low=0), table.whole("batch_size"), outputs)
+            model = None
+            if runs_here:
+                model = replace(_model(table, path.parent, space, formats, outputs), skip=skip)
+            seed, batch_size = table.whole("seed", low=0), table.whole("batch_size")
+            return cls(space, model, seed, batch_size, outputs, _description(table))
 
     def problem(self, n: float, *, tolerance: float | None = None, skip: bool = False) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
@@ -65,79 +67,68 @@ class ModelFile:
         return Problem.check(model, self.space, n, job="approximate", **options)
 
 
-def named(fit: Approximation, outputs: tuple[str, ...]) -> Approximation:
-    """Give the outputs their names. One name for many numbers them."""
+def named(
+    fit: Approximation, names: tuple[str, ...], stored: tuple[Output, ...] = ()
+) -> Approximation:
+    """Give the outputs their names, and the lengths and axes that a checkpoint has `stored`."""
     count = fit._surrogate.expansion.coefficients.shape[1]
-    if len(outputs) == 1 < count:
-        return replace(fit, _outputs=(Output(outputs[0], count),))
-    if outputs and len(outputs) != count:
-        raise ValueError(
-            f"The model gives {count} outputs, but 'outputs' names {len(outputs)}. "
-            "Correct the list and run again; the values are kept."
-        )
-    return replace(fit, _outputs=tuple(map(Output, outputs)))
+    fits = sum(output.size or 1 for output in stored) == count
+    return replace(fit, _outputs=lay_out(names, Layout((count,), stored if fits else ())))
 
 
-def _model(table: Table, folder: Path, names: tuple[str, ...], skip: bool) -> Model:
+def _inputs(entries: dict[str, Any], folder: Path) -> tuple[Inputs, dict[str, str]]:
+    """The space, and the format of each input that has one."""
+    laws, formats = {}, {}
+    for name, entry in entries.items():
+        with within(f"input {name!r}"):
+            if isinstance(entry, dict):
+                own = {key: value for key, value in entry.items() if word(key) == "format"}
+                if Table(own, ["format"]).get("format", str, ""):
+                    formats[name.strip()] = next(iter(own.values()))  # a blank is a sign's place
+                entry = {key: value for key, value in entry.items() if key not in own}
+            laws[name.strip()] = distribution(entry, folder)
+    return Inputs(laws), formats
+
+
+def _output_names(table: Table) -> tuple[str, ...]:
+    given = table.entries.get("outputs")
+    names = list(given) if isinstance(given, dict) else table.several("outputs", [])
+    if any(isinstance(name, list | dict) for name in names):
+        raise ValueError("outputs must be a list of names, or one table [outputs].")
+    return tuple(str(name).strip() for name in names)
+
+
+def _description(table: Table) -> str:
+    if isinstance(table.entries.get("command"), list) and table.entries["command"]:
+        text = " && ".join(map(" ".join, commands(table)))
+    else:
+        text = str(table.entries.get("function", ""))
+    return " ".join(text.split())
+
+
+def _model(
+    table: Table, folder: Path, space: Inputs, formats: dict[str, str], outputs: tuple[str, ...]
+) -> Model:
     if ("function" in table) == ("command" in table):
         raise ValueError(
             'Give either function = "model.py:f" or command = ["./solver", …]. '
             "For a model that runs elsewhere, use mcdist ask."
         )
+    inputs = InputNames(space._names, space._choices)
     if "command" in table:
-        return Model(_program(table, folder.absolute(), names), vectorized=False, skip=skip)
-    for key in filter(table.__contains__, _PROGRAM_KEYS):
+        if (keep := word(table.get("keep_runs", str, "failed"))) not in KEEP_RUNS:
+            raise ValueError(checks.unknown("keep_runs", keep, KEEP_RUNS))
+        found = program(table, folder.absolute(), space, Placeholders(inputs, formats), outputs)
+        by_name = not isinstance(found.results, Unlabelled)
+        return ProgramModel(found, False, False, inputs, outputs, keep, by_name)
+    for key in [*filter(table.__contains__, PROGRAM_KEYS), *["format" for _ in formats]]:
         raise ValueError(f"The key {key!r} belongs to a command, not to a function. Remove it.")
+    if isinstance(table.entries.get("outputs"), dict):
+        raise ValueError('[outputs] belongs to a command. For a function: outputs = ["a", "b"].')
     name = table.need("function", str)
     if ":" not in name:
         raise ValueError(
             f'function must name a file and a function, as "model.py:f", not {name!r}.'
         )
-    return Model(NamedFunction.find(name, folder), table.get("vectorized", bool, True), skip)
-
-
-def _program(table: Table, folder: Path, names: tuple[str, ...]) -> Program:
-    written = tuple(str(item) for item in table.need("command", list))
-    if not written:
-        raise ValueError('command is empty. Write it as ["./solver", "--load", "{load}"].')
-    files = [
-        folder / str(name).strip().replace("\\", "/") for name in table.several("template", [])
-    ]
-    templates = {file.name.removesuffix(".template"): read_text(file) for file in files}
-    output = table.get("output_file", str, "") or None
-    _check_placeholders(written, list(templates.values()), names)
-    # Each run has a folder of its own, so files beside the model are named by their whole path.
-    own = {*templates, output}
-    beside = {item for item in written if os.path.normpath(item) not in own}
-    # Unlike Path.is_file, this accepts an argument that is too long for a path.
-    beside = {item for item in beside if os.path.isfile(folder / item)}  # noqa: PTH113
-    command = [str(folder / item) if item in beside else item for item in written]
-    if not shutil.which(command[0]) and ("/" in command[0] or Path(command[0]).exists()):
-        raise ValueError(
-            f"The program {written[0]} is missing or cannot be run. "
-            "Check its path, and chmod +x it."
-        )
-    return Program(
-        tuple(command),
-        names,
-        written,
-        templates,
-        output,
-        table.real("timeout"),
-        table.whole("retries", low=0) or 0,
-    )
-
-
-def _check_placeholders(
-    command: tuple[str, ...], templates: list[str], names: tuple[str, ...]
-) -> None:
-    """An input that reaches the program nowhere is most likely misspelt."""
-    text = "\n".join([*command, *templates])
-    strays = [name for name in re.findall(r"\{([^{}\n]+)\}", text) if name not in names]
-    for name in names:
-        if f"{{{name}}}" not in text:
-            hint = f" {checks.unknown('input', strays[0], names)}" if strays else ""
-            raise ValueError(
-                f"The input {name!r} is not used. "
-                f"Put {{{name}}} into the command or a template.{hint}"
-            )
+    vectorized = table.get("vectorized", bool, True)
+    return Model(NamedFunction.find(name, folder), vectorized, inputs=inputs, outputs=outputs)

@@ -51,7 +51,7 @@ def test_a_template_gets_all_digits_and_keeps_other_braces():
 def test_a_failed_run_is_reported_with_its_point_and_standard_error_or_skipped():
     source = "print(a, file=log)\nsys.exit('mesh is inverted') if a > 0.75 else print(a)"
     said = fit(source, status=1, n=24).stderr
-    assert all(part in said for part in ("At x = [0.", "status 1", "mesh is inverted"))
+    assert all(part in said for part in ("At a = 0.", "status 1", "mesh is inverted"))
     assert "Traceback" not in said
     skipped = fit(source, "--skip-failed", n=24)
     good = [line for line in logged() if float(line) <= 0.75]

@@ -1,0 +1,67 @@
+"""A program as a model: try each point, and leave the folders that someone may want."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.models.errors import Failure
+from mcdist.models.model import Keeping, Model, Outcome, Values
+from mcdist.models.programs.errors import ModelChanged, RunFailed
+from mcdist.models.programs.program import Program
+from mcdist.models.programs.workspace import Workspace, workspace
+
+KEEP_RUNS = ("failed", "all", "none")
+
+
+@dataclass(frozen=True)
+class ProgramModel(Model):
+    function: Program
+
+    def as_written(self, x: Array) -> Array:
+        return self.function.placeholders.as_written(x)
+
+    def __call__(self, x: Array, keeping: Keeping | None = None) -> Outcome:
+        outcome, start = Outcome(), time.perf_counter()
+        for row, point in enumerate(x):
+            for left in range(self.function.retries, -1, -1):
+                if self._try(np.array([row]), point, keeping, outcome, last=not left):
+                    break
+            if outcome.failed and (not self.skip or outcome.failed[-1][1].fatal):
+                break
+        outcome.seconds = time.perf_counter() - start
+        return outcome
+
+    def _try(
+        self, rows: Array, point: Array, keeping: Keeping | None, outcome: Outcome, last: bool
+    ) -> bool:
+        """Run once, and say whether the point is dealt with."""
+        with workspace() as work:
+            try:
+                result = self.function.run(point, work)
+            except RunFailed as error:
+                fatal = isinstance(error, ModelChanged)
+                if last or fatal:
+                    reason = str(error) if fatal else f"{error}\n{work.said()}"
+                    folder = self._keep(work, point, keeping)
+                    failure = Failure(point.copy(), reason, folder=folder, fatal=fatal)
+                    outcome.failed.append((rows, failure))
+                return last or fatal
+            good = Values(rows, result.values[None], result.outputs)
+            expected = keeping and keeping.expected
+            # Until it is known what runs should give, any of them may prove to be the odd one.
+            odd = expected.difference(good.layout) if expected else self.function.results.may_vary
+            if odd:
+                good = good._replace(said=work.said())
+            if odd or self.keep_runs == "all":
+                good = good._replace(folder=self._keep(work, point, keeping))
+            outcome.good.append(good)
+            outcome.warnings = result.warnings | outcome.warnings
+            return True
+
+    def _keep(self, work: Workspace, point: Array, keeping: Keeping | None) -> Path | None:
+        if keeping is None or self.keep_runs == "none":
+            return None
+        return work.keep(keeping.folder, self.function.placeholders.texts(point))

@@ -1,0 +1,160 @@
+"""One run of a program: place its files, run its commands, and take its outputs."""
+
+import contextlib
+import os
+import subprocess
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from mcdist.base.arrays import Array
+from mcdist.models.identity import digest
+from mcdist.models.programs import process
+from mcdist.models.programs.errors import ModelChanged, RunFailed
+from mcdist.models.programs.files import Files, file_digest
+from mcdist.models.programs.placeholders import Placeholders
+from mcdist.models.programs.results import Labelled, ReadBy, Result, Unlabelled
+from mcdist.models.programs.workspace import Workspace, workspace
+from mcdist.models.readers.found import quote
+from mcdist.models.readers.stream import first_line_with
+
+_SCRIPTS = {".py", ".sh", ".m", ".jl", ".r", ".pl"}
+
+
+class Template(NamedTuple):
+    source: str  # as the model file names it
+    text: str
+    executable: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`commands` and `templates` hold {name} where an input's value goes."""
+
+    commands: tuple[tuple[str, ...], ...]  # as the user wrote them
+    placeholders: Placeholders
+    results: Unlabelled | Labelled | ReadBy
+    beside: dict[str, Path] = field(default_factory=dict)  # words that name the model's own files
+    templates: dict[str, Template] = field(default_factory=dict)  # by the file to write
+    files: Files = field(default_factory=Files)
+    fail_if: tuple[str, ...] = ()
+    timeout: float | None = None
+    retries: int = 0
+    threads: dict[str, str | None] = field(default_factory=process.thread_limits)
+    _batch_size: ClassVar[int] = 1
+
+    @property
+    def name(self) -> str:
+        return " && ".join(map(" ".join, self.commands))
+
+    @property
+    def _has_logs(self) -> bool:
+        """Whether files beside the model may be written to: so with the simplest model files."""
+        simple = len(self.commands) == 1 and isinstance(self.results, Unlabelled)
+        return simple and not self.files.digests
+
+    @property
+    def watched(self) -> list[str]:
+        """The files beside the model that may be logs, so that a change only brings a warning."""
+        return [word for word, path in self.beside.items() if self._has_logs and not _is_code(path)]
+
+    @property
+    def _identity(self) -> dict[str, Any]:
+        """A key adds to `source` only where it is used, so that stores outlive new keys."""
+        words = [word for command in self.commands for word in command]
+        named = {word: _digest(path) for word, path in self.beside.items()}
+        code = {word: found for word, found in named.items() if _is_code(self.beside[word])}
+        texts = [*words, *self.templates, *(template.text for template in self.templates.values())]
+        texts += [*self.results.identity, *(code.get(word, "") for word in words)]
+        texts += [f"file {name} {found}" for name, found in sorted(self.files.digests.items())]
+        texts += [f"fail_if {text}" for text in self.fail_if]
+        texts += [f"format {name} {form}" for name, form in self.placeholders.formats.items()]
+        files = self.files.digests | {
+            w: found for w, found in named.items() if w not in self.watched
+        }
+        # Empty lines count here, since they do in many input files.
+        files |= {
+            t.source: digest(t.text.rstrip().replace("\n", "\n|")) for t in self.templates.values()
+        }
+        return {
+            "name": self.name,
+            "source": digest(*texts),
+            "files": [list(pair) for pair in sorted(files.items())],
+            "watched": [[word, named[word]] for word in self.watched],
+        }
+
+    def __call__(self, point: Array) -> Array:
+        with workspace() as work:
+            return self.run(point, work).values
+
+    def run(self, point: Array, work: Workspace) -> Result:
+        """Raises RunFailed."""
+        self.files.place(work.folder)
+        for name, template in self.templates.items():
+            path = work.folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(self.placeholders.fill(template.text, point), encoding="utf-8")
+            if template.executable:
+                path.chmod(0o755)
+            if name in self.results.files:
+                os.utime(path, (1e9, 1e9))  # so that a rewrite shows, however quick
+        before = {name: _stamp(work.folder / name) for name in self.results.files}
+        shared = {} if self._has_logs else {w: _stamp(path) for w, path in self.beside.items()}
+        self._execute(point, work)
+        for name, stamp in before.items():
+            if stamp is not None and stamp == _stamp(work.folder / name):
+                raise RunFailed(f"did not write {name}, which was there before it started.")
+        for word in (word for word, stamp in shared.items() if stamp != _stamp(self.beside[word])):
+            raise ModelChanged(
+                f"found that {self.beside[word]} changed while it ran. All runs share that file, "
+                f"since the command names it and it lies beside the model. If the program writes "
+                f"{word}, move that file away, and each run will write its own."
+            )
+        return self.results.collect(work)
+
+    def words(self, point: Array) -> list[list[str]]:
+        """The commands as they are run."""
+        return [
+            [
+                str(self.beside[word])
+                if word in self.beside
+                else self.placeholders.fill(word, point)
+                for word in command
+            ]
+            for command in self.commands
+        ]
+
+    def _execute(self, point: Array, work: Workspace) -> None:
+        deadline = None if self.timeout is None else time.monotonic() + self.timeout
+        for step, words in enumerate(self.words(point)):
+            at = f" in step {step + 1} ({self.commands[step][0]})" * (len(self.commands) > 1)
+            left = None if deadline is None else max(0.0, deadline - time.monotonic())
+            try:
+                status = process.execute(words, work, self.threads, left)
+            except subprocess.TimeoutExpired:
+                raise RunFailed(f"was ended at its time-out of {self.timeout:g} s{at}.") from None
+            for path in (work.stdout, work.stderr) if self.fail_if else ():
+                if (line := first_line_with(path, self.fail_if)) is not None:
+                    raise RunFailed(f"printed {quote(line)}{at}, which fail_if names.")
+            if status < 0:
+                raise RunFailed(f"was ended by signal {-status}{at}.")
+            if status:
+                raise RunFailed(f"exited with status {status}{at}.")
+
+
+def _is_code(path: Path) -> bool:
+    return path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK)
+
+
+def _digest(path: Path) -> str:
+    with contextlib.suppress(OSError):
+        return file_digest(path)
+    return ""
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    with contextlib.suppress(OSError):
+        found = path.stat()
+        return found.st_mtime_ns, found.st_size
+    return None

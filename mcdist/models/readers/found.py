@@ -1,0 +1,40 @@
+"""What every reader gives back, and how it refuses."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, TypeAlias
+
+from mcdist.base.arrays import Array
+
+# What a reader went on in spite of. The key is the kind of doubt, which is told only once.
+Doubts: TypeAlias = dict[str, str]
+
+
+class Unreadable(Exception):
+    """The file does not hold what was asked for. The message says why, as a clause."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """A number or a curve, with the line on which it starts."""
+
+    value: float | Array
+    line: int
+    text: str
+    along: str = ""
+    axis: tuple[float, ...] = ()
+
+
+class Reader(Protocol):
+    def read(self, path: Path, doubts: Doubts) -> Found:
+        """Raises Unreadable."""
+
+
+def quote(text: str) -> str:
+    """A line for a message: short, and with nothing that steers a terminal."""
+    text = text.strip()
+    return repr(text if len(text) <= 200 else f"{text[:130]} … {text[-60:]}")
+
+
+def garbled_line(line: int, text: str, why: str = "is garbled") -> Unreadable:
+    return Unreadable(f"line {line} {why}: {quote(text)}")

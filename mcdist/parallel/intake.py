@@ -1,0 +1,198 @@
+"""Checking each result before it counts, and keeping it: values, failures and warnings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
+from mcdist.models.errors import Failure, ModelError, ShapeError
+from mcdist.models.layout import Layout, agreed, lay_out
+from mcdist.models.model import Keeping, Model, Outcome, Values
+from mcdist.parallel.slots import Slot
+from mcdist.parallel.vote import Arrival, Vote
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.run_folders import RunFolders
+
+_WARNING = "warning "
+_TRANSPOSE = (
+    " f must return (k,) or (k, q) for k points, with the same q each time. "
+    "If it returns (q, k), transpose the result."
+)
+_NO_TWO_ALIKE = (
+    " No two of the first runs give the same outputs. Have the model write its curves at fixed "
+    "places, or reduce each to a number."
+)
+
+
+class Intake:
+    """A run counts if it gives the same outputs as most of the first runs do."""
+
+    def __init__(self, model: Model | None, checkpoint: Checkpoint | None) -> None:
+        self._model, self._checkpoint = model, checkpoint
+        self._skip = model is None or model.skip
+        self.layout = None if checkpoint is None else checkpoint.settled
+        self.failure: Failure | None = None  # the first, in the order of the points
+        self.failed = 0  # points, in this run of the program
+        self.stops = False  # a failure was not skipped
+        self._order = (0, 0, 0)  # of `failure`
+        self._vote, self._waves = Vote([]), 0
+        self._no_two_alike: list[Layout] = []
+        self._warned: set[str] = set()
+        self._folders: RunFolders | None = None
+        if model is not None and checkpoint is not None:
+            self._check_names(model, checkpoint)
+            if model.keep_runs != "none":
+                self._folders = RunFolders(checkpoint.run_folders, model.keep_runs == "all")
+
+    def _check_names(self, model: Model, checkpoint: Checkpoint) -> None:
+        old = checkpoint.output_names
+        if self.layout is not None:
+            if model.finds_by_name:
+                for name in set(old) & set(model.outputs):
+                    if old.index(name) != model.outputs.index(name):
+                        raise ValueError(
+                            f"The stored runs have the outputs {', '.join(old)}, so {name} would "
+                            "get another's values. Keep their order, or choose another path."
+                        )
+            outputs = lay_out(model.outputs, self.layout)
+            if self.layout.outputs:
+                self.layout = replace(self.layout, outputs=outputs)
+                checkpoint.settle(self.layout)
+        checkpoint.name_outputs(model.outputs)
+
+    @property
+    def keeping(self) -> Keeping | None:
+        if self._checkpoint is None:
+            return None
+        expected = None if self._votes_on_names else self.layout
+        return Keeping(self._checkpoint.run_folders.absolute(), expected)
+
+    @property
+    def _votes_on_names(self) -> bool:
+        """Bare numbers from elsewhere fix how many there are, but not yet a curve's axis."""
+        by_name = self._model is not None and self._model.finds_by_name
+        return by_name and self.layout is not None and not self.layout.outputs
+
+    def begin(self, slots: list[Slot]) -> None:
+        """Start a wave with what the checkpoint has."""
+        self._vote, self._waves = Vote(slots), self._waves + 1
+        if self._checkpoint is None:
+            return
+        for kind, note in self._checkpoint.notes(_WARNING).items():
+            self._warn(kind, "".join(note["text"].tolist()))
+        for slot in slots:
+            for part in self._checkpoint.stored(slot.design.name, slot.start, slot.stop):
+                rows = part.rows - slot.start
+                if not part.failure:
+                    values = Values(rows, part.values, part.outputs)
+                    self._take(Arrival(slot, part.points, values, restored=True))
+                elif part.skipped and self._skip:
+                    slot.put(rows, part.points, None)
+                    self._note(slot, rows, Failure(part.points[0], part.failure))
+        self.decide(wait=self._model is not None)
+
+    def receive(self, slot: Slot, rows: Array, x: Array | None, outcome: Outcome) -> None:
+        for part in outcome.good:
+            points = None if x is None else x[part.rows]
+            arrival = Arrival(slot, points, part._replace(rows=rows[part.rows]))
+            if self._is_held(part) or self._fault(part) is None:
+                self._store(arrival)
+            self._take(arrival)
+        for own, failure in outcome.failed:
+            self._fail(slot, rows[own], None if x is None else x[own], failure)
+        for kind, text in outcome.warnings.items():
+            self._warn(kind, text)
+        self.decide(wait=True)
+
+    def decide(self, *, wait: bool) -> None:
+        """Settle the layout, if the runs that decide it are there."""
+        while self._vote.held and (voters := self._vote.voters(wait=wait)):
+            names = () if self._model is None else self._model.outputs
+            if layout := agreed(voters, names):
+                lay_out(names, layout)  # refuses names that do not fit, while little is spent
+                self.layout = layout
+                if self._checkpoint is not None and self._model is not None:
+                    self._checkpoint.settle(layout)
+            else:
+                self._no_two_alike = voters
+            for arrival in self._vote.release():
+                self._take(arrival)
+
+    def end(self) -> None:
+        """Drop the folders of runs that are still held. Their values are in the checkpoint."""
+        if self._folders is not None:
+            for slot, _, part, _ in self._vote.held:
+                self._folders.good(part.folder, slot.design.name, slot.start + part.rows[0])
+
+    def _is_held(self, part: Values) -> bool:
+        if self._no_two_alike:
+            return False
+        return self.layout is None or (
+            self._votes_on_names and bool(part.outputs) and self._fault(part) is None
+        )
+
+    def _fault(self, part: Values) -> str | None:
+        if self._no_two_alike:
+            found = (other.difference(part.layout) for other in self._no_two_alike)
+            return next(filter(None, found), "gave other outputs.") + _NO_TWO_ALIKE
+        return None if self.layout is None else self.layout.difference(part.layout)
+
+    def _store(self, arrival: Arrival) -> None:
+        slot, points, part, _ = arrival
+        if self._checkpoint is not None and points is not None:
+            outputs = part.outputs if self._is_held(part) else ()
+            rows = slot.start + part.rows
+            self._checkpoint.add(slot.design.name, rows, points, part.values, outputs)
+
+    def _take(self, arrival: Arrival) -> None:
+        slot, points, part, restored = arrival
+        if self._is_held(part):
+            self._vote.hold(arrival)
+        elif (fault := self._fault(part)) is None:
+            slot.put(part.rows, points, part.values)
+            if self._folders is not None and not restored:
+                self._folders.good(part.folder, slot.design.name, slot.start + part.rows[0])
+        elif self._model is not None and (self._no_two_alike or not restored):
+            # A stored run that is odd just stays unknown, and so is run again.
+            at = slot.design.points(slot.index)[part.rows] if points is None else points
+            vectorized = self._model.vectorized
+            failure = Failure(
+                at[0],
+                f"{fault}{_TRANSPOSE * vectorized}\n{part.said}".rstrip(),
+                folder=part.folder,
+                fatal=vectorized or bool(self._no_two_alike),
+                kind=ShapeError if vectorized or self._model.inputs is None else ModelError,
+            )
+            self._fail(slot, part.rows, points, failure)
+
+    def _fail(self, slot: Slot, rows: Array, points: Array | None, failure: Failure) -> None:
+        stage, skipped = slot.design.name, self._skip and not failure.fatal
+        if self._checkpoint is not None and points is not None:
+            self._checkpoint.fail(stage, slot.start + rows, points, failure.reason, skipped=skipped)
+        if self._folders is not None:
+            folder = self._folders.failed(failure.folder, stage, slot.start + rows[0])
+            failure = replace(failure, folder=folder)
+        if skipped:
+            slot.put(rows, points, None)
+        self.failed += len(rows)
+        if not skipped and not self.stops:
+            self.stops, self.failure = True, None
+        if skipped != self.stops:
+            self._note(slot, rows, failure)
+
+    def _note(self, slot: Slot, rows: Array, failure: Failure) -> None:
+        """Keep the first failure to show, but rather one that has a folder."""
+        order, old = (self._waves, slot.place, int(rows[0])), self.failure
+        if old is None or (not failure.folder, order) < (not old.folder, self._order):
+            names = self._model and self._model.inputs
+            self.failure = replace(failure, inputs=names.words(failure.point) if names else "")
+            self._order = order
+
+    def _warn(self, kind: str, text: str) -> None:
+        """Once for each kind. It is stored, since it holds whenever the values are used."""
+        if kind not in self._warned:
+            self._warned.add(kind)
+            if self._checkpoint is not None:
+                self._checkpoint.remember(_WARNING + kind, lambda: {"text": np.array([text])})
+            warn(text)

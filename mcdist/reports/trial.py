@@ -1,0 +1,75 @@
+"""What `mcdist check` prints."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+
+from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output, places
+from mcdist.base.text import printable
+from mcdist.models.programs.results import Origin
+from mcdist.studies.trial import Trial, Tried
+
+
+def before(trial: Trial) -> str:
+    """What is about to run, since the run may take long."""
+    laws = trial.file.space._laws
+    lines = ["Inputs, each at its median:"]
+    lines += _aligned((name, text.strip(), laws[name]) for name, text in trial.inputs.items())
+    if program := trial.program:
+        given = [f"{name} (from {t.source})" for name, t in program.templates.items()]
+        given += list(program.files.digests)
+        more = f", and {len(given) - 10:,} more" if len(given) > 10 else ""
+        lines += ["", f"The run's folder gets: {', '.join(given[:10]) or 'no files'}{more}"]
+        lines += [f"Running: {shlex.join(words)}" for words in program.words(trial.point)]
+    else:
+        lines += ["", f"Running: {trial.file.description}"]
+    return "\n".join(map(printable, lines))
+
+
+def after(trial: Trial, tried: Tried) -> str:
+    lines = ["", "Outputs:", *_outputs(tried), ""]
+    lines.append(
+        f"The run took {_duration(tried.seconds)}. "
+        f"At that pace, 100 runs take {_duration(100 * tried.seconds)} on one worker."
+    )
+    lines += [f"Note: {note}" for note in tried.notes]
+    return "\n".join(map(printable, lines))
+
+
+def _outputs(tried: Tried) -> Iterator[str]:
+    for i, (output, columns) in enumerate(places(tried.outputs)):
+        yield f"  {output.name} = {_value(output, tried.values[columns])}"
+        if len(tried.origins) > 1 or i == len(tried.outputs) - 1:
+            origin = tried.origins[min(i, len(tried.origins) - 1)]
+            yield f"      {_origin(origin)}"
+
+
+def _value(output: Output, values: Array) -> str:
+    shown = [f"{value:.12g}" for value in values[[0, 1, 2, -1] if len(values) > 4 else slice(4)]]
+    if output.size is None:
+        return shown[0]
+    if len(values) > 4:
+        shown.insert(3, "…")
+    axis = output.axis
+    along = f" along {output.along}, from {axis[0]:.12g} to {axis[-1]:.12g}" if axis else ""
+    return f"{', '.join(shown)} (a curve of {output.size:,} values{along})"
+
+
+def _origin(origin: Origin) -> str:
+    if not origin.line:
+        return f"from {origin.place}"
+    text = origin.text.expandtabs().strip()
+    return f"from {origin.place}, line {origin.line}: {text[:200]}{' …' * (len(text) > 200)}"
+
+
+def _aligned(rows: Iterable[tuple[str, str, str]]) -> list[str]:
+    cells = [(f"{printable(name)} = {printable(value)}", law) for name, value, law in rows]
+    width = max(len(left) for left, _ in cells)
+    return [f"  {left:<{width}}  {law}" for left, law in cells]
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"

@@ -1,0 +1,114 @@
+"""What a checkpoint's records of runs hold, as typed objects. docs/formats.md has the layout."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcdist.base import limits
+from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output
+from mcdist.models.layout import Layout
+
+
+class Stored(NamedTuple):
+    """Rows that are all good, or that all failed for one reason."""
+
+    rows: Array
+    points: Array
+    values: Array
+    outputs: tuple[Output, ...] = ()
+    failure: str = ""
+    skipped: bool = False  # the run went on without them. Other failures are tried again.
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.values.shape[1:], self.outputs)
+
+
+class Runs(NamedTuple):
+    """`points` (k, d), `values` (k, q) with NaN for a failed run, and why each failed, or ""."""
+
+    points: Array
+    values: Array
+    failures: list[str]
+
+
+def split_outputs(outputs: Sequence[Output]) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The part of a record's JSON, and the arrays, that describe these outputs."""
+    if not outputs:
+        return {}, {}
+    axes = {f"axis_{i}": np.array(output.axis) for i, output in enumerate(outputs) if output.axis}
+    return {"outputs": [{"name": o.name, "size": o.size, "along": o.along} for o in outputs]}, axes
+
+
+def join_outputs(meta: dict[str, Any], arrays: dict[str, Array]) -> tuple[Output, ...]:
+    axes = {name: tuple(array.tolist()) for name, array in arrays.items() if "axis" in name}
+    return tuple(
+        Output(entry["name"], entry["size"], entry["along"], axes.get(f"axis_{i}", ()))
+        for i, entry in enumerate(meta.get("outputs", []))
+    )
+
+
+def stored(meta: dict[str, Any], arrays: dict[str, Array], wanted: Array) -> Iterator[Stored]:
+    """The `wanted` rows of a record of values."""
+    rows, points, values = arrays["rows"], arrays["points"], arrays["values"]
+    failed = ~np.isfinite(values.reshape(len(rows), -1)).all(axis=1)
+    if (part := wanted & ~failed).any():
+        yield Stored(rows[part], points[part], values[part], join_outputs(meta, arrays))
+    if (part := wanted & failed).any():
+        reason, skipped = meta.get("failure") or "gave no value.", meta.get("skipped", True)
+        yield Stored(rows[part], points[part], np.full(part.sum(), np.nan), (), reason, skipped)
+
+
+def is_valid(meta: dict[str, Any]) -> bool:
+    """Whether a record's JSON has what its kind needs."""
+    try:
+        shapes = {name: shape for name, (_, shape) in meta["arrays"].items()}
+        kinds = {name: np.dtype(kind).kind for name, (kind, _) in meta["arrays"].items()}
+        if meta["kind"] == "problem":
+            return _is_problem(meta["problem"]) and meta["format"] == "mcdist-checkpoint"
+        if meta["kind"] == "values":
+            (k,), (points, _), (values, *shape) = (shapes[n] for n in ("rows", "points", "values"))
+            return (
+                0 < k == points == values
+                and kinds["rows"] in "iu"
+                and kinds["points"] in "iuf"
+                and kinds["values"] != "U"
+                and isinstance(meta["stage"], str)
+                and isinstance(meta.get("failure", ""), str)
+                and type(meta["first"]) is type(meta["last"]) is int
+                and _is_layout(shape, meta.get("outputs", []), shapes)
+            )
+        if meta["name"] == "layout":
+            return _is_layout(meta["shape"], meta.get("outputs", []), shapes)
+        if meta["name"] == "outputs":
+            return kinds["names"] == "U" and len(shapes["names"]) == 1
+        return meta["kind"] == "note" and isinstance(meta["name"], str)
+    except (KeyError, TypeError, ValueError):
+        return False
+
+
+def _is_problem(problem: dict[str, Any]) -> bool:
+    function = problem["function"] or {"name": "", "source": ""}
+    return (
+        type(problem["n"]) is type(problem["seed"]) is int
+        and isinstance(function["name"], str)
+        and isinstance(function["source"], str)
+        and all(isinstance(dict(function.get(key, [])), dict) for key in ("files", "watched"))
+        and {"job", "space", "method"} <= problem.keys()
+    )
+
+
+def _is_layout(shape: list[int], outputs: list[dict[str, Any]], arrays: dict[str, Any]) -> bool:
+    sizes = [1 if entry["size"] is None else entry["size"] for entry in outputs]
+    return (
+        isinstance(shape, list)
+        and isinstance(outputs, list)
+        and len(shape) <= 1
+        and all(type(size) is int and 0 < size <= limits.OUTPUTS for size in [*shape, *sizes])
+        and (not outputs or sum(sizes) == math.prod(shape))
+        and all(isinstance(entry[key], str) for entry in outputs for key in ("name", "along"))
+        and all(list(arrays.get(f"axis_{i}", [size])) == [size] for i, size in enumerate(sizes))
+    )
