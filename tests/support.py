@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from scipy import stats
 import mcdist
 from mcdist.cli import main
 from mcdist.spaces import Inputs, Space
+from mcdist.storage.checkpoint import Checkpoint, log_file
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference.json").read_text())
@@ -128,19 +129,39 @@ def wait_for(condition, seconds=120):
         time.sleep(0.02)
 
 
+def _toml(item):
+    if isinstance(item, dict):
+        return f"{{ {', '.join(_toml_lines(item))} }}"
+    return f"[{', '.join(map(_toml, item))}]" if isinstance(item, list) else json.dumps(item)
+
+
+def _toml_lines(table):
+    keys = {key: key if key.isidentifier() else json.dumps(key) for key in table}
+    return [f"{keys[key]} = {_toml(item)}" for key, item in table.items() if item is not None]
+
+
+def write_script(script, inputs="a = { distribution = 'uniform', low = 0, high = 1 }", **keys):
+    """model.toml, for a shell script that gets the input a as $1 and logs it to calls.log."""
+    Path("solver.sh").write_text(f'echo "$1" >> "{Path("calls.log").absolute()}"\n{script}\n')
+    keys = {"command": ["sh", "solver.sh", "{a}"], "seed": 0} | keys
+    Path("model.toml").write_text("\n".join([*_toml_lines(keys), "[inputs]", inputs]))
+
+
+def fit_script(script, *options, n=8, status=0, **keys):
+    write_script(script, **keys)
+    return run("fit", "model.toml", "-n", n, "--out", "fit.zarr", *options, status=status)
+
+
+def stored_runs(path="fit.zarr"):
+    with closing(Checkpoint(log_file(Path(path)), write=False)) as checkpoint:
+        return checkpoint.runs()
+
+
 def write_study(path="study.toml", *, grid=None, **settings):
     settings = {"function": "bspline", "space": "mixed-torus", "seed": 0} | settings
     grid = {"d": [2], "r": [1], "n": [64, 256]} | (grid or {})
 
-    def value(item):
-        if isinstance(item, dict):
-            return f"{{ {', '.join(lines(item))} }}"
-        return f"[{', '.join(map(value, item))}]" if isinstance(item, list) else json.dumps(item)
-
-    def lines(table):
-        return [f"{key} = {value(item)}" for key, item in table.items() if item is not None]
-
-    Path(path).write_text("\n".join([*lines(settings), "[grid]", *lines(grid), ""]))
+    Path(path).write_text("\n".join([*_toml_lines(settings), "[grid]", *_toml_lines(grid), ""]))
     return Path(path)
 
 

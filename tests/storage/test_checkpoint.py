@@ -1,14 +1,22 @@
 import functools
+import json
+import struct
+import zlib
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import Counted, uniform
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import Counted, stored_runs, uniform
 
 import mcdist
 from mcdist.parallel import design
 from mcdist.spaces import MixedCube, MixedTorus
-from mcdist.storage.checkpoint import opened
+from mcdist.base.outputs import Output
+from mcdist.models.layout import Layout
+from mcdist.storage.checkpoint import Checkpoint, opened
 
 pytestmark = pytest.mark.usefixtures("serial")
 SPACE, LOG = MixedCube(2, 2), Path("kept/checkpoint/values.log")
@@ -118,3 +126,85 @@ def test_functions_that_look_alike_are_told_apart(pair):
     mcdist.approximate(pair[0], SPACE, 20, checkpoint="kept")
     with pytest.raises(ValueError, match="reuse=True"):
         mcdist.approximate(pair[1], SPACE, 20, checkpoint="kept")
+
+
+def test_runs_come_once_each_in_the_order_of_stage_and_row():
+    with opened(Path("kept")) as stored:
+        for stage, row, value in [("round 10", 0, 4), ("round 2", 1, 9), ("round 2", 0, 1)]:
+            stored.add(stage, np.array([row]), np.array([[value]], float), np.array([value], float))
+        stored.fail("round 2", np.array([2, 1]), np.array([[3.0], [2.0]]), "hung.", skipped=False)
+        stored.add("round 2", np.array([2]), np.array([[3.0]]), np.array([3.0]))
+        np.testing.assert_equal(
+            tuple(stored.runs()),
+            ([[1], [2], [3], [4]], [[1], [np.nan], [3], [4]], ["", "hung.", "", ""]),
+        )
+
+
+def test_a_failure_that_was_told_is_recorded_and_stays_open():
+    ids, points = mcdist.ask(uniform(2), 8, checkpoint="kept", seed=0)
+    with pytest.raises(mcdist.ModelError):
+        mcdist.tell("kept", ids, np.where(ids == 3, np.nan, points[:, 0]))
+    assert [bool(failure) for failure in stored_runs("kept").failures] == (ids == 3).tolist()
+    assert mcdist.ask(uniform(2), 8, checkpoint="kept").ids.tolist() == [3]
+
+
+def test_too_few_outputs_that_were_told_first_can_be_replaced():
+    ids, points = mcdist.ask(uniform(2), 8, checkpoint="kept", seed=0)
+    mcdist.tell("kept", ids[:1], points[:1, 0])
+    with pytest.raises(ValueError, match="tell them all again with replace=True"):
+        mcdist.tell("kept", ids, points)
+    assert mcdist.tell("kept", ids, points, replace=True).mean.shape == (2,)
+
+
+JUNK = st.sampled_from([None, -1, 0, 3, 2**70, 0.5, "", "x", "|O", "<U1", [], [0], [[]], {}, {"array": 1}])
+
+
+def _places(item):
+    for key in item if isinstance(item, dict) else range(len(item)):
+        yield item, key
+        if isinstance(item[key], dict | list):
+            yield from _places(item[key])
+
+
+def test_a_log_with_any_fault_is_read_or_refused_in_clear_words():
+    problem = {"job": "j", "space": {}, "method": {}, "n": 3, "seed": 0}
+    problem["function"] = {"name": "f", "source": "0", "files": [["mesh", "0"]]}
+    rows, curve = np.arange(2), (Output("T", 2, "t", (0.0, 1.0)),)
+    with opened(Path("kept")) as stored:
+        stored.claim(problem, reuse=False, grows=False)
+        stored.name_outputs(("T",))
+        stored.add("a", rows, np.eye(2), np.eye(2), curve)
+        stored.settle(Layout((2,), curve))
+        stored.fail("b", rows, np.eye(2), "hung.", skipped=True)
+    whole, parts = LOG.read_bytes(), []
+    for record in whole.split(b"MCDL")[1:]:
+        end = 16 + int.from_bytes(record[:4], "little")
+        parts.append((record[16:end], record[end:]))
+
+    @settings(derandomize=True, database=None, deadline=None, max_examples=400)
+    @given(st.data())
+    def check(data):
+        metas = [json.loads(text) for text, _ in parts]
+        holder, key = data.draw(st.sampled_from([p for meta in metas for p in _places(meta)]))
+        holder[key] = data.draw(JUNK)
+        if data.draw(st.booleans()):
+            del holder[key]
+        log = bytearray()
+        for meta, (_, arrays) in zip(metas, parts, strict=True):
+            text = json.dumps(meta).encode()
+            head = struct.pack("<IQI", len(text), len(arrays), zlib.crc32(text + arrays))
+            log += b"MCDL" + head + text + arrays
+        for at in data.draw(st.lists(st.integers(0, len(log) - 1), max_size=2)):
+            log[at] ^= 0x55
+        LOG.write_bytes(log)
+        try:
+            with closing(Checkpoint(LOG)) as stored:
+                runs = stored.runs()
+                assert len(runs.points) == len(runs.values) == len(runs.failures) >= stored.count
+                assert all(isinstance(output.name, str) for output in stored.outputs())
+                stored.claim(problem, reuse=False, grows=True)
+        except ValueError as error:
+            said = str(error)
+            assert said.startswith("kept")
+
+    check()

@@ -62,13 +62,13 @@ class LastBlock:
         for at, text, rest in lines(path):
             new_page = new_page or "\f" in text
             numeric = _NUMERIC_START.match(text)
-            if numeric and (row := _row(text, rest)):
+            if (numeric or rest) and (row := _row(text, rest)):
                 if block is None or text_line is not None:
                     goes_on = block is not None and block.goes_on_with(row, new_page)
                     block = _Block((at, text), text_line, goes_on)
                 block.add((at, text), row)
                 text_line, broken, doubtful, new_page = None, None, None, False
-            elif text.strip(" \t\f\v,;"):
+            elif rest or text.strip().strip(" \t,;"):
                 text_line = at, text
                 if numeric and broken is None and _is_broken(text):
                     broken = text_line

@@ -15,6 +15,7 @@ from mcdist.models.readers.numbers import is_garbled, number
 from mcdist.models.readers.stream import lines
 
 _SEPARATORS = ",;\t|"
+_ROW = re.compile(r"\s*[-+]?\.?[0-9]")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 may be a thousand or one
 
 
@@ -52,8 +53,10 @@ class NamedColumn:
     def _header(self, path: Path) -> tuple[int, list[str], str]:
         """Its line, its names and the separator."""
         wanted, top, spaced = _loose(self.column), "", None
+        has_rows = False  # below the line that is `spaced`
         for line, text, rest in lines(path):
             top = top or text.strip()
+            has_rows = has_rows or (spaced is not None and _ROW.match(text) is not None)
             if rest is not None or wanted.replace('"', "") not in _loose(text).replace('"', ""):
                 continue
             if self.column[0] not in "#%":
@@ -62,8 +65,8 @@ class NamedColumn:
                 if wanted in map(_loose, names := _split(text, separator)):
                     return line, names, separator if len(names) > 1 else ";"
             # Blanks separate only where nothing else does, since a title may hold the name too.
-            if spaced is None and wanted in map(_loose, names := _split(text, " ")):
-                spaced = None if set(text) & set(_SEPARATORS) else (line, names, " ")
+            if not has_rows and wanted in map(_loose, names := _split(text, " ")):
+                spaced = spaced if set(text) & set(_SEPARATORS) else (line, names, " ")
         if spaced:
             return spaced
         names = max((_split(top[:2000], separator) for separator in _SEPARATORS), key=len)

@@ -95,6 +95,7 @@ class _Table:
     def __init__(self, first: _Row, strict: bool) -> None:
         self._first = self._last = first
         self._strict, self._rising = strict, True
+        self._step = 0.0  # the largest so far, in the first column
 
     def takes(self, row: _Row, doubts: Doubts) -> bool:
         if row.above and self._strict:
@@ -102,7 +103,7 @@ class _Table:
         if not row.words or (row.above and not self._is_next_page(row, doubts)):
             return False
         self._rising = self._rising and row.key >= self._last.key
-        self._last = row
+        self._step, self._last = max(self._step, row.key - self._last.key), row
         return True
 
     def _is_next_page(self, row: _Row, doubts: Doubts) -> bool:
@@ -113,7 +114,8 @@ class _Table:
         place = f"line {row.line}, {quote(row.text)}"
         if not repeats:
             same_kind = last is not first and len(row.words) == len(last.words) > 1
-            if same_kind and goes_on and (row.new_page or not row.titled):
+            near = row.key - last.key <= 2 * self._step and not row.titled
+            if same_kind and goes_on and (row.new_page or near):
                 doubts["cut"] = (
                     f"the table ends at the text {quote(gap[0])}, but its rows seem to go on at "
                     f"{place}. Only a page break that repeats the header exactly is passed over"

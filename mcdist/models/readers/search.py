@@ -107,8 +107,7 @@ class Pattern:
     def read(self, path: Path, doubts: Doubts) -> Found:
         pattern = re.compile(self.expression, re.MULTILINE)
         last: tuple[Window, re.Match[str]] | None = None
-        later: tuple[int, str] | None = None
-        lead = _lead(self.expression)
+        later: _Place | None = None
         overlap = 0  # how far the last match reached into this window
         for window in windows(path):
             end = window.start + overlap
@@ -116,13 +115,11 @@ class Pattern:
                 if match.start() >= window.stop and not window.is_last:
                     break
                 last, later, end = (window, match), None, match.end()
-            if lead and (at := window.text.rfind(lead, end, window.stop + len(lead) - 1)) >= 0:
-                rest = window.text[at + len(lead) : at + len(lead) + 500].partition("\n")[0]
-                if math.isnan(_value(rest.lstrip(" \t=:"), ":") or 0):
-                    later = window.line_at(at)
+            later = self._unmatched(window, end) or later
             overlap = max(0, end - window.stop)
-        if later:
-            raise garbled_line(*later)
+        # A pattern may be meant to pass over later numbers, but hardly over a minus sign.
+        if later and (math.isnan(later.value) or (later.value < 0 and self.expression[-1] == ")")):
+            raise garbled_line(later.line, later.text, "starts like the pattern, but does not match")
         if last is None:
             raise Unreadable(f"nothing matches the pattern {self.expression!r}")
         window, match = last
@@ -132,7 +129,22 @@ class Pattern:
             raise garbled_line(line, text, "starts a match that is too long to follow")
         if _is_part(window.text, *match.span(1)):
             raise garbled_line(line, text, f"has a longer number than the group's {match[1]!r}")
+        if later and later.value < 0 <= value:
+            doubts["later"] = (
+                f"line {line}, {quote(text)}, was taken, but not the later line {later.line}, "
+                f"{quote(later.text)}. Check that the pattern allows a minus sign"
+            )
         return Found(value, line, text)
+
+    def _unmatched(self, window: Window, start: int) -> _Place | None:
+        """The last place with the pattern's first words, and a number or a garbled one."""
+        lead, text = _lead(self.expression), window.text
+        at = text.rfind(lead, start, window.stop + len(lead) - 1) if lead else -1
+        if at < 0 or (at and self.expression[0] == "^" and text[at - 1] != "\n"):
+            return None
+        rest = text[at + len(lead) : at + len(lead) + 500].partition("\n")[0]
+        value = _value(rest.lstrip(" \t=:"), ":")
+        return None if value is None else _Place(*window.line_at(at), value)
 
 
 def _lead(expression: str) -> str:

@@ -1,0 +1,142 @@
+"""Real solvers, with no wrapper."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import run, stored_runs
+
+import mcdist
+from mcdist.storage.checkpoint import stored_outputs
+
+
+def needs(program, package):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"needs {program} ({package})")
+
+
+needs_ngspice, needs_ccx = needs("ngspice", "ngspice"), needs("ccx", "calculix-ccx")
+
+
+def edit(name, old, new):
+    assert old in Path(name).read_text()
+    Path(name).write_text(Path(name).read_text().replace(old, new))
+
+
+def fit(name, n, *options, status=0):
+    return run("fit", f"{name}.toml", "-n", n, "--out", "fit.zarr", *options, status=status)
+
+
+@needs_ccx
+def test_the_plate_has_its_figures_and_an_edited_mesh_is_refused():
+    run("example", "plate")
+    assert not fit("plate", 40).stderr
+    found = mcdist.load("fit.zarr")
+    np.testing.assert_allclose(found.mean[:2], [-5.953, 106.59], rtol=2e-4)
+    np.testing.assert_allclose(np.sqrt(found.variance[:2]), [1.085, 4.11], rtol=2e-3)
+    edit("mesh.inp", "103, 200.0", "103, 201.0")
+    assert "other contents of mesh.inp" in fit("plate", 50, status=2).stderr
+
+
+@needs_ccx
+def test_a_misspelt_material_shows_what_calculix_said():
+    run("example", "plate")
+    edit("plate.inp.template", "MATERIAL=STEEL", "MATERIAL=STEL")
+    said = fit("plate", 8, status=1).stderr
+    assert all(part in said for part in ("nonexistent material", "At F = ", "rho = ", "--skip-failed"))
+    folder = Path(said.partition("folder is kept: ")[2].partition("\n")[0])
+    assert "MATERIAL=STEL" in (folder / "plate.inp").read_text()
+    edit("plate.inp.template", "MATERIAL=STEL", "MATERIAL=STEEL")
+    fit("plate", 8)
+
+
+def filter_figures(x):
+    """The peak in dB and the band's edges, from the transfer function of the two stages."""
+    f = np.geomspace(300, 3000, 20001)
+    s, h = 2j * np.pi * f, 1
+    opamp = 1 / (1 / 2e5 + 1j * f / x[10])
+    for (r1, r2, r3), (c1, c2) in ((x[0:3], x[6:8]), (x[3:6], x[8:10])):
+        middle = -(1 / opamp + (1 + 1 / opamp) / (r3 * s * c1))  # its voltage, for an output of 1
+        h = h / r1 / (middle * (1 / r1 + 1 / r2 + s * (c1 + c2)) + s * c1 / opamp - s * c2)
+    db = 20 * np.log10(abs(h))
+    return db.max(), *f[db >= db.max() - 3][[0, -1]]
+
+
+@needs_ngspice
+def test_the_filter_follows_its_transfer_function():
+    run("example", "filter")
+    fit("filter", 60)
+    runs = stored_runs()
+    np.testing.assert_allclose(runs.values, list(map(filter_figures, runs.points)), rtol=3e-3)
+    truth = np.mean(list(map(filter_figures, mcdist.load("fit.zarr").space.sample(300, seed=0))), 0)
+    np.testing.assert_allclose(mcdist.load("fit.zarr").mean, truth, rtol=0.025)
+
+
+@needs_ngspice
+def test_runs_in_which_a_measurement_fails_are_named_and_can_be_skipped():
+    run("example", "filter")
+    edit("filter.cir.template", "ac dec 400 300 3k", "ac lin 400 700 1130")
+    said = fit("filter", 48, status=1).stderr
+    assert all(part in said for part in ("gave no fhi", "fall=last failed!", "At R1 = "))
+    fit("filter", 48, "--skip-failed")
+    runs = stored_runs()
+    beyond = [filter_figures(point)[2] > 1130 for point in runs.points]
+    assert ["gave no fhi" in failure for failure in runs.failures] == beyond
+    assert mcdist.load("fit.zarr").failed == sum(beyond) > 0
+
+
+@needs_ngspice
+def test_a_table_over_two_pages_is_101_values_along_frequency():
+    circuit = "* rc\nV1 in 0 ac 1\nR1 in out {R}\nC1 out 0 1u\n.ac lin 101 10 1010\n"
+    Path("rc.cir").write_text(f"{circuit}.print ac vm(out)\n.end\n")
+    model = """command = ["ngspice", "-b", "rc.cir"]
+    template = "rc.cir"
+    [inputs]
+    R = { distribution = "uniform", low = 900, high = 1100 }
+    """
+    Path("rc.toml").write_text(model)
+    assert "only the last page of a table" in run("check", "rc.toml").stderr
+    Path("rc.toml").write_text(f"{model}[outputs]\nv = {{ after = 'Index', column = 3, along = 2 }}")
+    assert not fit("rc", 16).stderr
+    (curve,), f = stored_outputs(Path("fit.zarr")), np.arange(10, 1011, 10)
+    assert (curve.size, curve.along, curve.axis) == (101, "frequency", tuple(f))
+    truth = abs(1 / (1 + 2j * np.pi * f * 1e-3))
+    np.testing.assert_allclose(mcdist.load("fit.zarr")([[1000]])[0], truth, rtol=1e-4)
+
+
+FORTRAN = """
+program beam
+  double precision :: a
+  character(40) :: word
+  call get_command_argument(1, word)
+  read (word, *) a
+  write (*, '(I4)') 400
+  write (*, '(A, F6.2)') ' stress =', 1.0
+  write (*, '(A, F6.2)') ' stress =', 1250 * a
+  write (*, '(A, ES16.8)') ' tiny =', a * 1d-104
+  write (*, '(A)') ' forces'
+  write (*, '(I2, 2ES13.6)') 1, -a, -2 * a
+  write (*, '(A)') ' results'
+  write (*, '(F9.6, F6.2)') a, 1250 * a
+end program
+"""
+FOUND = """[outputs]
+stress = { label = "stress" }
+tiny = { label = "tiny" }
+force = { after = "forces", column = 3, row = 1 }
+"""
+
+
+@needs("gfortran", "gfortran")
+@pytest.mark.parametrize(("outputs", "slopes"), [(FOUND, [1250, 1e-104, -2]), ("", [1, 1250])])
+def test_a_fortran_program_fails_just_where_a_field_overflows(outputs, slopes):
+    Path("beam.f90").write_text(FORTRAN)
+    subprocess.run(["gfortran", "beam.f90", "-o", "beam"], check=True)
+    inputs = "[inputs]\na = { distribution = 'uniform', low = 0.1, high = 1 }"
+    Path("beam.toml").write_text(f"command = ['./beam', '{{a}}']\nseed = 0\n{inputs}\n{outputs}")
+    assert "******'" in fit("beam", 24, status=1).stderr
+    fit("beam", 24, "--skip-failed")
+    runs = stored_runs()
+    truth = np.where(runs.points < 0.8, runs.points * slopes, np.nan)
+    np.testing.assert_allclose(runs.values, truth, rtol=1e-4)
