@@ -118,7 +118,9 @@ def _model(
     if "command" in table:
         if (keep := word(table.get("keep_runs", str, "failed"))) not in KEEP_RUNS:
             raise ValueError(checks.unknown("keep_runs", keep, KEEP_RUNS))
-        found = program(table, folder.absolute(), space, Placeholders(inputs, formats), outputs)
+        ranges = dict(zip(space._names, map(tuple, space._supports.T.tolist()), strict=True))
+        placeholders = Placeholders(inputs, formats, ranges)
+        found = program(table, folder.absolute(), space, placeholders, outputs)
         by_name = not isinstance(found.results, Unlabelled)
         return ProgramModel(found, False, False, inputs, outputs, keep, by_name)
     for key in [*filter(table.__contains__, PROGRAM_KEYS), *["format" for _ in formats]]:

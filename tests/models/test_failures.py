@@ -59,7 +59,12 @@ def test_a_failure_shows_what_was_printed_and_leaves_its_folder_through_rewrites
     assert [bool(failure) for failure in runs.failures] == failed.tolist()
     np.testing.assert_array_equal(runs.values, np.where(failed[:, None], np.nan, runs.points))
     assert len(kept()) == failed.sum()
-    assert {path.name for path in folder.iterdir()} == {"mesh", "inputs.txt", "stdout.txt", "stderr.txt"}
+    assert {path.name for path in folder.iterdir()} == {
+        "mesh",
+        "inputs.txt",
+        "stdout.txt",
+        "stderr.txt",
+    }
     with warnings.catch_warnings(action="error"):
         for consolidated in (None, False):
             assert "coefficients" in xarray.open_zarr("fit.zarr", consolidated=consolidated)
@@ -67,7 +72,7 @@ def test_a_failure_shows_what_was_printed_and_leaves_its_folder_through_rewrites
 
 @pytest.mark.parametrize(("keep", "count"), [("failed", 20), ("all", 48), ("none", 0)])
 def test_keep_runs_says_how_many_folders_stay(keep, count):
-    script = f'awk "BEGIN {{ exit !($1 > 0.4) }}" && exit 1; echo $1'
+    script = 'awk "BEGIN { exit !($1 > 0.4) }" && exit 1; echo $1'
     for _ in range(2):
         fit_script(script, "--skip-failed", n=48, keep_runs=keep)
         assert len(kept()) == count
@@ -134,8 +139,8 @@ def test_the_order_of_arrival_does_not_decide_which_runs_are_odd(monkeypatch):
         return fit.coefficients, *stored_runs(path)
 
     def short_first(self, function, backlog):
-        done = [(item, function(item)) for item in iter(backlog.take, None)]
-        return sorted(done[::-1], key=lambda pair: pair[1][0][0].good[0].values.size)
+        done = [(item, function(item)) for item in iter(backlog.take, None)][::-1]
+        return sorted(done, key=lambda pair: pair[1][0][0].good[0].values.size)
 
     in_order = outcome("a")
     monkeypatch.setattr(Executor, "each", short_first)

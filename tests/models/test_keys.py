@@ -27,7 +27,11 @@ def test_an_unformatted_value_fits_in_20_characters_with_its_sign():
         assert len(spell(-abs(value))) <= 20
         assert float(spell(value)) == pytest.approx(value, rel=1e-12)
         assert float(spell(rounded(value))) == rounded(value)
-    assert [spell(x) for x in (3.0, 0.1, 0.30000000000000004)] == ["3", "0.1", "0.30000000000000004"]
+    assert [spell(x) for x in (3.0, 0.1, 0.30000000000000004)] == [
+        "3",
+        "0.1",
+        "0.30000000000000004",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -54,6 +58,27 @@ def test_the_fit_uses_the_point_as_it_was_written(law, width):
 )
 def test_a_format_that_loses_the_input_is_refused(entry, message):
     assert message in refused(inputs=f"a = {{ distribution = {entry} }}")
+
+
+@pytest.mark.parametrize(
+    ("value", "limits", "written"),
+    [
+        (1e-9, (0, np.inf), 0.01),
+        (0.0049, (0.004, 1), 0.01),
+        (0.9951, (0, 0.996), 0.99),
+        (0.001, (0, 1), 0),
+        (0, (0, np.inf), 0),
+    ],
+)
+def test_rounding_never_takes_an_input_out_of_its_range(value, limits, written):
+    assert rounded(value, ".2f", limits) == written
+
+
+def test_a_lognormal_input_is_never_written_as_zero():
+    entry = "a = { distribution = 'lognormal', mu = 0, sigma = 1.5, format = '.2f' }"
+    fit_script("echo $1", inputs=entry, n=150)
+    assert min(map(float, logged())) == 0.01
+    assert mcdist.load("fit.zarr").mean == pytest.approx(np.exp(1.5**2 / 2), rel=0.01)
 
 
 def test_a_format_that_leaves_few_values_brings_a_warning():
@@ -210,7 +235,12 @@ def test_outputs_of_every_kind_stand_side_by_side():
     fit_script(script, outputs=outputs)
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, np.arange(1, 8))
     curves = Output("u", 2), Output("h", 2, "t", (0.5, 1.5))
-    assert stored_outputs(Path("fit.zarr")) == (Output("T"), Output("mass"), *curves, Output("cost"))
+    assert stored_outputs(Path("fit.zarr")) == (
+        Output("T"),
+        Output("mass"),
+        *curves,
+        Output("cost"),
+    )
     swapped = {"mass": outputs["mass"]} | outputs
     assert "--reuse" in fit_script(script, outputs=swapped, status=2).stderr
     assert "Keep their order" in fit_script(script, "--reuse", outputs=swapped, status=2).stderr
@@ -222,7 +252,10 @@ def test_a_function_reads_the_folder_in_a_worker():
         "    a = float((folder / 'stdout.txt').read_text().strip('<>\\n'))\n"
         "    return {'curve': [a, 2 * a], 'top': len((folder / 'made').read_text())}"
     )
-    script, keys = 'echo "<$1>"; echo abc > made', {"read": "post.py:f", "outputs": ["top", "curve"]}
+    script, keys = (
+        'echo "<$1>"; echo abc > made',
+        {"read": "post.py:f", "outputs": ["top", "curve"]},
+    )
     fit_script(script, "--workers", 1, n=16, **keys)
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, [4, 0.5, 1])
     Path("post.py").write_text("def f(folder): return 1 / 0")

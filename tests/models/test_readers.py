@@ -66,14 +66,26 @@ def test_fortrans_forms_are_read(line, value):
 
 @pytest.mark.parametrize(
     "line",
-    ["NA", "NaN", "-nan(ind)", "1.#QNAN", "1.0 ******", "1.0******", "1.000012.0000", "1.0E+", "1e999"],
+    [
+        "NA",
+        "NaN",
+        "-nan(ind)",
+        "1.#QNAN",
+        "1.0 ******",
+        "1.0******",
+        "1.000012.0000",
+        "1.0E+",
+        "1e999",
+    ],
 )
 @pytest.mark.parametrize("text", ["400\n{}", "400\nresult\n{}\nbye", "1\n{}\n3"])
 def test_a_garbled_result_is_refused_and_quoted(text, line):
     assert repr(line) in refusal(LastBlock(), text.format(line))
 
 
-@pytest.mark.parametrize("line", ["******", "*" * 60, "stress = 812", "812 MPa", "None", "2026-01-15"])
+@pytest.mark.parametrize(
+    "line", ["******", "*" * 60, "stress = 812", "812 MPa", "None", "2026-01-15"]
+)
 def test_a_line_that_may_be_a_result_or_a_banner_is_quoted_in_a_warning(line):
     assert read(LastBlock(), f"400\n{line}\n", doubt=repr(line)) == 400
 
@@ -104,8 +116,28 @@ def test_a_label_gives_the_last_number_that_follows_it(text, value):
 
 @pytest.mark.parametrize(
     "last",
-    "******|NA|NaN|-Infinity|failed||1,5|1,234.5|1.5k|1.0E+|1.2.3|12:30|1/2|1.5 E+03|3 x 10^5|"
-    "0x1F|1+2j|1e999|- 5|1.0***".split("|"),
+    [
+        "******",
+        "NA",
+        "NaN",
+        "-Infinity",
+        "failed",
+        "",
+        "1,5",
+        "1,234.5",
+        "1.5k",
+        "1.0E+",
+        "1.2.3",
+        "12:30",
+        "1/2",
+        "1.5 E+03",
+        "3 x 10^5",
+        "0x1F",
+        "1+2j",
+        "1e999",
+        "- 5",
+        "1.0***",
+    ],
 )
 def test_a_label_never_falls_back_from_a_garbled_place(last):
     assert f"line 2 has no plain, finite number after the label: 'flo = {last}".strip() in refusal(
@@ -229,7 +261,12 @@ def test_a_table_that_may_go_on_comes_with_a_warning():
 )
 def test_a_csv_column_is_found_by_its_name_with_its_axis(text):
     result, doubts = found(Curve(NamedColumn("mass", "t")), text)
-    assert (result.value.tolist(), result.along, result.axis, doubts) == ([1.5, 2.5], "t", (0, 1), "")
+    assert (result.value.tolist(), result.along, result.axis, doubts) == (
+        [1.5, 2.5],
+        "t",
+        (0, 1),
+        "",
+    )
 
 
 @pytest.mark.parametrize(
@@ -273,7 +310,10 @@ def test_a_json_key_gives_a_number_or_a_list(indent):
         ('{"cost": 1}\n{"cost": 2}', "not valid JSON"),
         ('{"cost": [[1]]}', "neither a number"),
         ('{"cost": []}', "is empty"),
-        *((f'{{"cost": {bad}}}', "no finite number") for bad in ("null", "true", "NaN", "[1, null]")),
+        *(
+            (f'{{"cost": {bad}}}', "no finite number")
+            for bad in ("null", "true", "NaN", "[1, null]")
+        ),
     ],
 )
 def test_json_that_has_no_plain_number_there_is_refused(text, message):
@@ -307,8 +347,55 @@ READERS = [
     Curve(Key("T")),
     Curve(Key("T", "x")),
 ]
-SCRAPS = [*'T x = : , ; | " \\ { } [ ] # * ** - + . e D 0 1 2.5 1e999 -104 NaN NA é ٣'.split()]
-SCRAPS += ["\n", "\n", " ", " ", "\t", "\r", "\f", "\0", "\x1b[2J", "T = ", '{"T":', "T,x\n", "1 2\n"]
+SCRAPS = [
+    *[
+        "T",
+        "x",
+        "=",
+        ":",
+        ",",
+        ";",
+        "|",
+        '"',
+        "\\",
+        "{",
+        "}",
+        "[",
+        "]",
+        "#",
+        "*",
+        "**",
+        "-",
+        "+",
+        ".",
+        "e",
+        "D",
+        "0",
+        "1",
+        "2.5",
+        "1e999",
+        "-104",
+        "NaN",
+        "NA",
+        "é",
+        "٣",
+    ]
+]
+SCRAPS += [
+    "\n",
+    "\n",
+    " ",
+    " ",
+    "\t",
+    "\r",
+    "\f",
+    "\0",
+    "\x1b[2J",
+    "T = ",
+    '{"T":',
+    "T,x\n",
+    "1 2\n",
+]
 
 
 @QUICK
@@ -346,7 +433,8 @@ import re, sys
 from pathlib import Path
 from mcdist.models.readers import block, curves, delimited, keyed, printed, search, stream
 reader = eval(sys.argv[1])
-print(reader.read(Path("log"), {}).value, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(reader.read(Path("log"), {}).value)
+print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 """
 
 

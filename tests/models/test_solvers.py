@@ -44,7 +44,9 @@ def test_a_misspelt_material_shows_what_calculix_said():
     run("example", "plate")
     edit("plate.inp.template", "MATERIAL=STEEL", "MATERIAL=STEL")
     said = fit("plate", 8, status=1).stderr
-    assert all(part in said for part in ("nonexistent material", "At F = ", "rho = ", "--skip-failed"))
+    assert all(
+        part in said for part in ("nonexistent material", "At F = ", "rho = ", "--skip-failed")
+    )
     folder = Path(said.partition("folder is kept: ")[2].partition("\n")[0])
     assert "MATERIAL=STEL" in (folder / "plate.inp").read_text()
     edit("plate.inp.template", "MATERIAL=STEL", "MATERIAL=STEEL")
@@ -97,7 +99,9 @@ def test_a_table_over_two_pages_is_101_values_along_frequency():
     """
     Path("rc.toml").write_text(model)
     assert "only the last page of a table" in run("check", "rc.toml").stderr
-    Path("rc.toml").write_text(f"{model}[outputs]\nv = {{ after = 'Index', column = 3, along = 2 }}")
+    Path("rc.toml").write_text(
+        f"{model}[outputs]\nv = {{ after = 'Index', column = 3, along = 2 }}"
+    )
     assert not fit("rc", 16).stderr
     (curve,), f = stored_outputs(Path("fit.zarr")), np.arange(10, 1011, 10)
     assert (curve.size, curve.along, curve.axis) == (101, "frequency", tuple(f))
@@ -118,7 +122,7 @@ program beam
   write (*, '(A)') ' forces'
   write (*, '(I2, 2ES13.6)') 1, -a, -2 * a
   write (*, '(A)') ' results'
-  write (*, '(F9.6, F6.2)') a, 1250 * a
+  write (*, '(F9.6, 1X, F6.2)') a, 1250 * a
 end program
 """
 FOUND = """[outputs]

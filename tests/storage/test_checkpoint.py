@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from support import Counted, stored_runs, uniform
 
 import mcdist
-from mcdist.parallel import design
-from mcdist.spaces import MixedCube, MixedTorus
 from mcdist.base.outputs import Output
 from mcdist.models.layout import Layout
+from mcdist.parallel import design
+from mcdist.spaces import MixedCube, MixedTorus
 from mcdist.storage.checkpoint import Checkpoint, opened
 
 pytestmark = pytest.mark.usefixtures("serial")
@@ -156,7 +156,9 @@ def test_too_few_outputs_that_were_told_first_can_be_replaced():
     assert mcdist.tell("kept", ids, points, replace=True).mean.shape == (2,)
 
 
-JUNK = st.sampled_from([None, -1, 0, 3, 2**70, 0.5, "", "x", "|O", "<U1", [], [0], [[]], {}, {"array": 1}])
+JUNK = st.sampled_from(
+    [None, -1, 0, 3, 2**70, 0.5, "", "x", "|O", "<U1", [], [0], [[]], {}, {"array": 1}]
+)
 
 
 def _places(item):

@@ -11,6 +11,7 @@ from mcdist.base.arrays import Array
 from mcdist.models.naming import InputNames, all_digits
 
 WIDTH = 20  # CalculiX, Abaqus and others read no more of a number, and do not say so
+_ANY = -math.inf, math.inf
 _FORMAT = re.compile(r"(?:[ ]?[<>^])?[-+ ]?#?0?[0-9]{0,3}(?:(?:\.[0-9]{1,2})?[eEfFgG]?|d)")
 _CHOICE_FORMAT = re.compile(r"(?:[ ]?[<>^])?(?:[1-9][0-9]{0,2})?s?")
 
@@ -35,9 +36,18 @@ def spell(value: float, form: str = "") -> str:
     return text
 
 
-def rounded(value: float, form: str = "") -> float:
-    """The value that a program reads."""
-    return float(spell(value, form)) if math.isfinite(value) else value
+def rounded(value: float, form: str = "", limits: tuple[float, float] = _ANY) -> float:
+    """The value that a program reads: the nearest that the format can write within the limits."""
+    if not math.isfinite(value):
+        return value
+    low, high = limits
+    written = nearest = float(spell(value, form))
+    # The end of a half-line is out as well: a lognormal input is never 0, and has no basis there.
+    ends = limits if math.isinf(high - low) and nearest != value else ()
+    step = value - nearest
+    while (written in ends or not low <= written <= high) and step and low < value + step < high:
+        written, step = float(spell(value + step, form)), 2 * step
+    return written if low <= written <= high else nearest
 
 
 @dataclass(frozen=True)
@@ -46,14 +56,18 @@ class Placeholders:
 
     inputs: InputNames
     formats: Mapping[str, str] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def as_written(self, x: Array) -> Array:
         written = x.copy()
         for column, name in enumerate(self.inputs.names):
             if name not in self.inputs.choices:
-                form = self.formats.get(name, "")
-                written[:, column] = [rounded(value, form) for value in x[:, column].tolist()]
+                written[:, column] = self.rounded(name, x[:, column])
         return written
+
+    def rounded(self, name: str, values: Array) -> Array:
+        form, limits = self.formats.get(name, ""), self.ranges.get(name, _ANY)
+        return np.array([rounded(value, form, limits) for value in values.tolist()])
 
     def texts(self, point: Array) -> dict[str, str]:
         found = self.inputs.shown(point)

@@ -119,7 +119,9 @@ class Pattern:
             overlap = max(0, end - window.stop)
         # A pattern may be meant to pass over later numbers, but hardly over a minus sign.
         if later and (math.isnan(later.value) or (later.value < 0 and self.expression[-1] == ")")):
-            raise garbled_line(later.line, later.text, "starts like the pattern, but does not match")
+            raise garbled_line(
+                later.line, later.text, "starts like the pattern, but does not match"
+            )
         if last is None:
             raise Unreadable(f"nothing matches the pattern {self.expression!r}")
         window, match = last

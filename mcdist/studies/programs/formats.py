@@ -8,7 +8,7 @@ import numpy as np
 from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.warn import warn
-from mcdist.models.programs.placeholders import Placeholders, check_format, rounded, spell
+from mcdist.models.programs.placeholders import Placeholders, check_format, spell
 from mcdist.spaces.inputs import Inputs
 from mcdist.studies.tables import within
 
@@ -22,11 +22,11 @@ def check_formats(placeholders: Placeholders, space: Inputs) -> None:
         with within(f"input {name!r}"):
             check_format(form, name in placeholders.inputs.choices)
             if name not in placeholders.inputs.choices:
-                _check_digits(name, form, x[:, placeholders.inputs.names.index(name)])
+                drawn = x[:, placeholders.inputs.names.index(name)]
+                _check_digits(name, form, drawn, placeholders.rounded(name, drawn))
 
 
-def _check_digits(name: str, form: str, drawn: Array) -> None:
-    written = np.array([rounded(value, form) for value in drawn.tolist()])
+def _check_digits(name: str, form: str, drawn: Array, written: Array) -> None:
     fix = 'Give it more digits, as in format = ".8e".'
     if len(np.unique(drawn)) < 0.9 * len(drawn) and np.allclose(written, drawn, 1e-12, 0):
         return  # a constant, or one of few values, which the format keeps
@@ -36,19 +36,19 @@ def _check_digits(name: str, form: str, drawn: Array) -> None:
             f"format = {form!r} writes its value {value:.15g} as {spell(value, form)}. {fix}"
         )
     values, counts = np.unique(written, return_counts=True)
+    usual = spell(values[counts.argmax()], form).strip()
     if counts.max() > 0.9 * len(drawn):
-        always = spell(values[counts.argmax()], form).strip()
         raise ValueError(
-            f"format = {form!r} writes it as {always} in nearly every run, so it would no longer "
+            f"format = {form!r} writes it as {usual} in nearly every run, so it would no longer "
             f"vary. {fix}"
         )
-    if (written == 0).any() and (drawn > 0).all() and np.mean(written == 0) > 0.05:
-        warn(f"format = {form!r} writes {name} as 0 in {np.mean(written == 0):.0%} of runs. {fix}")
-    elif len(values) < _FEW:
+    if len(values) < _FEW:
         warn(
             f"format = {form!r} leaves {name} only about {len(values)} values. The runs cannot "
             f"show what lies between them, and neither can the error estimate. {fix}"
         )
+    elif (share := counts.max() / len(drawn)) > 0.2:
+        warn(f"format = {form!r} writes {name} as {usual} in {share:.0%} of runs. {fix}")
 
 
 def check_placeholders(texts: Iterable[str], space: Inputs) -> None:
