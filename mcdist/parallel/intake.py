@@ -46,15 +46,15 @@ class Intake:
                 self._folders = RunFolders(checkpoint.run_folders, model.keep_runs == "all")
 
     def _check_names(self, model: Model, checkpoint: Checkpoint) -> None:
-        old = checkpoint.output_names
         if self.layout is not None:
-            if model.finds_by_name:
-                for name in set(old) & set(model.outputs):
-                    if old.index(name) != model.outputs.index(name):
-                        raise ValueError(
-                            f"The stored runs have the outputs {', '.join(old)}, so {name} would "
-                            "get another's values. Keep their order, or choose another path."
-                        )
+            old, new = tuple(output.name for output in checkpoint.outputs()), model.outputs
+            moved = any(old.index(name) != new.index(name) for name in set(old) & set(new))
+            resized = new and self.layout.outputs and len(new) != len(self.layout.outputs)
+            if model.finds_by_name and (moved or resized):
+                raise ValueError(
+                    f"The stored runs have the outputs {', '.join(old)}, not {', '.join(new)}. "
+                    "Keep their order and number, or choose another path."
+                )
             outputs = lay_out(model.outputs, self.layout)
             if self.layout.outputs:
                 self.layout = replace(self.layout, outputs=outputs)

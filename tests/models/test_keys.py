@@ -243,7 +243,8 @@ def test_outputs_of_every_kind_stand_side_by_side():
     )
     swapped = {"mass": outputs["mass"]} | outputs
     assert "--reuse" in fit_script(script, outputs=swapped, status=2).stderr
-    assert "Keep their order" in fit_script(script, "--reuse", outputs=swapped, status=2).stderr
+    for other in (swapped, {"T": outputs["T"]}):
+        assert "Keep their order" in fit_script(script, "--reuse", outputs=other, status=2).stderr
 
 
 def test_a_function_reads_the_folder_in_a_worker():

@@ -251,6 +251,7 @@ def test_a_table_that_may_go_on_comes_with_a_warning():
     "text",
     [
         "t,mass\n0,1.5\n1,2.5\n",
+        't,note,mass\n0,"two\n9,""lines"",9",1.5\n1,3" pipe,2.5\n',
         '\ufeff"t", "Mass"\r\n0, "1.5"\r\n\r\n1, 2.5\r\n',
         "The mass of it\nt;mass;\ns;kg;\n0;1,5;\n1;2,5;\n",
         "# t\tmass\n# a remark\n0\t1.5\n1\t0.25D+01\n",

@@ -90,6 +90,14 @@ class Program:
 
     def run(self, point: Array, work: Workspace) -> Result:
         """Raises RunFailed."""
+        try:
+            self._prepare(point, work)
+            self._execute_and_watch(point, work)
+            return self.results.collect(work)
+        except OSError as error:
+            raise RunFailed(f"could not use its folder: {error}.") from None
+
+    def _prepare(self, point: Array, work: Workspace) -> None:
         self.files.place(work.folder)
         for name, template in self.templates.items():
             path = work.folder / name
@@ -99,6 +107,9 @@ class Program:
                 path.chmod(0o755)
             if name in self.results.files:
                 os.utime(path, (1e9, 1e9))  # so that a rewrite shows, however quick
+
+    def _execute_and_watch(self, point: Array, work: Workspace) -> None:
+        """The results must be this run's own, and the files that all runs share must stay."""
         before = {name: _stamp(work.folder / name) for name in self.results.files}
         shared = {} if self._has_logs else {w: _stamp(path) for w, path in self.beside.items()}
         self._execute(point, work)
@@ -111,7 +122,6 @@ class Program:
                 f"since the command names it and it lies beside the model. If the program writes "
                 f"{word}, move that file away, and each run will write its own."
             )
-        return self.results.collect(work)
 
     def words(self, point: Array) -> list[list[str]]:
         """The commands as they are run."""

@@ -13,7 +13,8 @@ from mcdist.base.text import printable
 from mcdist.models.readers.stream import windows
 
 UNCLAIMED = ".new-"  # starts the name of a kept folder until the run is known by its row
-_COMPLAINT = re.compile(r"error|fatal|fail", re.IGNORECASE)
+_WORDS = "error", "fatal", "fail"
+_COMPLAINT = re.compile("|".join(_WORDS), re.IGNORECASE)
 _COMPLAINTS, _LAST_LINES = 3, 8
 
 
@@ -71,7 +72,8 @@ def _excerpt(path: Path) -> str:
     complaints: dict[int, str] = {}
     last: deque[tuple[int, str]] = deque(maxlen=_LAST_LINES)
     for window in windows(path):
-        at = window.start
+        lowered = window.text.lower()  # far quicker than the expression, on a long and good log
+        at = window.start if any(word in lowered for word in _WORDS) else len(window.text)
         while len(complaints) < _COMPLAINTS and (match := _COMPLAINT.search(window.text, at)):
             number, text = window.line_at(match.start())
             complaints.setdefault(number, text)

@@ -12,7 +12,7 @@ from mcdist.base import checks
 from mcdist.models.readers.curves import Cell
 from mcdist.models.readers.found import Doubts, Unreadable, garbled_line, quote
 from mcdist.models.readers.numbers import is_garbled, number
-from mcdist.models.readers.stream import lines
+from mcdist.models.readers.stream import PIECE, lines
 
 _SEPARATORS = ",;\t|"
 _ROW = re.compile(r"\s*[-+]?\.?[0-9]")
@@ -31,9 +31,7 @@ class NamedColumn:
         column = _index(names, self.column)
         axis = None if self.along is None else _index(names, self.along)
         marks, count, first = _DecimalMarks(separator), 0, True
-        for line, text, rest in islice(lines(path), start, None):
-            if rest is not None:
-                raise garbled_line(line, text, "is too long for a row")
+        for line, text in _rows(path, start, separator):
             words = _split(text, separator)
             if not any(words) or _is_comment(text, words, len(names)):
                 continue
@@ -95,6 +93,21 @@ class _DecimalMarks:
         points, commas = (self._sure.get(mark) or self._unsure.get(mark) for mark in ".,")
         if commas and (points or "," not in self._sure):
             raise garbled_line(*commas, "has a comma that may or may not be a decimal comma")
+
+
+def _rows(path: Path, start: int, separator: str) -> Iterator[tuple[int, str]]:
+    """The lines after line `start`. A cell in quotes may go on over several."""
+    opened = re.compile(rf'(?:^|{re.escape(separator)}) *"[^"]*$')
+    first, row = 0, ""
+    for line, text, rest in islice(lines(path), start, None):
+        first, row = (first, f"{row} {text}") if row else (line, text)
+        if rest is not None or len(row) > PIECE:
+            raise garbled_line(first, row, "is too long for a row")
+        if row.count('"') % 2 == 0 or not opened.search(row.replace('""', "")):
+            yield first, row
+            row = ""
+    if row:
+        raise garbled_line(first, row, "opens a quote that never closes")
 
 
 def _split(text: str, separator: str) -> list[str]:

@@ -44,7 +44,7 @@ def results(table: Table, folder: Path, names: tuple[str, ...]) -> Unlabelled | 
         return ReadBy(NamedFunction.find(name, folder), names)
     if isinstance(entries, dict):
         return _labelled(entries, file and paths.inside("output_file", file))
-    if file and paths.leaves_folder(file):
+    if file and paths.leaves_folder(paths.plain("output_file", file)):
         warn(
             f"output_file = {file!r} lies outside a run's own folder. Runs that go on at once "
             "may read each other's results there. Have the program write into its working folder."
