@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,22 +12,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcdist import analysis, saving
+from mcdist import analysis, saving, trust
 from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.display import Summarised, numbers, per_output
 from mcdist.base.outputs import Output, labels
 from mcdist.base.warn import warn
-from mcdist.methods.adaptive import fit_data
+from mcdist.given import Given, from_pair
 from mcdist.methods.method import Surrogate
-from mcdist.models.model import check_values
+from mcdist.runs import NOT_KEPT, Runs, runs_at
 from mcdist.spaces.factors import Fourier
 from mcdist.spaces.space import Space, check_space
+from mcdist.storage.checkpoint import log_file
 
 if TYPE_CHECKING:
     import xarray
 
     from mcdist.storage.groups import Variables
+
+GIVEN = "given data"  # stands for the method where nothing was run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +39,8 @@ class Approximation(Summarised):
 
     Call it on points (k, d) to get values (k,) or (k, q). `evaluations` counts the values of f,
     and `failed` those of them that were skipped. `seed` gives the run again. Figures such as
-    `mean` are numbers, or have shape (q,) for q outputs. It can be pickled.
+    `mean` are numbers, or have shape (q,) for q outputs. A pickle carries it between processes
+    of one release; to keep it, `save` it.
 
     >>> space = mcdist.spaces.MixedCube(d=2, r=2)
     >>> fit = mcdist.approximate(lambda x: x[:, 0] + x[:, 1], space, n=2000, seed=0)
@@ -53,12 +57,18 @@ class Approximation(Summarised):
     _method: str
     _outputs: tuple[Output, ...] = ()  # where a model file or a table named them
 
+    _runs: Runs | Path | None = None  # a path leads to the checkpoint that has them
+    _findings: trust.Findings = field(default_factory=trust.Findings)
+    _model: str = ""  # what was fitted, in words
+
     @classmethod
     def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike) -> Approximation:
         """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
 
-        The terms are chosen as by `Adaptive`. The error estimate holds if the points follow the
-        space's measure. Raises ValueError for wrong shapes or for numbers that are not finite.
+        The runs may lie in any design. Where they do not follow the space's measure, a warning says
+        what they cannot show, and the error estimate counts that. In tables such as DataFrames,
+        columns go by their names, and runs with empty cells are left out with a warning. Raises
+        ValueError for wrong shapes, or for plain arrays with numbers that are not finite.
 
         >>> x = np.random.default_rng(0).random((40, 2))
         >>> from scipy.stats import uniform
@@ -66,13 +76,57 @@ class Approximation(Summarised):
         >>> round(mcdist.Approximation.from_data(space, x, x[:, 0] * x[:, 1]).mean, 9)
         0.25
         """
-        points = check_space(space)._check_points(x)
-        values = check_values(y, len(points))
-        bad = ~np.isfinite(np.column_stack([points, values])).all(axis=1)
-        if bad.any():
+        given = from_pair(check_space(space), x, y)
+        bad = ~np.isfinite(np.column_stack([given.runs.points, given.runs.values])).all(axis=1)
+        if bad.any() and not any(hasattr(table, "keys") for table in (x, y)):
             raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
-        surrogate = fit_data(space, points, values.reshape(len(points), -1))
-        return cls(space, len(points), 0, None, surrogate, values.ndim == 1, "given data")
+        return cls._of_given(space, given.screened(space))._announced()
+
+    @classmethod
+    def _of_given(cls, space: Space, given: Given) -> Approximation:
+        from mcdist.methods.given.fitting import fit_given
+
+        surrogate = fit_given(space, *given.usable)
+        return cls(space, 0, 0, None, surrogate, given.scalar, GIVEN)._after(given)._examined(given)
+
+    def _after(self, given: Given) -> Approximation:
+        """The same, with the given runs counted in."""
+        runs = given.runs.then(self._runs if isinstance(self._runs, Runs) else None)
+        return replace(
+            self,
+            evaluations=self.evaluations + len(given.runs.points),
+            failed=self.failed + int(np.sum(~given.runs.good)),
+            _runs=runs,
+            _outputs=given.outputs,
+        )
+
+    def _examined(self, given: Given | None = None) -> Approximation:
+        """The same, with the findings that take a look at the runs."""
+        runs = self._runs if isinstance(self._runs, Runs) else None
+
+        def name_run(row: int) -> str:
+            return given.name_row(row) if given and runs and row < runs.given else f"run {row}"
+
+        wild, notes = trust.examine(self.space, self._surrogate, runs, self._layout, name_run)
+        return replace(self, _findings=trust.Findings(wild, (given.notes if given else ()) + notes))
+
+    @cached_property
+    def _verdict(self) -> str:
+        runs = self._runs if isinstance(self._runs, Runs) else None
+        count, each = self.evaluations - self.failed, tuple(map(Output, self._output_labels))
+        return trust.verdict(
+            self.space, self._surrogate, runs, count, self._outputs or each, self._findings
+        )
+
+    @property
+    def _cautions(self) -> list[str]:
+        """What the user must read before any figure."""
+        return [*filter(None, [self._verdict]), *self._findings.wild, *self._findings.notes]
+
+    def _announced(self) -> Approximation:
+        if self._cautions:
+            warn("\n".join(self._cautions))
+        return self
 
     def __call__(self, x: ArrayLike) -> Array:
         """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.
@@ -109,6 +163,20 @@ class Approximation(Summarised):
     def error_estimate(self) -> Any:
         """The estimated absolute L2 error, from the values that the run had anyway."""
         return per_output(self._surrogate.error, self._scalar)
+
+    @property
+    def runs(self) -> xarray.Dataset:
+        """Every run along `run`: a variable for each input and output, and why it had a `failure`.
+
+        Outputs without names are `y`. Raises ValueError after a sharded method without a
+        checkpoint, which keeps no values.
+        """
+        return self._all_runs().dataset(self.space, self._layout)
+
+    def _all_runs(self) -> Runs:
+        if self._runs is None:
+            raise ValueError(NOT_KEPT)
+        return runs_at(self._runs) if isinstance(self._runs, Path) else self._runs
 
     def sobol(self, pairs: bool = False) -> xarray.Dataset:
         """The shares of the variance: `first_order` and `total_order` along `input`.
@@ -182,11 +250,27 @@ class Approximation(Summarised):
         fits.write(Path(path), *self._encode())
 
     def _encode(self) -> tuple[Variables, dict[str, Any]]:
-        variables, attributes = saving.encode(
-            self.space, self._surrogate, self._scalar, tuple(labels(self._outputs))
-        )
-        run = {"evaluations": self.evaluations, "failed": self.failed, "seed": self.seed}
-        return variables, attributes | run | {"method": self._method}
+        variables, attributes = saving.encode(self.space, self._surrogate, self._scalar)
+        variables |= saving.encode_outputs(self._outputs)
+        if isinstance(self._runs, Runs):
+            variables |= saving.encode_runs(self._runs, self._scalar)
+        return variables, attributes | {
+            "evaluations": self.evaluations,
+            "failed": self.failed,
+            "seed": self.seed,
+            "method": self._method,
+            "model": self._model,
+            "outputs": saving.describe_outputs(self._outputs),
+            "verdict": self._verdict,
+            "wild": list(self._findings.wild),
+            "notes": list(self._findings.notes),
+        }
+
+    @property
+    def _layout(self) -> tuple[Output, ...]:
+        """The outputs, also where they have no names."""
+        count = self._surrogate.expansion.coefficients.shape[1]
+        return self._outputs or (Output("y", None if self._scalar else count),)
 
     @property
     def _output_names(self) -> list[Any]:
@@ -195,13 +279,13 @@ class Approximation(Summarised):
     @property
     def _output_labels(self) -> list[str]:
         """Headings for tables, also where the outputs have no names."""
-        unnamed = ["y"] if self._scalar else [f"y{i + 1}" for i in range(len(self._output_names))]
-        return labels(self._outputs) or unnamed
+        return labels(self._layout)
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
+        given = self._runs.given if isinstance(self._runs, Runs) and self._method != GIVEN else 0
         rows = {
-            "evaluations": f"{self.evaluations:,}{skipped}",
+            "evaluations": f"{self.evaluations:,}{f' ({given:,} given)' * bool(given)}{skipped}",
             "terms": f"{len(self.coefficients):,}",
             "mean": numbers(self.mean),
             "standard deviation": numbers(np.sqrt(self.variance)),
@@ -224,13 +308,29 @@ def load(
     >>> mcdist.load("line.zarr").evaluations
     50
     """
+    return read_fit(Path(path), space, cell)._announced()
+
+
+def read_fit(
+    path: Path, space: Space | None = None, cell: Mapping[str, Any] | None = None
+) -> Approximation:
+    """As `load`, for callers that show the fit's cautions themselves."""
     from mcdist.storage import fits
 
-    variables, stored = fits.read(Path(path), cell)
+    variables, stored = fits.read(path, cell)
     found, surrogate = saving.decode(
         variables, stored, None if space is None else check_space(space)
     )
     scalar = variables["coefficients"][1].ndim == 1
-    outputs = tuple(map(Output, variables["output"][1].tolist())) if "output" in variables else ()
-    run = stored["evaluations"], stored["failed"], stored["seed"]
-    return Approximation(found, *run, surrogate, scalar, stored["method"], outputs)
+    runs = saving.decode_runs(variables) or (path.absolute() if log_file(path).is_file() else None)
+    return Approximation(
+        found,
+        *(stored["evaluations"], stored["failed"], stored["seed"]),
+        surrogate,
+        scalar,
+        stored["method"],
+        saving.decode_outputs(variables, stored),
+        runs,
+        trust.Findings(tuple(stored.get("wild", ())), tuple(stored.get("notes", ()))),
+        stored.get("model", ""),
+    )

@@ -77,7 +77,9 @@ def tell(
     with asked_at(Path(checkpoint)) as stored:
         problem = stored_problem(stored, space)
         Ledger(stored, problem.space.d).enter(numbers, told, skip=skip, replace=replace)
-        return fit_so_far(problem, stored)
+        fit = fit_so_far(problem, stored)
+        # Until the last value is in, a poor fit is no news.
+        return fit if len(Ledger(stored, problem.space.d).open_ids) else fit._announced()
 
 
 def asked_at(path: Path) -> AbstractContextManager[Checkpoint]:
@@ -94,7 +96,8 @@ def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Proble
 
 def _replay(problem: Problem, checkpoint: Checkpoint) -> Approximation:
     problem = problem.settled(checkpoint, reuse=False)
-    return cast(Approximation, problem.solve(problem.start(Executor(), checkpoint)))
+    run = problem.start(Executor(), checkpoint)
+    return problem.completed(cast(Approximation, problem.solve(run)), checkpoint)
 
 
 def fit_so_far(problem: Problem, checkpoint: Checkpoint) -> Approximation:

@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 from mcdist.approximation import Approximation
+from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.progress import showing
 from mcdist.base.warn import warn
+from mcdist.earlier import read_given
 from mcdist.integral import Integral
 from mcdist.methods.method import Method
 from mcdist.models.model import Model
 from mcdist.parallel.choice import executor_for
 from mcdist.problem import Problem
-from mcdist.spaces.space import Space
+from mcdist.spaces.space import Space, check_space
 from mcdist.storage.checkpoint import opened
+from mcdist.trust import heavy_tails
 
 
 def approximate(
@@ -34,6 +37,7 @@ def approximate(
     batch_size: int | None = None,
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
+    data: Any = None,
 ) -> Approximation:
     """Learn f from at most n of its values.
 
@@ -53,8 +57,11 @@ def approximate(
     batch_size : the most points in one task, and so the most that a kill loses on one thread.
     on_failure : "skip" goes on without points at which f raises or is not finite, and warns.
     progress : show a bar. None shows one for long work on a terminal or in a notebook.
+    data : runs to start from, in any design: a pair (x, y), an earlier fit, a table with inputs
+        and outputs, or the path of a fit or a CSV file. n then counts the new runs, and may be 0.
 
-    Raises ValueError or TypeError for a bad argument, and `ModelError` if f fails.
+    Raises ValueError or TypeError for a bad argument, and `ModelError` if f fails. Warns if the
+    surrogate cannot be trusted.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(10, 0.1), "b": stats.uniform(0, 2)})
@@ -62,13 +69,18 @@ def approximate(
     >>> round(fit.mean, 9)
     10.0
     """
-    options = {"method": method, "seed": seed, "tolerance": tolerance, "batch_size": batch_size}
+    options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
+    given = None if data is None else read_given(data, check_space(space))
+    if given is not None and checks.whole("n", n, low=0) == 0:
+        return Approximation._of_given(space, given)._announced()
+    model = Model.check(f, vectorized, on_failure)
     problem = Problem.check(
-        Model.check(f, vectorized, on_failure), space, n, job="approximate", **options
+        model, space, n, job="approximate", given=given, method=method, **options
     )
-    return cast(
-        Approximation, carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
+    fit: Approximation = carry_out(
+        problem, lambda: nullcontext(client), checkpoint, reuse, progress
     )
+    return fit._announced()
 
 
 def integrate(
@@ -89,17 +101,17 @@ def integrate(
 ) -> Integral:
     """The mean of f under the space's probability measure, from at most n values.
 
-    Arguments and errors are those of `approximate`. An approximation method means the control
-    variate built on it; the rules "direct", "sobol" and "frolov" also work alone. `tolerance`
-    applies to the standard error.
+    Arguments and errors are those of `approximate`, but for `data`. An approximation method means
+    the control variate built on it; the rules "direct", "sobol" and "frolov" also work alone.
+    `tolerance` applies to the standard error.
 
     >>> space = mcdist.spaces.MixedCube(d=2, r=2)
     >>> round(mcdist.integrate(lambda x: x[:, 0] * x[:, 1], space, n=2000, seed=0).value, 4)
     0.25
     """
-    options = {"method": method, "seed": seed, "tolerance": tolerance, "batch_size": batch_size}
+    options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
     problem = Problem.check(
-        Model.check(f, vectorized, on_failure), space, n, job="integrate", **options
+        Model.check(f, vectorized, on_failure), space, n, job="integrate", method=method, **options
     )
     return cast(
         Integral, carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
@@ -123,11 +135,15 @@ def carry_out(
         bar = stack.enter_context(showing(progress, problem.n, "values"))
         run = problem.start(executor, checkpoint, bar)
         result = problem.solve(run)
-    if result.failed:
-        failure = run.evaluator.failure
+        if isinstance(result, Approximation):
+            result = problem.completed(result, checkpoint)
+        elif heavy := getattr(problem.space, "_heavy", ()):
+            warn(heavy_tails(heavy))
+    if (tally := run.evaluator).failed:
+        failure = tally.failure
         example = "" if failure is None else f" {failure.words()}"
         warn(
-            f"f failed at {result.failed:,} of {result.evaluations:,} points. They were skipped, "
+            f"f failed at {tally.failed:,} of {tally.evaluations:,} points. They were skipped, "
             f"which can bias the result.{example}"
         )
     return result

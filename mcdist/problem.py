@@ -11,6 +11,7 @@ from mcdist.approximation import Approximation
 from mcdist.base import checks, limits
 from mcdist.base.display import per_output
 from mcdist.base.progress import Progress
+from mcdist.given import Given, stored_given
 from mcdist.integral import Integral
 from mcdist.methods import catalogue
 from mcdist.methods.method import Approximator, Integrator, Method
@@ -20,6 +21,7 @@ from mcdist.parallel.blas import one_thread
 from mcdist.parallel.evaluation import Evaluator, default_batch
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
+from mcdist.runs import Runs, keep_given, runs_in
 from mcdist.spaces.space import Space, check_space
 from mcdist.storage.checkpoint import Checkpoint, new_seed
 
@@ -35,6 +37,7 @@ class Problem:
     seed: int | None
     tolerance: float | None = None
     batch_size: int | None = None
+    given: Given | None = None
 
     @classmethod
     def check(
@@ -48,10 +51,16 @@ class Problem:
         seed: object = None,
         tolerance: object = None,
         batch_size: object = None,
+        given: Given | None = None,
     ) -> Problem:
         space = check_space(space)
         budget = checks.whole("n", n, high=limits.BUDGET)
-        chosen = catalogue.choose(method, space, job)
+        chosen = catalogue.choose("adaptive" if given and method is None else method, space, job)
+        if given and not (isinstance(chosen, Approximator) and chosen._grows):
+            raise ValueError(
+                f"The method {chosen._name!r} needs points of its own, and cannot start from "
+                "given runs. Use method='adaptive', or leave out data."
+            )
         catalogue.check_budget(chosen, space, budget)
         return cls(
             model,
@@ -61,6 +70,7 @@ class Problem:
             None if seed is None else checks.whole("seed", seed, low=0),
             None if tolerance is None else checks.real("tolerance", tolerance),
             None if batch_size is None else checks.whole("batch_size", batch_size),
+            given,
         )
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
@@ -68,7 +78,11 @@ class Problem:
         if checkpoint is None:
             return self if self.seed is not None else replace(self, seed=new_seed())
         grows = isinstance(self.method, Approximator) and self.method._grows
-        return replace(self, seed=checkpoint.claim(self._describe(), reuse=reuse, grows=grows))
+        given = self.given or stored_given(checkpoint)
+        seed = checkpoint.claim(self._describe(), reuse=reuse, grows=grows)
+        if given is not None:
+            keep_given(checkpoint, given.runs)
+        return replace(self, seed=seed, given=given)
 
     def start(
         self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None
@@ -76,7 +90,25 @@ class Problem:
         """The run of a settled problem."""
         batch = self.batch_size or default_batch(self.model, self.n, checkpoint is not None)
         evaluator = Evaluator(self.model, executor, batch, checkpoint, progress or Progress())
-        return Run(evaluator, cast(int, self.seed), self.space.d)
+        return Run(
+            evaluator,
+            cast(int, self.seed),
+            self.space.d,
+            None if self.given is None else self.given.usable,
+        )
+
+    def completed(self, fit: Approximation, checkpoint: Checkpoint | None) -> Approximation:
+        """The fit with what the checkpoint knows of its runs and outputs, and with its findings."""
+        if checkpoint is not None:
+            outputs = checkpoint.outputs() or fit._outputs
+            if sum(output.size or 1 for output in outputs) == len(fit._surrogate.error):
+                if self.given is not None:
+                    self.given.check_outputs(outputs)
+                fit = replace(fit, _outputs=outputs)
+            fit = replace(
+                fit, _runs=runs_in(checkpoint) if fit._runs else checkpoint.folder.absolute()
+            )
+        return fit._examined(self.given)
 
     def _describe(self) -> dict[str, Any]:
         return {
@@ -116,6 +148,8 @@ class Problem:
                     break
         scalar, counts = not tally.shape, (tally.evaluations, tally.failed, run.seed)
         if isinstance(method, Approximator):
-            return Approximation(self.space, *counts, surrogate, scalar, method._label)
+            runs = None if surrogate.drawn is None else Runs.of(*surrogate.drawn)
+            fit = Approximation(self.space, *counts, surrogate, scalar, method._label, _runs=runs)
+            return fit if self.given is None else fit._after(self.given)
         value, error = per_output(mean.value, scalar), per_output(error, scalar)
         return Integral(value, error, *counts, mean.freedom, mean.terms, method._label)

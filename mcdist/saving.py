@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output, labels, places
 from mcdist.methods.method import Surrogate, Validation
+from mcdist.runs import Runs
 from mcdist.spaces import catalogue
 from mcdist.spaces.product_span import ProductSpan, with_legendre
 from mcdist.spaces.space import Space
@@ -20,9 +23,7 @@ if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
 
 
-def encode(
-    space: Space, surrogate: Surrogate, scalar: bool, outputs: tuple[str, ...]
-) -> tuple[Variables, dict[str, Any]]:
+def encode(space: Space, surrogate: Surrogate, scalar: bool) -> tuple[Variables, dict[str, Any]]:
     span = surrogate.expansion.span
     per_output = {
         "coefficients": (("term",), surrogate.expansion.coefficients),
@@ -37,8 +38,6 @@ def encode(
     }
     variables["term_axes"] = ("term", "factor"), span.terms.axes
     variables["term_degrees"] = ("term", "factor"), span.terms.degrees
-    if outputs:
-        variables["output"] = ("output",), np.array(outputs, object)
     probes = space._measure(8, np.random.default_rng(0))
     variables["probe_points"] = ("probe", "input"), probes
     variables["probe_values"] = ("probe", "probed_term"), _probe(span, probes)
@@ -84,6 +83,57 @@ def decode(
     return space, Surrogate(
         Expansion(span, coefficients), arrays["error_estimate"].ravel(), validation
     )
+
+
+def describe_outputs(outputs: tuple[Output, ...]) -> str:
+    return json.dumps([{"name": o.name, "size": o.size, "along": o.along} for o in outputs])
+
+
+def encode_outputs(outputs: tuple[Output, ...]) -> Variables:
+    variables: Variables = {}
+    if outputs:
+        variables["output"] = ("output",), np.array(labels(outputs), object)
+    if any(output.axis for output in outputs):
+        places = [output.axis or [np.nan] * (output.size or 1) for output in outputs]
+        variables["position"] = ("output",), np.concatenate(places)
+    return variables
+
+
+def decode_outputs(variables: Variables, stored: dict[str, Any]) -> tuple[Output, ...]:
+    if "outputs" not in stored:
+        return _numbered(variables["output"][1].tolist()) if "output" in variables else ()
+    outputs = [Output(**entry) for entry in json.loads(stored["outputs"])]
+    if "position" not in variables:
+        return tuple(outputs)
+    axes = (variables["position"][1][columns] for _, columns in places(outputs))
+    return tuple(
+        output if np.isnan(axis[0]) else replace(output, axis=tuple(axis.tolist()))
+        for output, axis in zip(outputs, axes, strict=True)
+    )
+
+
+def _numbered(names: list[str]) -> tuple[Output, ...]:
+    """Format 1 has only a label for each column. Many that count up from T1 were one curve."""
+    curve = (Output(names[0][:-1], len(names)),)
+    return curve if len(names) > 4 and labels(curve) == names else tuple(map(Output, names))
+
+
+def encode_runs(runs: Runs, scalar: bool) -> Variables:
+    return {
+        "run_points": (("run", "input"), runs.points),
+        "run_values": (("run",), runs.values[:, 0]) if scalar else (("run", "output"), runs.values),
+        "run_failure": (("run",), runs.failures),
+        "run_given": (("run",), np.arange(len(runs.points)) < runs.given),
+    }
+
+
+def decode_runs(variables: Variables) -> Runs | None:
+    if "run_points" not in variables:
+        return None
+    x, y, failures, given = (
+        variables[f"run_{name}"][1] for name in ("points", "values", "failure", "given")
+    )
+    return Runs(x, y.reshape(len(x), -1), failures, int(given.sum()))
 
 
 def _probe(span: Span, x: Array) -> Array:

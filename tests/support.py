@@ -1,11 +1,13 @@
 """What several test files share. Truths here are written out plainly, apart from the package."""
 
+import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -34,6 +36,27 @@ needs_root = pytest.mark.skipif(
 
 def uniform(d):
     return Inputs({f"x{i + 1}": stats.uniform() for i in range(d)})
+
+
+def box(names, low=-1, high=1):
+    return Inputs(dict.fromkeys(names, stats.uniform(low, high - low)))
+
+
+def grid(levels, d):
+    return np.array([*itertools.product(np.linspace(-1, 1, levels), repeat=d)])
+
+
+def error_of(fit, f):
+    x = fit.space.sample(20_000, seed=99)
+    return rms(fit(x) - f(x))
+
+
+def cautioned(call, *arguments, **options):
+    """The result, and the text of its warnings to the user."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        result = call(*arguments, **options)
+    return result, "\n".join(str(warning.message) for warning in caught)
 
 
 def exact_error(squares, levels):

@@ -26,7 +26,7 @@ PUBLIC = {
 }
 RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batch_size on_failure"
 ARGUMENTS = {
-    "approximate": f"{RUN} progress",
+    "approximate": f"{RUN} progress data",
     "integrate": f"{RUN} progress",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
@@ -38,7 +38,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations failed fourier from_data indices "
-    "mean quantile save seed sobol space to_xarray variance",
+    "mean quantile runs save seed sobol space to_xarray variance",
     "Integral": "evaluations failed interval seed standard_error value",
     "Plan": "bound evaluations levels lower_bound method n space worst_case_error",
 }
@@ -47,7 +47,8 @@ FLAGS = {
     "sweep": f"study --out --reuse {WHERE}",
     "plan": "--space -d -r -n --error --method --order --job",
     "check": "model",
-    "fit": f"model -n --out --tolerance --skip-failed --reuse {WHERE}",
+    "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
+    "runs": "fit",
     "predict": "fit points",
     "ask": "model -n --out",
     "tell": "fit table --skip-failed --replace",

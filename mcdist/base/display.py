@@ -2,6 +2,7 @@
 
 import html
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,16 @@ class Summarised(ABC):
     def _summary(self) -> tuple[str, dict[str, str]]:
         """A title, and labelled lines."""
 
+    @property
+    def _cautions(self) -> list[str]:
+        """Sentences that come before the title."""
+        return []
+
     def __repr__(self) -> str:
         title, rows = self._summary()
         width = max(map(len, rows))
-        return "\n".join([title, *(f"  {key:<{width}}  {value}" for key, value in rows.items())])
+        lines = (f"  {key:<{width}}  {value}" for key, value in rows.items())
+        return "\n".join([*self._cautions, title, *lines])
 
     def _repr_html_(self) -> str:
         title, rows = self._summary()
@@ -25,7 +32,8 @@ class Summarised(ABC):
         body = "".join(
             f"<tr>{cell(html.escape(k))}{cell(html.escape(v))}</tr>" for k, v in rows.items()
         )
-        return f"<b>{html.escape(title)}</b><table>{body}</table>"
+        first = "".join(f"<p><b>{html.escape(text)}</b></p>" for text in self._cautions)
+        return f"{first}<b>{html.escape(title)}</b><table>{body}</table>"
 
 
 def numbers(values: Array | complex, digits: int = 6) -> str:
@@ -42,3 +50,9 @@ def per_output(values: Array, scalar: bool) -> Any:
     if not scalar:
         return values
     return values.item() if values.ndim == 1 else values[..., 0]
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """The names as in a sentence: a, b and c."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)

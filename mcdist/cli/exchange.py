@@ -7,6 +7,7 @@ import click
 
 from mcdist.cli import options
 from mcdist.cli.outcomes import say
+from mcdist.cli.results import show_fit
 
 
 @click.command()
@@ -81,12 +82,11 @@ def tell(fit: Path, table: Path, skip_failed: bool, replace: bool) -> None:
     Example:
       mcdist tell beam.zarr results.csv
     """
-    from mcdist.reports import text
     from mcdist.studies.results import tell_table
 
     found, waiting = tell_table(fit, table, skip=skip_failed, replace=replace)
     found.save(fit)
-    click.echo(text.describe(fit))
+    show_fit(fit)
     say(
         f"{waiting:,} points are open; `mcdist ask` lists them."
         if waiting

@@ -1,42 +1,79 @@
-"""The command that learns a model."""
+"""The commands that learn a model and list its runs."""
 
+import sys
 from pathlib import Path
 
 import click
 
 from mcdist.cli import options
+from mcdist.cli.results import show_fit
 
 
 @click.command()
 @click.argument("model", type=options.PATH)
-@options.budget
+@click.option("-n", type=float, metavar="N", help="The most new runs of the model.")
 @options.out
 @click.option("--tolerance", type=float, help="Stop once the estimated error is this small.")
+@click.option("--data", type=options.PATH, metavar="RUNS", help="A table or a fit to start from.")
 @options.skip
 @options.reuse
 @options.where
 def fit(
     model: Path,
-    n: float,
+    n: float | None,
     out: Path,
     tolerance: float | None,
+    data: Path | None,
     skip_failed: bool,
     reuse: bool,
     connect: options.Connect,
 ) -> None:
     """Learn a model. Run it again to resume, or with a larger n to go on.
 
+    With --data it starts from runs that you have. Without -n it then runs nothing.
+
     \b
     Example:
       mcdist fit beam.toml -n 500 --out beam.zarr --workers 2
+      mcdist fit beam.toml --data runs.csv --out table.zarr
     """
-    from mcdist.calls import carry_out
-    from mcdist.reports import text
-    from mcdist.storage.checkpoint import stored_outputs
-    from mcdist.studies.model_file import ModelFile, named
+    if n is None and data is None:
+        raise click.UsageError("Give -n for new runs, --data for runs that you have, or both.")
+    from mcdist.studies import fitting
 
-    file = ModelFile.read(model, runs_here=True)
-    problem = file.problem(n, tolerance=tolerance, skip=skip_failed)
-    found = carry_out(problem, connect, out, reuse, None)
-    named(found, file.outputs, stored_outputs(out)).save(out)
-    click.echo(text.describe(out))
+    if data is not None and not n:
+        fitting.fit_table(model, data, out)
+    else:
+        how = {"skip": skip_failed, "reuse": reuse}
+        fitting.fit_model(model, n or 0, data, out, connect, tolerance=tolerance, **how)
+    show_fit(out)
+
+
+@click.command()
+@click.argument("fit", type=options.PATH)
+def runs(fit: Path) -> None:
+    """Print every run of a fit as CSV: its inputs, its outputs, and why it failed, if it did.
+
+    The fit may be unfinished. `mcdist fit --data` reads the table back.
+
+    \b
+    Example:
+      mcdist runs beam.zarr > runs.csv
+    """
+    from mcdist.base.outputs import labels
+    from mcdist.earlier import stored_runs
+    from mcdist.runs import free_name
+    from mcdist.studies import sheets
+
+    space, outputs, found = stored_runs(fit)
+    names = [*space._names]
+    for label in [*labels(outputs), "failure"]:
+        names.append(free_name(label, set(names)) if label in ("y", "failure") else label)
+    cells = zip(
+        sheets.point_cells(space, found.points), found.values.tolist(), found.failures, strict=True
+    )
+    rows = (
+        [*("" if cell != cell else cell for cell in (*point, *values)), " ".join(failure.split())]
+        for point, values, failure in cells
+    )
+    sheets.write(sys.stdout, names, rows)

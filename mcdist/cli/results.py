@@ -1,10 +1,23 @@
 """The commands that read a sweep or a fit."""
 
+import sys
 from pathlib import Path
 
 import click
 
 from mcdist.cli import options
+from mcdist.cli.outcomes import say
+
+
+def show_fit(store: Path) -> None:
+    """Print a fit's figures. If those go to a file, its cautions also reach the terminal."""
+    from mcdist.approximation import read_fit
+    from mcdist.reports import text
+
+    fit = read_fit(store)
+    click.echo(text.describe_fit(fit))
+    if fit._cautions and not sys.stdout.isatty():
+        say(f"Warning: {text.cautions(fit)}")
 
 
 @click.command()

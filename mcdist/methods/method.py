@@ -30,6 +30,8 @@ class Surrogate(NamedTuple):
     expansion: Expansion
     error: Array  # the estimated L2 error of each output
     validation: Validation | None = None
+    notes: tuple[str, ...] = ()  # what the design of given runs cannot show
+    drawn: tuple[Array, Array] | None = None  # points and values, where the method held them all
 
 
 class Mean(NamedTuple):

@@ -1,6 +1,7 @@
 """What a method works with: seeded points, their values, and sums over them."""
 
 import math
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
@@ -21,9 +22,17 @@ _WAVE = 2**22  # numbers that are held at one time
 class Run:
     """One seeded run. Methods see neither Dask nor files through it."""
 
-    def __init__(self, evaluator: Evaluator, seed: int, d: int) -> None:
+    def __init__(
+        self, evaluator: Evaluator, seed: int, d: int, earlier: tuple[Array, Array] | None = None
+    ) -> None:
         self.evaluator, self.seed, self._d = evaluator, seed, d
+        self.earlier = earlier  # the points and values of given runs
         self.scope = ""  # keeps the names apart when a method runs more than once
+
+    @property
+    def earlier_key(self) -> str:
+        """Sets new points apart from given ones that came from the same seed."""
+        return "" if self.earlier is None else f" after {zlib.crc32(self.earlier[0].tobytes())}"
 
     def rng(self, name: str) -> np.random.Generator:
         return stream(self.seed, self.scope + name)

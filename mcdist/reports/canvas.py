@@ -47,9 +47,10 @@ def plot(
     return Plot(caption, f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}")
 
 
-def logarithmic(axes: Axes) -> None:
-    axes.set(xscale="log", yscale="log")
-    for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+def logarithmic(axes: Axes, which: str = "xy") -> None:
+    axes.set(**{f"{name}scale": "log" for name in which})
+    for axis in (getattr(axes, f"{name}axis") for name in which):
+        low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1,) if high > 40 * low else (1, 2, 5), numticks=9))
         axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
         axis.set_minor_formatter(NullFormatter())
@@ -61,4 +62,4 @@ def _short(value: float) -> str:
 
 
 def clipped(name: str) -> str:
-    return name if len(name) <= 28 else f"{name[:27]}…"
+    return name if len(name) <= 36 else f"{name[:35]}…"

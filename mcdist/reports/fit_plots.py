@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from mcdist import analysis
 from mcdist.methods.method import Validation
-from mcdist.reports.canvas import COLOURS, clipped
-from mcdist.reports.fit_summary import FitSummary
+from mcdist.reports.canvas import COLOURS, clipped, logarithmic
+from mcdist.reports.fit_summary import FitSummary, Part
 
 
 def _label(summary: FitSummary, output: int) -> str:
-    return clipped(summary.fit._output_labels[output])
+    return clipped(summary.labels[output])
 
 
 def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
@@ -34,7 +34,7 @@ def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
 def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axes) -> None:
     rows = slice(None, None, 1 + len(left_out.values) // 1500)
     values, predictions = (array[rows, output].real for array in left_out)
-    ends = [values.min(), values.max()]
+    ends = [np.nanmin(values), np.nanmax(values)]
     axes.plot(ends, ends, color="grey", lw=0.8)
     axes.plot(values, predictions, "o", ms=2.5, alpha=0.6, color=COLOURS[0], mew=0)
     axes.set(
@@ -63,35 +63,67 @@ def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
 
 def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
     levels = np.linspace(0.005, 0.995, 199)
-    for axis, colour in zip(summary.ranked(output), COLOURS, strict=False):
-        name = f"\u200b{clipped(summary.fit.space._names[axis])}"  # a leading _ would hide it
-        axes.plot(
-            100 * levels, summary.main_effect(output, axis, levels)[1], color=colour, label=name
-        )
+    for axis, colour in zip(ordered_inputs(summary, output), COLOURS, strict=False):
+        effect = summary.main_effect(output, axis, levels)
+        axes.plot(100 * levels, effect, color=colour, label=_input(summary, axis))
     axes.set(xlabel="percentile of the input", ylabel=f"mean of {_label(summary, output)}")
     axes.legend()
 
 
-def field(summary: FitSummary, axes: Axes) -> None:
-    places, mean = np.arange(1, len(summary.deviations) + 1), summary.g.mean.real
-    axes.plot(places, mean, color=COLOURS[0])
-    axes.fill_between(
-        places,
-        mean - summary.deviations,
-        mean + summary.deviations,
-        color=COLOURS[0],
-        alpha=0.2,
-        lw=0,
-    )
-    axes.locator_params("x", integer=True)
-    axes.set(xlabel="output", ylabel="mean ± standard deviation")
+def ordered_inputs(summary: FitSummary, output: int) -> list[int]:
+    """The leading inputs that are numbers, not names."""
+    space = summary.fit.space
+    return [i for i in summary.ranked(output) if space._names[i] not in space._choices]
 
 
-def field_indices(summary: FitSummary, axes: Axes) -> None:
-    total = summary.indices["total_order"]
-    for axis, colour in zip(np.argsort(-np.nansum(total, axis=1)), COLOURS, strict=False):
-        name = f"\u200b{clipped(summary.fit.space._names[axis])}"
-        axes.plot(np.arange(1, total.shape[1] + 1), total[axis], color=colour, label=name)
-    axes.locator_params("x", integer=True)
-    axes.set(xlabel="output", ylabel="total Sobol' index")
+def _input(summary: FitSummary, axis: int) -> str:
+    return f"\u200b{clipped(summary.fit.space._names[axis])}"  # a leading _ would hide it
+
+
+def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
+    mean, spread = summary.g.mean.real[part.columns], summary.deviations[part.columns]
+    if part.named:
+        axes.plot(part.axis, mean, color=COLOURS[0])
+        axes.fill_between(
+            part.axis, mean - spread, mean + spread, color=COLOURS[0], alpha=0.2, lw=0
+        )
+    else:
+        axes.errorbar(part.axis, mean, spread, fmt=".", ms=3, lw=0.6, color=COLOURS[0])
+    _along(part, axes, f"{clipped(part.output.name)}: mean ± standard deviation")
+
+
+def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
+    total = summary.indices["total_order"][:, part.columns]
+    leading = [i for i in np.argsort(-np.nansum(total, axis=1)) if np.nansum(total[i])]
+    for axis, colour in zip(leading, COLOURS, strict=False):
+        axes.plot(part.axis, total[axis], _style(part), color=colour, label=_input(summary, axis))
+    _along(part, axes, "total Sobol' index")
     axes.legend()
+
+
+def curve_errors(summary: FitSummary, part: Part, axes: Axes) -> None:
+    figures = {"standard deviation": summary.deviations, "error estimate": summary.errors}
+    for (label, values), colour in zip(figures.items(), COLOURS, strict=False):
+        shown = np.where(values[part.columns] > 0, values[part.columns], np.nan)
+        axes.plot(part.axis, shown, _style(part), color=colour, label=label)
+    logarithmic(axes, "y")
+    _along(part, axes, f"in the units of {clipped(part.output.name)}")
+    axes.legend()
+
+
+def _style(part: Part) -> str:
+    """Outputs without names may have different units, so no line joins them."""
+    return "-" if part.named else "."
+
+
+def _along(part: Part, axes: Axes, label: str) -> None:
+    axis = part.axis
+    axes.set(
+        xlabel=clipped(part.output.along or ("entry" if part.named else "output")), ylabel=label
+    )
+    if not part.output.axis:
+        axes.locator_params("x", integer=True)
+    elif len(axis) > 2 and axis.min() > 0 and axis.max() > 8 * axis.min():
+        steps, ratios = abs(np.diff(axis)), abs(np.diff(np.log(axis)))
+        if ratios.std() * steps.mean() < steps.std() * ratios.mean():  # as in a sweep by decades
+            logarithmic(axes, "x")

@@ -10,12 +10,37 @@ import numpy as np
 from mcdist import analysis
 from mcdist.approximation import Approximation
 from mcdist.base.arrays import Array
+from mcdist.base.outputs import Output, places
+from mcdist.runs import Runs
 from mcdist.spaces.product_span import ProductSpan
 from mcdist.spaces.span import Expansion
+from mcdist.studies.sheets import point_cells
 
 LEVELS = np.array([0.05, 0.5, 0.95])
-_DETAILED = 4  # outputs that are shown one by one
+_APART = 12  # up to this many outputs without names are shown one by one
+_ENTRIES = 21  # of a curve, in a table
 _INPUTS = 20
+
+
+@dataclass(frozen=True)
+class Part:
+    """An output with its columns, and the one of them that varies most."""
+
+    output: Output
+    columns: range
+    column: int
+    named: bool
+
+    @property
+    def axis(self) -> Array:
+        return np.array(self.output.axis or range(1, len(self.columns) + 1))
+
+    @property
+    def listed(self) -> list[int]:
+        """The columns that a table shows."""
+        count = min(len(self.columns), _ENTRIES)
+        spread = np.linspace(self.columns[0], self.columns[-1], count).round().astype(int)
+        return sorted({*spread.tolist(), self.column})
 
 
 @dataclass(frozen=True)
@@ -47,10 +72,33 @@ class FitSummary:
     def deviations(self) -> Array:
         return np.sqrt(analysis.variance(self.g))
 
+    @property
+    def errors(self) -> Array:
+        return self.fit._surrogate.error
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        outputs, named = self.fit._layout, bool(self.fit._outputs)
+        if not named and len(self.deviations) <= _APART:
+            outputs = tuple(map(Output, self.fit._output_labels))
+        return [
+            Part(output, columns, columns[np.argmax(self.deviations[columns])], named)
+            for output, columns in places(outputs)
+        ]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """For each column. An entry of a curve goes by its place on the axis."""
+        labels = self.fit._output_labels
+        for part in self.parts:
+            for column, place in zip(part.columns, part.output.axis, strict=False):
+                labels[column] = f"{part.output.name} at {part.output.along} = {place:.6g}"
+        return labels
+
     @cached_property
     def quantiles(self) -> Array:
-        """Of the first outputs and the detailed ones. The rest would take long, and are NaN."""
-        wanted = np.union1d(np.arange(min(len(self.deviations), 256)), self.detailed)
+        """Of the columns that tables show. All would take long, so the rest are NaN."""
+        wanted = [column for part in self.parts[:256] for column in part.listed]
         result = np.full((len(LEVELS), len(self.deviations)), np.nan)
         if not np.iscomplexobj(self.g.coefficients):
             part = replace(self.g, coefficients=self.g.coefficients[:, wanted])
@@ -61,29 +109,41 @@ class FitSummary:
     def indices(self) -> dict[str, Array]:
         return analysis.sobol_indices(self.g, pairs=False) if self.fit.space._factors else {}
 
-    @property
-    def detailed(self) -> list[int]:
-        """All of a few outputs, or of many the one that varies most."""
-        count = len(self.deviations)
-        return list(range(count)) if count <= _DETAILED else [int(np.argmax(self.deviations))]
-
     def ranked(self, output: int) -> list[int]:
         """The inputs that matter most, first. None, if the output is constant."""
         if not self.indices or not self.deviations[output]:
             return []
-        return [
-            int(i)
-            for i in np.argsort(-self.indices["total_order"][:, output], kind="stable")[:_INPUTS]
-        ]
+        order = np.argsort(-self.indices["total_order"][:, output], kind="stable").tolist()
+        space = self.fit.space
+        return [i for i in order if space._names[i] not in space._constants][:_INPUTS]
 
-    def main_effect(self, output: int, axis: int, levels: Array) -> tuple[Array, Array]:
-        """An input at these quantiles, and the mean of the output when it is fixed there."""
+    def main_effect(self, output: int, axis: int, levels: Array) -> Array:
+        """The mean of the output when an input is fixed at these quantiles."""
+        factor = (self.fit.space._factors or ())[axis]
+        return self._mean_at(output, axis, factor.quantile(levels))
+
+    def choice_effects(self, output: int) -> dict[str, dict[str, float]]:
+        """The same for each name of each named choice."""
+        space = self.fit.space
+        return {
+            name: dict(
+                zip(
+                    names,
+                    self._mean_at(output, space._names.index(name), np.arange(len(names))),
+                    strict=True,
+                )
+            )
+            for name, names in space._choices.items()
+        }
+
+    def _mean_at(self, output: int, axis: int, values: Array) -> Array:
         span = self.g.span
         assert isinstance(span, ProductSpan)
-        x = span.factors.quantile(np.tile(levels[:, None], (1, span.d)))
+        x = span.factors.quantile(np.full((len(values), span.d), 0.5))
+        x[:, axis] = values
         own = span.terms.along(axis) == span.terms.degrees.sum(axis=1)
         part = ProductSpan(span.factors, span.terms[own])
-        return x[:, axis], part.evaluate(self.g.coefficients[own][:, [output]], x)[:, 0]
+        return part.evaluate(self.g.coefficients[own][:, [output]], x)[:, 0]
 
     def outputs_table(self) -> list[list[str]]:
         surrogate = self.fit._surrogate
@@ -102,33 +162,64 @@ class FitSummary:
         left_out = np.full(len(self.deviations), np.nan)
         if surrogate.validation is not None:
             values, predictions = surrogate.validation
-            left_out = np.median(abs(values - predictions), axis=0)
+            left_out = np.nanmedian(abs(values - predictions), axis=0)
         means = self.g.mean
-        for j, label in enumerate(self.fit._output_labels):
+        for j in (column for part in self.parts for column in part.listed):
             figures = [f"{v:.6g}" for v in (means[j], self.deviations[j])]
             figures += [f"{v:.4g}" for v in self.quantiles[:, j]]
             figures += [f"{v:.2g}" for v in (surrogate.error[j], left_out[j])]
-            rows.append([label, *(text.replace("nan", "-") for text in figures)])
+            rows.append([self.labels[j], *(text.replace("nan", "-") for text in figures)])
         return rows
 
     def inputs_table(self, output: int) -> list[list[str]]:
         rows = [
             ["input", "first order", "total order", "mean at its 5%", "at its median", "at its 95%"]
         ]
+        space = self.fit.space
+        # More digits would claim what such a fit does not know.
+        digits = 1 if self.errors[output] > self.deviations[output] / 2 else 4
         for axis in self.ranked(output):
             shares = [
-                f"{self.indices[key][axis, output]:.4f}" for key in ("first_order", "total_order")
+                f"{self.indices[key][axis, output]:.{digits}f}"
+                for key in ("first_order", "total_order")
             ]
-            effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)[1]]
-            rows.append([self.fit.space._names[axis], *shares, *effects])
+            effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
+            if space._names[axis] in space._choices:  # names have no order, and so no quantiles
+                effects = ["-"] * len(LEVELS)
+            rows.append([space._names[axis], *shares, *effects])
         return rows
 
-    def inputs_note(self, output: int) -> str:
-        label, hidden = self.fit._output_labels[output], self.fit.space.d - len(self.ranked(output))
+    def choices_table(self, output: int) -> list[list[str]]:
+        rows = [
+            [f"{name} = {choice}", f"{mean:.5g}"]
+            for name, means in self.choice_effects(output).items()
+            for choice, mean in means.items()
+        ]
+        return rows and [["choice", f"mean of {self.labels[output]}"], *rows[:200]]
+
+    def inputs_note(self, part: Part) -> str:
+        label, shown = self.labels[part.column], len(self.ranked(part.column))
         if not self.indices:
             return "This space has no independent inputs, so there are no Sobol' indices."
-        if not self.deviations[output]:
-            return f"{label} is constant, so it has no Sobol' indices."
-        chosen = ", the output that varies most" if len(self.deviations) > _DETAILED else ""
+        if not self.deviations[part.column]:
+            return f"{part.output.name} is constant, so it has no Sobol' indices."
+        chosen = ", where it varies most" if len(part.columns) > 1 else ""
+        hidden = len(self.fit.space._varying) - shown
         more = f" ({hidden:,} lesser inputs are left out)" if hidden else ""
         return f"Sobol' indices and main effects for {label}{chosen}{more}"
+
+    def laws_table(self) -> list[list[str]]:
+        laws = getattr(self.fit.space, "_laws", {})
+        return [["input", "law"], *map(list, laws.items())] if laws else []
+
+    def failures_table(self, most: int) -> list[list[str]]:
+        """The failed runs, by their number in `runs`."""
+        if not self.fit.failed or self.fit._runs is None:
+            return []
+        runs: Runs = self.fit._all_runs()
+        space, rows = self.fit.space, np.flatnonzero(~runs.good)[:most]
+        table = [["run", *space._names[:_INPUTS], "what happened"]]
+        for row, cells in zip(rows, point_cells(space, runs.points[rows]), strict=True):
+            shown = [cell if isinstance(cell, str) else f"{cell:.6g}" for cell in cells[:_INPUTS]]
+            table.append([str(row), *shown, f"It {runs.failures[row][:600]}"])
+        return table

@@ -5,11 +5,14 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from mcdist.approximation import load
+from mcdist.approximation import Approximation, read_fit
+from mcdist.base.text import printable
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint, log_file
+
+_DETAILED = 12  # outputs
 
 
 def describe(path: Path, most_rows: int | None = None) -> str:
@@ -22,21 +25,16 @@ def describe(path: Path, most_rows: int | None = None) -> str:
             return (
                 f"{path} holds {checkpoint.count:,} of at most {budget:,} values, and no fit yet."
             )
-    return _fit(FitSummary(load(path)))
+    return describe_fit(read_fit(path))
 
 
 def _table(rows: Iterable[list[str]]) -> str:
     """The first column is text, and the others are numbers."""
-    cells = [[_printable(cell) for cell in row] for row in rows]
+    cells = [[printable(cell) for cell in row] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(
         "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells
     )
-
-
-def _printable(text: str) -> str:
-    """A name must not steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
@@ -52,12 +50,27 @@ def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
     return "\n\n".join(parts)
 
 
-def _fit(summary: FitSummary) -> str:
-    outputs = summary.outputs_table()
-    parts = [f"{_printable(summary.title)}\n{summary.facts}", _table(outputs[:41])]
-    if len(outputs) > 41:
-        parts.append(f"{len(outputs) - 41:,} more outputs are left out.")
-    for output in summary.detailed:
-        table = f":\n{_table(summary.inputs_table(output))}" if summary.ranked(output) else ""
-        parts.append(_printable(summary.inputs_note(output)) + table)
-    return "\n\n".join(parts)
+def cautions(fit: Approximation) -> str:
+    return "\n".join(map(printable, fit._cautions))
+
+
+def describe_fit(fit: Approximation) -> str:
+    summary = FitSummary(fit)
+    outputs, model = summary.outputs_table(), f"\nModel: {printable(fit._model)}" * bool(fit._model)
+    parts = [
+        cautions(fit),
+        f"{printable(summary.title)}{model}\n{summary.facts}",
+        _table(outputs[:61]),
+    ]
+    if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
+        parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
+    for part in summary.parts[:_DETAILED]:
+        table = (
+            f":\n{_table(summary.inputs_table(part.column))}" if summary.ranked(part.column) else ""
+        )
+        parts.append(printable(summary.inputs_note(part)) + table)
+        if table and (choices := summary.choices_table(part.column)):
+            parts.append(_table(choices))
+    if len(summary.parts) > _DETAILED:
+        parts.append("`mcdist report` has a section for each of the other outputs.")
+    return "\n\n".join(filter(None, parts))

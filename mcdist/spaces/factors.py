@@ -23,6 +23,11 @@ class Factor(ABC):
         return -np.inf, np.inf
 
     @property
+    def support(self) -> Array:
+        """The ends of the interval that holds the measure."""
+        return np.array(self.domain)
+
+    @property
     def discrete(self) -> bool:
         return False
 
@@ -65,7 +70,7 @@ class Fourier(Factor):
         return u if self.period == 1 else u * self.period
 
     def cdf(self, x: Array) -> Array:
-        return np.clip(x / self.period, 0, 1)
+        return x / self.period % 1
 
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         return self.period * _invert_ripples(u, 2 * ((degrees + 1) // 2), degrees % 2 / 2)

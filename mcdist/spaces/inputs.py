@@ -115,7 +115,7 @@ class Inputs(ProductSpace):
 
     @cached_property
     def _supports(self) -> Array:
-        return np.array([factor.support for factor in self._marginals]).T  # type: ignore[attr-defined]
+        return np.array([factor.support for factor in self._marginals]).T
 
     def _terms(self, m: int) -> Terms:
         # The cost of a term is its total degree.

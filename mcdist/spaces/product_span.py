@@ -29,6 +29,13 @@ class Factors(tuple[Factor, ...]):
     def quantile(self, u: Array) -> Array:
         return self._map(lambda factor, column: factor.quantile(column), u)
 
+    def outside(self, x: Array) -> Array:
+        """Which entries of x lie beyond their input's range, by more than rounding explains."""
+        lows, highs = np.array([factor.support for factor in self]).T
+        widths = np.where(lows == highs, 0.05 * abs(lows), highs - lows)
+        slack = np.nan_to_num(1e-4 * widths, posinf=0)
+        return np.asarray((x < lows - slack) | (x > highs + slack))
+
     def coordinates(self, x: Array) -> Array:
         return np.ascontiguousarray(self._map(lambda factor, part: factor.coordinate(part), x))
 

@@ -33,7 +33,7 @@ class Checkpoint:
     """A *stage* is a set of points with a name, such as a level. Its rows count from 0."""
 
     def __init__(self, file: Path, *, write: bool = True) -> None:
-        self._log, self._folder = Log(file, write=write), file.parent.parent
+        self._log, self.folder = Log(file, write=write), file.parent.parent
         self.run_folders = file.parent / "runs"
         self.problem: dict[str, Any] = {}
         self._values: dict[str, list[Record]] = defaultdict(list)
@@ -76,7 +76,7 @@ class Checkpoint:
         With `grows`, a larger n continues the stored run. A function of None runs elsewhere.
         Where every run so far has failed there is nothing to lose, and any problem starts anew.
         """
-        old, where, forgets = self.problem, self._folder, None
+        old, where, forgets = self.problem, self.folder, None
         if not old and self._values:
             raise ValueError(f"{where} is damaged: its problem is not known. Choose another path.")
         if problem["seed"] is None:

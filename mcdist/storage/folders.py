@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 CHECKPOINT = "checkpoint"  # the subfolder with paid-for values, which outlives every rewrite
-VERSIONS = {"mcdist-sweep": 1, "mcdist-fit": 1, "mcdist-checkpoint": 1}
+VERSIONS = {"mcdist-sweep": 1, "mcdist-fit": 2, "mcdist-checkpoint": 2}
 
 
 class StorageError(OSError):

@@ -10,6 +10,7 @@ from mcdist.approximation import Approximation
 from mcdist.base import checks
 from mcdist.base.outputs import Output
 from mcdist.base.text import read_text
+from mcdist.given import Given
 from mcdist.models.layout import Layout, lay_out
 from mcdist.models.model import Model, skips
 from mcdist.models.naming import InputNames
@@ -61,10 +62,17 @@ class ModelFile:
             seed, batch_size = table.whole("seed", low=0), table.whole("batch_size")
             return cls(space, model, seed, batch_size, outputs, _description(table))
 
-    def problem(self, n: float, *, tolerance: float | None = None, skip: bool = False) -> Problem:
+    def problem(
+        self,
+        n: float,
+        *,
+        tolerance: float | None = None,
+        skip: bool = False,
+        given: Given | None = None,
+    ) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
         options = {"seed": self.seed, "tolerance": tolerance, "batch_size": self.batch_size}
-        return Problem.check(model, self.space, n, job="approximate", **options)
+        return Problem.check(model, self.space, n, job="approximate", given=given, **options)
 
 
 def named(

@@ -1,15 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import Counted, rms, uniform
+from support import Counted, error_of, uniform
 
 import mcdist
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
-
-
-def error_of(fit, f):
-    x = fit.space.sample(20_000, seed=99)
-    return rms(fit(x) - f(x))
 
 
 def test_ishigami_has_its_closed_form_indices():

@@ -1,5 +1,5 @@
 """Least squares that chooses its own terms."""
 
-from mcdist.methods.adaptive.rounds import Adaptive, fit_data
+from mcdist.methods.adaptive.rounds import Adaptive
 
-__all__ = ["Adaptive", "fit_data"]
+__all__ = ["Adaptive"]

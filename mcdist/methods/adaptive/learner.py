@@ -4,8 +4,9 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.methods.adaptive.ridge import Data
-from mcdist.methods.adaptive.selection import Selection
+from mcdist.methods.adaptive.selection import Allowed, Selection
 from mcdist.methods.method import Surrogate, Validation
+from mcdist.spaces.product_span import Factors, ProductSpan
 from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
 from mcdist.spaces.terms import Terms
@@ -17,17 +18,23 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 class Learner:
-    """Keeps its choice of terms from one round to the next."""
+    """Keeps its choice of terms from one round to the next.
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    `factors` can replace the basis of the space, and `allowed` can rule terms out.
+    """
+
+    def __init__(
+        self, space: Space, factors: Factors | None = None, allowed: Allowed | None = None
+    ) -> None:
+        self._space, self._allowed = space, allowed
+        self._factors = Factors(space._factors or ()) if factors is None else factors
         self._selections: dict[int, Selection] = {}  # by column, or −1 for all together
 
     def learn(self, x: Array, weights: Array, y: Array, passes: int) -> None:
         self._dtype = y.dtype
-        x, weights, y, single = _merge_repeats(x, weights, y.view(float))
+        x, weights, y, single = merge_repeats(x, weights, y.view(float))
         # On a discrete space, the points seen once stand for those that are still unseen.
-        discrete = all(factor.discrete for factor in self._space._factors or ())
+        discrete = all(factor.discrete for factor in self._factors)
         self._novel = single | (not discrete)
         self._data = Data(x, weights / weights.mean(), y)
         unseen = float(np.mean(self._data.weights * self._novel)) if discrete else 1.0
@@ -50,9 +57,23 @@ class Learner:
             rounding = np.mean(
                 _EPSILON**2 * (1 + (self._centre[columns] / self._scale[columns]) ** 2)
             )
-            selection = self._selections.setdefault(key, Selection(self._space))
+            selection = self._selections.setdefault(
+                key, Selection(self._space, self._factors, self._allowed)
+            )
             data = Data(x, self._data.weights, self._sketch(columns))
             selection.refine(data, rounding, unseen, passes)
+
+    def learn_all(self, x: Array, weights: Array, y: Array) -> None:
+        """Learn from runs that come all at once. A rough choice of terms is cheap on a few."""
+        for size in (len(x) // 8, len(x) // 3):
+            if size >= 128:
+                rows = np.random.default_rng(0).permutation(len(x))[:size]
+                self.learn(x[rows], weights[rows], y[rows], 6)
+        self.learn(x, weights, y, 16 if len(x) < 1024 else 8)
+
+    def selections(self) -> list[tuple[Array, Selection]]:
+        """Each choice of terms, with the columns that it serves."""
+        return [(columns, self._selections[key]) for key, columns in self._groups.items()]
 
     def _scaled(self, columns: Array) -> Array:
         return np.asarray((self._data.y[:, columns] - self._centre[columns]) / self._scale[columns])
@@ -69,20 +90,18 @@ class Learner:
     def important(self) -> Terms:
         """The terms that the next points should pin down."""
         chosen = [self._selections[key] for key in self._groups]
-        return _union([selection.terms[selection.kept > 0.5] for selection in chosen])
+        return union([selection.terms[selection.kept > 0.5] for selection in chosen])
 
     def surrogate(self) -> Surrogate:
         data, n = self._data, len(self._data.x)
-        terms = _union([self._selections[key].terms for key in self._groups])
+        terms = union([self._selections[key].terms for key in self._groups])
         find = terms.finder()
         coefficients = np.zeros((len(terms), data.y.shape[1]))
         predictions, errors = np.tile(self._centre, (n, 1)), np.zeros(data.y.shape[1])
-        for key, group in self._groups.items():
-            selection = self._selections[key]
+        for group, selection in self.selections():
             ridge = selection.ridge()
             unexplained = np.maximum(1 - ridge.leverages(), 1e-9)[:, None]
-            spare = unexplained.sum()
-            optimism = spare / max(spare - selection.chosen, spare / 3)
+            optimism = selection.optimism(unexplained.sum())
             for columns in _chunks(group):
                 c, residual = ridge.solve(self._scaled(columns))
                 coefficients[np.ix_(find(selection.terms.keys()), columns)] = (
@@ -94,7 +113,7 @@ class Learner:
                     optimism * self._scale[columns] * np.sqrt(data.weights @ misses**2 / n)
                 )
         coefficients[0] += self._centre
-        span = self._space._span_of(terms)
+        span = ProductSpan(self._factors, terms)
         error = abs(errors.view(self._dtype))
         if n == 1 and self._novel[0]:  # nothing is left to check a single point against
             error *= np.nan
@@ -102,7 +121,7 @@ class Learner:
         return Surrogate(Expansion(span, coefficients.view(self._dtype)), error, validation)
 
 
-def _merge_repeats(x: Array, weights: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+def merge_repeats(x: Array, weights: Array, y: Array) -> tuple[Array, Array, Array, Array]:
     """Each point once, and whether it came only once. A twin would defeat cross-validation."""
     if len(np.unique(x[:, 0])) == len(x):
         return x, weights, y, np.ones(len(x), bool)
@@ -117,7 +136,7 @@ def _chunks(columns: Array) -> list[Array]:
     return np.array_split(columns, -(-len(columns) // _COLUMNS))
 
 
-def _union(parts: list[Terms]) -> Terms:
+def union(parts: list[Terms]) -> Terms:
     """Each term once, by total degree, so that the constant comes first."""
     terms = Terms.join([Terms.ranks(1), *parts])
     terms = terms[np.unique(terms.keys(), return_index=True)[1]]

@@ -19,6 +19,9 @@ class Lattice:
         self.strides = np.array([2 if isinstance(factor, Fourier) else 1 for factor in factors])
         self._sizes = np.array([factor.size or 2**30 for factor in factors])
 
+    def contains(self, terms: Terms) -> Array:
+        return np.asarray(np.all(terms.degrees < self._sizes[terms.axes], axis=1))
+
     def univariate(self, highest: Array) -> Terms:
         """The terms of one factor, up to these degrees."""
         axes, degrees = ragged_range(np.minimum(highest, self._sizes - 1))

@@ -79,6 +79,11 @@ class Ridge:
             residual = y - self.span.evaluate(c, self._x)
         return c, residual
 
+    def root(self) -> Array:
+        """Random columns whose outer products add up to about the coefficients' covariance."""
+        probes = np.random.default_rng(0).choice([-0.25, 0.25], (len(self.span), 16))
+        return np.asarray(blas.dtrsm(1.0, self._factor, probes, lower=1, trans_a=1))
+
     def leverages(self) -> Array:
         """How much of each value comes back in the fit at its own point."""
         whitened = (

@@ -6,23 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcdist.base import checks
 from mcdist.base.arrays import Array
-from mcdist.methods.least_squares import stable_terms
-from mcdist.methods.method import Approximator, Level, Levels, Surrogate, Validation
+from mcdist.methods.method import Approximator, Level, Levels, Surrogate
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.run import Run
 from mcdist.spaces.product_span import Factors, ProductSpan, sobol_points
 from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
 from mcdist.spaces.terms import Terms
-
-if TYPE_CHECKING:
-    from mcdist.methods.adaptive.learner import Learner
 
 _FIRST = 32  # the fewest points in the first round
 
@@ -100,42 +95,33 @@ def _passes(used: int, last: bool) -> int:
     return (8 if used <= 256 else 4 if used <= 4096 else 2) + 2 * last
 
 
-def _new_learner(space: Space) -> Learner:
-    from mcdist.methods.adaptive.learner import Learner  # SciPy's linear algebra is slow to import
-
-    return Learner(space)
-
-
 def _learn(
     run: Run, space: Space, ends: list[int], stop: Callable[[Surrogate, int], bool] | None
 ) -> Surrogate:
+    from mcdist.methods.adaptive.evidence import (
+        Evidence,
+    )  # SciPy's linear algebra is slow to import
+
     checks.fits_in_memory("The points of the method 'adaptive'", ends[-1], 8 * space.d)
-    learner, factors = _new_learner(space), Factors(space._factors or ())
+    factors, used = Factors(space._factors or ()), 0
     terms = space._terms(space._at_most(min(1 + space.d, 1 + ends[0] // 2)))
-    rounds: list[tuple[ProductSpan, int]] = []
-    points: list[Array] = []
-    values: list[Array] = []
-    used = 0
     with one_thread():  # again, now that SciPy's BLAS is loaded
+        evidence = Evidence(space, run.earlier)
+        terms = evidence.important() or terms
         for k in count(1):
             run.status(f"round {k}")
             end = next(end for end in ends if end > used)
             drawn = run.remember(f"round {k}", partial(_draw, run, factors, terms, used, end))
-            x, y = run.gather(run.given(f"round {k}", drawn["points"]))
-            used, good = used + len(x), ~np.isnan(y[:, 0])
-            if good.any():
-                rounds.append(
-                    (ProductSpan(factors, Terms(drawn["axes"], drawn["degrees"])), good.sum())
-                )
-                points, values = [np.vstack([*points, x[good]])], [np.vstack([*values, y[good]])]
-                del y
-                # All points together come from the mixture of the rounds' densities.
-                weights = 1 / np.sum([size * s.density(points[0]) for s, size in rounds], axis=0)
-                learner.learn(points[0], weights, values[0], _passes(used, used >= ends[-1]))
-                terms = learner.important()
+            used += len(drawn["points"])
+            evidence.add(
+                ProductSpan(factors, Terms(drawn["axes"], drawn["degrees"])),
+                *run.gather(run.given(f"round {k}", drawn["points"])),
+            )
+            evidence.learn(_passes(used, used >= ends[-1]))
+            terms = evidence.important() or terms
             if used >= ends[-1] or run.evaluator.waiting:
-                return learner.surrogate()
-            if stop is not None and stop(found := learner.surrogate(), used):
+                return evidence.surrogate()
+            if stop is not None and stop(found := evidence.surrogate(), used):
                 return found
     raise AssertionError
 
@@ -144,38 +130,8 @@ def _draw(run: Run, factors: Factors, terms: Terms, start: int, end: int) -> dic
     """Points from the terms' density, driven by the next rows of one Sobol' sequence."""
     reach = np.array([factor.sampled_degree for factor in factors])
     terms = terms[np.all(terms.degrees <= reach[terms.axes], axis=1)]
-    u = sobol_points(len(factors), end - start, run.rng("scrambling"), start)
+    u = sobol_points(len(factors), end - start, run.rng(f"scrambling{run.earlier_key}"), start)
     rng = run.rng(f"terms from {start}")
     choices = ((rng.permutation(len(u)) + rng.random()) * len(terms) / len(u)).astype(int)
     points = ProductSpan(factors, terms).place(u, choices, rng)
     return {"points": points, "axes": terms.axes, "degrees": terms.degrees}
-
-
-def fit_data(space: Space, x: Array, y: Array) -> Surrogate:
-    """A surrogate from given points, which count as drawn from the measure."""
-    if space._factors:
-        learner = _new_learner(space)
-        with one_thread():
-            for size in (
-                len(x) // 8,
-                len(x) // 3,
-            ):  # a rough choice of terms is cheap on a few rows
-                if size >= 128:
-                    rows = np.random.default_rng(0).permutation(len(x))[:size]
-                    learner.learn(x[rows], np.ones(size), y[rows], 6)
-            learner.learn(x, np.ones(len(x)), y, 16 if len(x) < 1024 else 8)
-            return learner.surrogate()
-    span = space._span(space._at_most(min(stable_terms(len(x)), 2500)))
-    checks.fits_in_memory("The matrix of basis values", len(x), 8 * len(span))
-    matrix = span.matrix(x)
-    with one_thread():
-        inverse = np.linalg.pinv(matrix)
-        c = inverse @ y
-        misses = (y - matrix @ c) / np.maximum(1 - np.sum(matrix * inverse.T, axis=1).real, 1e-9)[
-            :, None
-        ]
-    return Surrogate(
-        Expansion(span, c),
-        np.linalg.norm(misses, axis=0) / np.sqrt(len(x)),
-        Validation(y, y - misses),
-    )

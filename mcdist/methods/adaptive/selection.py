@@ -1,14 +1,19 @@
 """Choose terms, and how far to shrink each, for values that are scaled to variance 1."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
+from mcdist.base.arrays import Array
 from mcdist.methods.adaptive.neighbours import START, Lattice
 from mcdist.methods.adaptive.prior import Prior
 from mcdist.methods.adaptive.ridge import Data, Gram, Ridge
-from mcdist.spaces.product_span import Factors
+from mcdist.spaces.product_span import Factors, ProductSpan
 from mcdist.spaces.space import Space
 from mcdist.spaces.terms import Terms
 
+Allowed: TypeAlias = Callable[[Terms], Array]
 MOST_TERMS = 2500
 _WORTH = 0.05  # the least ratio of a term's variance to that of the noise in its estimate
 _DAMPING = 0.15  # terms that explain the same thing would otherwise take turns
@@ -17,8 +22,9 @@ _DAMPING = 0.15  # terms that explain the same thing would otherwise take turns
 class Selection:
     """The terms in use, of which the first is the constant, with a prior variance for each."""
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._lattice = space, Lattice(Factors(space._factors or ()))
+    def __init__(self, space: Space, factors: Factors, allowed: Allowed | None) -> None:
+        self._space, self._factors, self._allowed = space, factors, allowed
+        self._lattice = Lattice(factors)
         self._prior = Prior(START)
         self.terms = self._known = Terms.ranks(1)
         self._variances = self._sizes = self._known_sizes = self.kept = np.ones(1)
@@ -27,7 +33,11 @@ class Selection:
 
     def ridge(self) -> Ridge:
         penalty = np.append(0, self._noise / self._variances[1:])
-        return Ridge(self._space._span_of(self.terms), self._gram, penalty)
+        return Ridge(ProductSpan(self._factors, self.terms), self._gram, penalty)
+
+    def optimism(self, spare: float) -> float:
+        """By how much left-out misses are too small, since the terms were chosen on all runs."""
+        return spare / max(spare - self.chosen, spare / 3)
 
     def refine(self, data: Data, rounding: float, unseen: float, passes: int) -> None:
         """`rounding` is the variance that rounding alone gives the values.
@@ -54,7 +64,10 @@ class Selection:
         ]
         found = Terms.join(parts)
         keys, first = np.unique(found.keys(), return_index=True)
-        return found[np.sort(first[self.terms.finder()(keys) < 0])]
+        found = found[np.sort(first[self.terms.finder()(keys) < 0])]
+        if self._allowed is None:
+            return found
+        return found[lattice.contains(found) & self._allowed(found)]
 
     def _pass(self, data: Data, rounding: float, unseen: float, leading: Terms) -> None:
         n, ridge = len(data.x), self.ridge()
@@ -71,7 +84,7 @@ class Selection:
         # What the data say of each term when its own prior is left out: an estimate and its noise.
         fresh = self._candidates(n, leading)
         correlations = (
-            self._space._span_of(fresh).adjoint(data.weights[:, None] * residual, data.x)
+            ProductSpan(self._factors, fresh).adjoint(data.weights[:, None] * residual, data.x)
             if len(fresh)
             else c[:0]
         )

@@ -1,0 +1,60 @@
+"""The sections of a fit's page."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from mcdist.reports import fit_plots
+from mcdist.reports.canvas import plot
+from mcdist.reports.fit_summary import FitSummary, Part
+from mcdist.reports.section import ROWS, Section
+
+_PLOTTED = 48  # outputs. Later ones get their tables alone.
+_SECTIONS = 1000
+_FAILURES = 200
+
+
+def sections(summary: FitSummary) -> list[Section]:
+    note = "The error estimate is that of the root mean square error, in the output's own units."
+    found = [Section("Outputs", note, tables=[summary.outputs_table()[: ROWS + 1]])]
+    found += [
+        _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
+    ]
+    laws, model = summary.laws_table(), summary.fit._model
+    if laws or model:
+        note = "The inputs are taken as independent." + " The model:" * bool(model)
+        found.append(Section("Model and inputs", note, [], [laws[: ROWS + 1]], model, prose=True))
+    if failed := summary.fit.failed:
+        note = (
+            f"{failed:,} of {summary.fit.evaluations:,} runs gave no result. The surrogate "
+            "extrapolates into the region where they lie, which can bias every figure."
+        )
+        note += " `mcdist runs` lists them all." * (failed > _FAILURES)
+        found.append(
+            Section("Failed runs", note, [], [summary.failures_table(_FAILURES)], prose=True)
+        )
+    return found
+
+
+def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
+    column, section = part.column, Section(part.output.name, summary.inputs_note(part))
+    drawings: dict[str, Callable[..., Any]] = {}
+    if len(part.columns) > 1:
+        drawings["Mean and spread"] = partial(fit_plots.curve, summary, part)
+        if summary.ranked(column):
+            drawings["Which inputs matter where"] = partial(fit_plots.curve_indices, summary, part)
+        if summary.deviations[column]:
+            drawings["How good the surrogate is"] = partial(fit_plots.curve_errors, summary, part)
+    if summary.ranked(column):
+        section.tables = [summary.inputs_table(column), summary.choices_table(column)]
+        drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
+    if fit_plots.ordered_inputs(summary, column):
+        effects = partial(fit_plots.main_effects, summary, column)
+        drawings["Main effects: the mean with one input fixed"] = effects
+    if summary.deviations[column]:
+        spread = partial(fit_plots.distribution, summary, column)
+        drawings["Distribution, with its 5%, 50% and 95% quantiles"] = spread
+        if (left_out := summary.fit._surrogate.validation) is not None:
+            drawings["Cross-validation"] = partial(fit_plots.validation, summary, left_out, column)
+    section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]
+    return section
