@@ -176,7 +176,7 @@ def _column(name: str, column: Any) -> tuple[Array, Output]:
 
 
 def from_runs(space: Space, table: Any, inputs: Sequence[str]) -> Given:
-    """The Dataset of `Approximation.runs`, or a like table. What is not in `inputs` is an output."""
+    """A table like `Approximation.runs`. What is not among the old `inputs` is an output."""
     keys = list(table.keys() if isinstance(table, Mapping) else table.columns)
     found = headings.match([str(key) for key in keys], space._names, "The table")
     for name, place in zip(space._names, found, strict=True):

@@ -11,7 +11,7 @@ from scipy import stats
 from support import Circle, box, cautioned, error_of, grid
 
 import mcdist
-from mcdist.methods.given.fitting import is_regular
+from mcdist.methods.given.fitting import judge_design
 from mcdist.spaces import Inputs, MixedTorus
 
 RNG = np.random.default_rng
@@ -234,5 +234,5 @@ def test_random_and_latin_designs_pass_in_99_cases_of_100(count):
         chosen = rng.choice(laws, d)
         u = stats.qmc.LatinHypercube(d, rng=rng).random(n) if case % 2 else rng.random((n, d))
         x = np.column_stack([law.ppf(column) for law, column in zip(chosen, u.T, strict=True)])
-        alarms += not is_regular(Inputs({f"x{i}": law for i, law in enumerate(chosen)}), x)
+        alarms += not judge_design(Inputs({f"x{i}": law for i, law in enumerate(chosen)}), x)[0]
     assert alarms <= stats.binom(count, 0.01).ppf(0.95 if count < 1000 else 0.5)

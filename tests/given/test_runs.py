@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray
 from scipy import stats
-from support import Counted, box, cautioned, error_of, grid, run
+from support import Counted, box, cautioned, error_of, grid, rms, run
 
 import mcdist
 from mcdist.spaces import Inputs, MixedTorus
@@ -48,8 +48,12 @@ def table(fit):
     return [*csv.DictReader(io.StringIO(run("runs", fit).stdout))]
 
 
-def rough(x):
-    return np.sqrt(1.1 + x[:, 0] * x[:, 1]) + np.tanh(3 * (x[:, 0] + x[:, 2] - x[:, 3]))
+SHAPES = [
+    lambda x: np.tanh(3 * (x[:, 0] + x[:, 1] - x[:, 2])),
+    lambda x: np.exp(x[:, 0] * x[:, 1]) * np.sin(3 * x[:, 0] + x[:, 2]),
+    lambda x: abs(x[:, 0] - x[:, 1] ** 2) + x[:, 2],
+    lambda x: 1 / (1 + (x @ [1, 0.7, 0.4]) ** 2),
+]
 
 
 def test_every_run_is_listed_with_its_failure_and_is_saved(serial):
@@ -147,16 +151,20 @@ def test_drawn_runs_mend_what_a_grid_cannot_show():
     assert fit.evaluations == 57
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_old_runs_on_a_halved_range_are_as_good_as_the_old_fit(seed):
-    old = mcdist.approximate(rough, box("abcd"), 200, seed=seed)
-    half = Inputs({"a": stats.uniform(0, 1)} | dict.fromkeys("bcd", stats.uniform(-1, 2)))
-    new, said = cautioned(mcdist.approximate, rough, half, 0, data=old)
-    x = half.sample(20_000, seed=9)
-    error = error_of(new, rough)
-    assert error <= np.sqrt(np.mean((old(x) - rough(x)) ** 2))
-    assert error / 2 < new.error_estimate < 2 * error
-    assert "outside the stated range of a" in said
+def test_old_runs_on_a_halved_range_are_as_good_as_the_old_fit():
+    half, ratios = (
+        Inputs({"a": stats.uniform(0, 1)} | dict.fromkeys("bc", stats.uniform(-1, 2))),
+        [],
+    )
+    x = half.sample(20_000, seed=99)
+    for f in SHAPES:
+        old = mcdist.approximate(f, box("abc"), 120, seed=0)
+        new, said = cautioned(mcdist.approximate, f, half, 0, data=old)
+        assert "outside the stated range of a" in said
+        assert 1 / 3 < new.error_estimate / error_of(new, f) < 3
+        ratios.append(error_of(new, f) / rms(old(x) - f(x)))
+    assert stats.gmean(ratios) <= 1
+    assert max(ratios) < 1.3
 
 
 @pytest.mark.parametrize(

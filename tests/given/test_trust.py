@@ -84,9 +84,7 @@ def test_the_first_line_gives_the_verdict_and_the_cause_everywhere(x, y, cause):
     ):
         assert text.startswith("The surrogate cannot be trusted")
         assert cause in text.splitlines()[0]
-    assert not re.search(
-        r"\n[abc] +0\.\d{2}", run("show", "fit.zarr").stdout
-    )
+    assert not re.search(r"\n[abc] +0\.\d{2}", run("show", "fit.zarr").stdout)
 
 
 def test_only_the_poor_output_is_blamed():

@@ -20,14 +20,15 @@ class Evidence:
         self._rounds: list[tuple[ProductSpan, int]] = []
         self._drawn: tuple[Array, Array] | None = None  # failed runs too, with NaN
         self._earlier = self._usable = earlier
-        self._regular = True
+        self._regular, self._blind = True, False
         if earlier is not None:
-            from mcdist.methods.given.fitting import is_regular
+            from mcdist.methods.given.fitting import judge_design
 
             x, y = earlier
             rows = ~(Factors(space._factors or ()).outside(x).any(axis=1) | np.isnan(y).any(axis=1))
             self._usable = x[rows], y[rows]
-            self._regular = bool(rows.all()) and is_regular(space, x)
+            regular, self._blind = judge_design(space, x)
+            self._regular = regular and bool(rows.all())
             if self._regular:
                 self._learner.learn_all(x, np.ones(len(x)), y)
                 self._learnt = True
@@ -70,7 +71,7 @@ class Evidence:
 
         assert self._earlier is not None
         new, weights = self._good(), None
-        if len(new[0]) >= max(_JUDGES, self._space.d):
+        if self._blind and len(new[0]) >= max(_JUDGES, self._space.d):
             weights = np.append(np.zeros(len(self._earlier[0])), 1 / self._density(new[0]))
         found = fit_given(self._space, *_joined(self._earlier, new), weights)
         return found._replace(drawn=self._drawn)

@@ -15,6 +15,7 @@ from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
 from mcdist.spaces.terms import Terms
 
+EXACT = 1e-11  # an error, over the range of the values
 _FOLDS = 4
 _SHARPNESS = 4  # a candidate's share falls with this power of its error
 _NEGLIGIBLE = 0.02  # of a share
@@ -84,6 +85,12 @@ def adaptive(space: Space, basis: Factors, aliases: Aliases, floor: float, runs:
     weights = runs.judge / runs.judge.mean() * (1 - floor) + floor
     learner = Learner(space, basis, aliases.allowed)
     learner.learn_all(runs.x, weights, runs.y)
+    # Runs that crowd where the terms are large, as drawn ones do, must not count for more.
+    even = weights
+    for _ in range(2):
+        weights = even / (1 + ProductSpan(basis, learner.important()).density(runs.x))
+        weights /= weights.mean()
+        learner.learn(runs.x, weights, runs.y, 8 if len(runs.x) < 1024 else 2)
     found = learner.surrogate()
     assert found.validation is not None
     misses = found.validation.values - found.validation.predictions
@@ -111,6 +118,8 @@ def _enlargement(spread: float, noise: Array | float, left_out: Array, judge: Ar
 def across_clusters(fit: Fitter, clusters: Array, runs: Runs) -> Candidate:
     """Judge a fit by leaving out whole clusters, since a twin would give each run away."""
     whole, misses = fit(runs), np.zeros_like(runs.y)
+    if np.all(whole.error < EXACT):
+        return whole
     folds = np.random.default_rng(0).permutation(clusters.max() + 1)[clusters] % _FOLDS
     for fold in np.unique(folds):
         held = folds == fold

@@ -38,11 +38,16 @@ class Coverage:
     dependent: tuple[int, ...]  # inputs of which one follows from the others
     holes: bool
     clusters: Array | None  # a label for each point, where many have close neighbours
+    dispersed: bool  # over all axes, more runs lie near the ends than the law has
 
     @property
-    def follows(self) -> bool:
-        found = self.unreached, self.skewed, self.correlated, self.dependent, self.holes
-        return not (any(found) or self.outside.any() or self.clusters is not None)
+    def has_gaps(self) -> bool:
+        found = self.unreached, self.correlated, self.dependent, self.holes
+        return any(found) or self.clusters is not None
+
+    @property
+    def is_uneven(self) -> bool:
+        return bool(self.skewed or self.dispersed or self.outside.any())
 
 
 def survey(factors: Factors, x: Array, repeats: Array) -> Coverage:
@@ -75,7 +80,12 @@ def survey(factors: Factors, x: Array, repeats: Array) -> Coverage:
     smooth = [i for i, factor in enumerate(factors) if not factor.discrete]
     inside = np.asarray(~beyond.any(axis=1))
     holes, clusters = _spacing(u[:, smooth], inside, every_axis=len(smooth) == d)
-    return Coverage(beyond, unreached, skewed, *_dependence(x[sample]), holes, clusters)
+    # For a uniform u, |u − ½| has mean 1/4 and variance 1/48.
+    excess = np.sum(abs(u[:, smooth] - 0.5) - 0.25) * np.sqrt(48 / max(1, n * len(smooth)))
+    tied = _dependence(x[sample])
+    return Coverage(
+        beyond, unreached, skewed, *tied, holes, clusters, excess > stats.norm.isf(_ALARM)
+    )
 
 
 def _dependence(x: Array) -> tuple[dict[tuple[int, int], float], tuple[int, ...]]:

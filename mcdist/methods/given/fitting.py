@@ -21,8 +21,7 @@ from mcdist.spaces.space import Space
 from mcdist.spaces.span import Expansion
 
 _GLANCE, _MOST_TERMS = 100, 700  # terms that are tried for aliases, at first and in full
-_EXACT = 1e-11  # an error, over the spread of the values
-_FLOORS = (0.3, 0.03)  # the least weights of runs where the law has little mass
+_FLOOR = 0.4  # the least weight of runs where the law has little mass
 _FAR = 5  # widths of an input's range
 
 
@@ -73,10 +72,11 @@ def _side_by_side(space: Space, parts: list[Surrogate], owner: Array) -> Surroga
     return Surrogate(g, error, Validation(*validation), said)
 
 
-def is_regular(space: Space, x: Array) -> bool:
-    """Whether the points can pass for a sample of the measure."""
+def judge_design(space: Space, x: Array) -> tuple[bool, bool]:
+    """Whether the points pass for a sample of the measure, and whether they have blind spots."""
     with one_thread():
-        return _Design(space, x, np.zeros((len(x), 1))).regular
+        design = _Design(space, x, np.zeros((len(x), 1)))
+    return design.regular, design.blind
 
 
 class _Design:
@@ -89,11 +89,13 @@ class _Design:
         matter = _matter(self.x, self.y)
         self.aliases = Aliases(self.factors, self.x, matter, _GLANCE)
         self.complete = _MOST_TERMS >= len(self.x) == space.size
-        self.regular = not self.complete and not (
-            not self.coverage.follows
+        self.blind = bool(
+            self.coverage.has_gaps
             or gridded_axes(self.factors, self.x, self.aliases)
             or any(len(term) <= 2 for term in self.aliases.hidden)
-            or self.notes(space)
+        )
+        self.regular = not (
+            self.complete or self.blind or self.coverage.is_uneven or self.notes(space)
         )
         if not self.regular:
             self.aliases = Aliases(self.factors, self.x, matter, _MOST_TERMS)
@@ -102,6 +104,13 @@ class _Design:
         if self.complete:
             return ()
         return tuple(notes(space._names, self.factors, self.x, self.coverage, self.aliases))
+
+
+def _snapped(x: Array) -> Array:
+    """Points that differ only in their last digits become one, and so count as repeats."""
+    keys = np.round((x - x[0]) / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1), 9) + 0.0
+    _, first, owner = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return x if len(first) == len(x) else x[first[owner.ravel()]]
 
 
 def _matter(x: Array, y: Array) -> Array:
@@ -115,6 +124,7 @@ def _matter(x: Array, y: Array) -> Array:
 def _fit(space: Space, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     if not space._factors:
         return _fit_leading(space, x, y)
+    x = _snapped(x)
     design = _Design(space, x, y.view(float))
     if design.regular and drawn is None:
         learner = Learner(space, allowed=design.aliases.allowed)
@@ -162,12 +172,12 @@ def _best(
     fitters: list[Fitter] = [plain]
     fitters += [
         partial(candidates.adaptive, space, basis, aliases, floor)
-        for floor in ((1.0,) if even else (1.0, *_FLOORS))
+        for floor in ((1.0,) if even else (1.0, _FLOOR))
     ]
     found = []
     for fitter in fitters:
         found.append(_judged(fitter, coverage, runs) if clustered else fitter(runs))
-        if np.all(found[-1].error < _EXACT):
+        if np.all(found[-1].error < candidates.EXACT):
             break
     return candidates.mixture(space, found)
 

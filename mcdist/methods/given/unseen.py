@@ -11,6 +11,7 @@ from mcdist.spaces.span import Expansion
 
 _DECAY = 0.25  # a coefficient over its parent's, where the runs do not show that
 _INTERACTION = 0.5  # that of ab, over the product of those of a and b, for variance 1
+_SHORT = 0.05  # of an input's mass
 _LEAST_SHARE = 0.5  # of the average: an input that is idle alone may still act with another
 
 
@@ -75,9 +76,11 @@ def beyond_the_runs(g: Expansion, factors: Factors, x: Array, coverage: Coverage
     """What the fit does past the last run is a guess, and more so the farther it goes."""
     probes = factors.quantile(sobol_points(len(factors), 2048, np.random.default_rng(0)))
     varying = np.array([factor.size != 1 for factor in factors])
-    nearest, far = _clip(probes[:, varying], x[:, varying])
+    # Any sample stops a little short of the ends, and cross-validation counts that.
+    beyond = np.mean(_clip(probes, x)[1] > 0, axis=0)
+    short = np.flatnonzero(varying & (beyond > _SHORT))
     inside = probes.copy()
-    inside[:, varying] = nearest
+    inside[:, short], far = _clip(probes[:, short], x[:, short])
     tied = sorted({*coverage.dependent, *(axis for pair in coverage.correlated for axis in pair)})
     if tied:
         centre, scale = x[:, tied].mean(axis=0), x[:, tied].std(axis=0)
@@ -87,7 +90,9 @@ def beyond_the_runs(g: Expansion, factors: Factors, x: Array, coverage: Coverage
         moved = nearest @ turn.T * scale + centre
         inside[:, tied] = np.clip(moved, x[:, tied].min(axis=0), x[:, tied].max(axis=0))
         far = np.hstack([far, across])
-    guessed = np.mean((far.max(axis=1)[:, None] ** 2 * (g(probes) - g(inside))) ** 2, axis=0)
+    guessed = np.mean(
+        (far.max(axis=1, initial=0)[:, None] ** 2 * (g(probes) - g(inside))) ** 2, axis=0
+    )
     # Even an input that seems idle may matter out there as much as the average one.
     typical = np.sum(g.coefficients[g.span.terms.degrees[:, 0] > 0] ** 2, axis=0) / varying.sum()
     unknown = sum(mass for axis, mass in coverage.unreached.items() if factors[axis].discrete)

@@ -71,7 +71,11 @@ def _widen(factor: Factor, x: Array) -> _Wide:
     stated = factor.family(count)
     assert isinstance(stated, Recurrence)
     bounded = np.isfinite(factor.support).all()
-    reach = np.append(x, factor.support if bounded else factor.quantile(np.array([0.05, 0.95])))
+    reach = (
+        _old_range(x, factor.support)
+        if bounded
+        else np.append(x, factor.quantile(np.array([0.05, 0.95])))
+    )
     t = (factor.coordinate(reach) - stated.centre) / stated.scale
     k, b = np.arange(1.0, count), 1 / stated.steps[:, 0]
     legendre = np.full(count, (t.min() + t.max()) / 2), np.ptp(t) / 2 * k / np.sqrt(4 * k * k - 1)
@@ -88,6 +92,28 @@ def _widen(factor: Factor, x: Array) -> _Wide:
         length = float(np.sqrt(np.sum(shares * new**2)))
         vectors[j + 1], steps[j] = new / length, np.array([1, -centre, -before]) / length
     return _Wide(factor, Recurrence(stated.centre, stated.scale, steps), vectors[:, 0])
+
+
+def _old_range(x: Array, stated: Array) -> Array:
+    """The range that the runs were likely drawn from, and at least the stated one.
+
+    Its exact centre matters, since a symmetric model needs only every other degree about it.
+    """
+    ends = stated.copy()
+    for side, sign in enumerate((-1, 1)):
+        last = sign * np.max(sign * x)
+        if sign * (last - stated[side]) > 1e-4 * np.ptp(stated):
+            window = min(6 / len(x), 0.1) * np.ptp(x)
+            mirrored = [-stated[1 - side], 2 * stated[side] - stated[1 - side]]
+            units = 10.0 ** (np.ceil(np.log10(np.ptp(x) + np.ptp(stated))) - np.arange(5))
+            rounded = sign * np.ceil(sign * last / units - 1e-9) * units
+            likely = [
+                end
+                for end in (*mirrored, *rounded)
+                if -1e-9 * window <= sign * (end - last) <= window
+            ]
+            ends[side] = likely[0] if likely else last
+    return np.asarray(ends)
 
 
 def narrowed(factors: Factors, terms: Terms, coefficients: Array) -> tuple[Terms, Array]:

@@ -40,7 +40,10 @@ def wild_runs(space: Space, x: Array, y: Array, fit: Surrogate, column: int) -> 
     error = float(np.sqrt(np.mean(others**2)) * np.ptp(y))
     rows = np.flatnonzero(suspects)
     expected = without.expansion(x[rows])[:, 0].real
-    wild = abs(y[rows] - expected) / np.ptp(y) > max(6 * others.max(), _HARMLESS)
+    # Beyond the other runs, their fit may itself be far off.
+    beyond = np.any((x[rows] < x[rest].min(axis=0)) | (x[rows] > x[rest].max(axis=0)), axis=1)
+    least = np.maximum(max(6 * others.max(), _HARMLESS) * np.ptp(y), beyond * np.ptp(y[rest]))
+    wild = abs(y[rows] - expected) > least
     # Where the rest is constant, the runs that differ are a rare event, and no mistake.
     if not wild.any() or 3 * error > fit.error[column] or not np.ptp(y[rest]):
         return None
