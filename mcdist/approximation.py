@@ -22,6 +22,7 @@ from mcdist.given import Given, from_pair
 from mcdist.methods.method import Surrogate
 from mcdist.runs import NOT_KEPT, Runs, runs_at
 from mcdist.spaces.factors import Fourier
+from mcdist.spaces.inputs import Inputs
 from mcdist.spaces.space import Space, check_space
 from mcdist.storage.checkpoint import log_file
 
@@ -124,9 +125,19 @@ class Approximation(Summarised):
         return [*filter(None, [self._verdict]), *self._findings.wild, *self._findings.notes]
 
     def _announced(self) -> Approximation:
-        if self._cautions:
+        if self._cautions and not self._studied:
             warn("\n".join(self._cautions))
         return self
+
+    @property
+    def _studied(self) -> bool:
+        """Analysts run the sharded methods on small budgets on purpose, and those estimates then
+        err high. So such a fit warns only once its indices or quantiles are asked for."""
+        return self._surrogate.validation is None and not isinstance(self.space, Inputs)
+
+    def _warn_if_unannounced(self) -> None:
+        if self._studied and self._verdict:
+            warn(self._verdict)
 
     def __call__(self, x: ArrayLike) -> Array:
         """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.
@@ -192,6 +203,7 @@ class Approximation(Summarised):
                 f"Sobol' indices need independent inputs, and {self.space!r} is not a product of "
                 "univariate spaces. Use Inputs, a torus or a cube."
             )
+        self._warn_if_unannounced()
         g, names = self._surrogate.expansion, list(self.space._names)
         flat = np.flatnonzero(analysis.variance(g) == 0)
         if len(flat):
@@ -223,6 +235,7 @@ class Approximation(Summarised):
             raise ValueError(
                 "Complex values have no quantiles. Fit a real function, such as abs(f)."
             )
+        self._warn_if_unannounced()
         return per_output(analysis.quantiles(g, self.space, levels), self._scalar)
 
     def fourier(self) -> analysis.FourierSeries:

@@ -93,8 +93,10 @@ def test_only_the_poor_output_is_blamed():
 
 
 def test_a_sharded_method_with_too_few_values_says_so():
+    fit = mcdist.approximate(lambda x: np.sin(40 * np.pi * x[:, 0]), MixedTorus(2, 1), 100, seed=0)
+    assert repr(fit).startswith("The surrogate cannot be trusted")
     with pytest.warns(UserWarning, match="cannot be trusted"):
-        mcdist.approximate(lambda x: np.sin(40 * np.pi * x[:, 0]), MixedTorus(2, 1), 100, seed=0)
+        fit.quantile(0.9)
 
 
 def test_an_infinite_variance_is_named_where_the_output_depends_on_it():
