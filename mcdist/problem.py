@@ -79,10 +79,11 @@ class Problem:
             return self if self.seed is not None else replace(self, seed=new_seed())
         grows = isinstance(self.method, Approximator) and self.method._grows
         given = self.given or stored_given(checkpoint)
-        seed = checkpoint.claim(self._describe(), reuse=reuse, grows=grows)
+        space = self.space._as_stored(checkpoint.problem.get("space", {}), resume=True)
+        seed = checkpoint.claim(replace(self, space=space)._describe(), reuse=reuse, grows=grows)
         if given is not None:
             keep_given(checkpoint, given.runs)
-        return replace(self, seed=seed, given=given)
+        return replace(self, space=space, seed=seed, given=given)
 
     def start(
         self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None

@@ -54,8 +54,10 @@ def decode(
 ) -> tuple[Space, Surrogate]:
     arrays = {name: data for name, (_, data) in variables.items()}
     description = descriptions.join(json.loads(stored["space"]), arrays)
+    if space is not None:
+        space = space._as_stored(description, resume=False)
     if space is None:
-        space = catalogue.rebuild(description)
+        space = catalogue.rebuild(description)._as_stored(description, resume=False)
     elif differs := descriptions.difference(
         "space", _unnamed(description), _unnamed(space._describe())
     ):

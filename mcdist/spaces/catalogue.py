@@ -29,9 +29,10 @@ def rebuild(description: dict[str, Any]) -> Space:
     if kind == "discrete":
         return Discrete._restore(**{k: v for k, v in description.items() if k != "kind"})
     if kind == "inputs" and all(entry["family"] != "own" for entry in description["inputs"]):
-        from mcdist.spaces import marginals
+        from mcdist.spaces.laws import descriptions
 
-        return Inputs({entry["name"]: marginals.rebuild(entry) for entry in description["inputs"]})
+        entries = description["inputs"]
+        return Inputs({entry["name"]: descriptions.rebuild(entry) for entry in entries})
     if kind in SOBOLEV:
         return sobolev(kind, description["d"], description["r"])
     raise ValueError(

@@ -1,5 +1,6 @@
 """Independent uncertain inputs, in the user's own units."""
 
+import copy
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -18,13 +19,14 @@ from mcdist.spaces.terms import Terms
 
 
 class Inputs(ProductSpace):
-    """Named inputs with independent scipy.stats distributions, continuous or discrete.
+    """Named inputs with independent scipy.stats distributions, of any kind.
 
     Points have one column for each input, in the given order. The basis is that of orthonormal
     polynomials, by total degree. Where those do not converge, as for a lognormal input or a heavy
     tail, they are polynomials in a changed variable. Raises TypeError or ValueError, with the
     input's name, for anything but a valid distribution.
 
+    Frozen distributions, objects such as `Normal` or `Mixture`, and `gaussian_kde` all work.
     A number is a constant, which keeps its column. A list of names, or a dictionary from names to
     weights, is a choice among them: f gets the index of the name, from 0.
 
@@ -34,7 +36,9 @@ class Inputs(ProductSpace):
     """
 
     def __init__(self, distributions: Mapping[str, Any]) -> None:
-        from mcdist.spaces import marginals  # SciPy is slow to import, and only needed here
+        # SciPy is slow to import, and only needed here.
+        from mcdist.spaces import marginals
+        from mcdist.spaces.laws.descriptions import describe
 
         if not isinstance(distributions, Mapping) or not all(
             isinstance(name, str) and name for name in distributions
@@ -44,16 +48,30 @@ class Inputs(ProductSpace):
                 "{'load': scipy.stats.norm(500, 40)}."
             )
         self.d = checks.whole("The number of inputs", len(distributions), high=limits.DIMENSION)
-        self._descriptions = {
-            name: marginals.describe(name, distribution)
-            for name, distribution in distributions.items()
-        }
-        self._marginals = Factors(
-            marginals.marginal(self._descriptions[name], distribution)
-            for name, distribution in distributions.items()
-        )
+        self._descriptions = {name: describe(name, given) for name, given in distributions.items()}
+        self._own: dict[str, Any] = {}
+        factors: dict[int, marginals.Marginal] = {}  # one object may serve many inputs
+        items = list(distributions.items())
+        for name, given in items:
+            entry = self._descriptions[name]
+            if id(given) not in factors:
+                factors[id(given)] = marginals.marginal(name, entry, given)
+            factor = factors[id(given)]
+            if factor.law.doubt:
+                warn(f"Input {name!r}: {factor.law.doubt}")
+            if entry["family"] == "own":
+                self._own[name] = given
+                entry["fingerprint"] = factor.fingerprint()
+            elif factor.law.revised and entry["family"] not in ("kde", "mixture"):
+                entry["revised"] = True
+        self._set_factors([factors[id(given)] for _, given in items])
         if len(self._constants) == self.d:
             raise ValueError("Every input is a constant. Give at least one of them a distribution.")
+
+    def _set_factors(self, factors: list[Any]) -> None:
+        self._marginals = Factors(factors)
+        pairs = zip(self._names, factors, strict=True)
+        self._heavy = tuple(name for name, factor in pairs if factor.law.heavy)
         sizes = [factor.size for factor in self._marginals if factor.size is not None]
         self.size = math.prod(sizes) if len(sizes) == self.d else None
 
@@ -127,6 +145,36 @@ class Inputs(ProductSpace):
                 steps = additive([k[1:] for k in degrees])
                 return list_terms(spectrum, self.d, steps, waves=False, alike=False)
             reach = min(m, 8 * reach)
+
+    def _as_stored(self, description: dict[str, Any], *, resume: bool) -> "Inputs":
+        from mcdist.spaces import marginals
+
+        stored = {entry["name"]: entry for entry in description.get("inputs", ())}
+        found = copy.copy(self)
+        found._descriptions, factors = dict(self._descriptions), list[Any](self._marginals)
+        for axis, (name, entry) in enumerate(self._descriptions.items()):
+            plain = {key: entry[key] for key in ("family", "shapes", "loc", "scale")}
+            if not {"fingerprint", "revised"} & set(entry) or stored.get(name) != {
+                "name": name,
+                **plain,
+            }:
+                continue
+            earlier = marginals.as_unrevised(name, plain, self._own.get(name))
+            if (gap := marginals.distance(earlier, factors[axis])) > 1e-4:
+                message = (
+                    f"An earlier version of mcdist made this with a law for input {name!r} "
+                    f"that differs from the given one by {gap:.2g} in probability, so its mean, "
+                    "variance and error estimate are wrong. Fit again under another path, with "
+                    "its runs as data."
+                )
+                if resume:
+                    raise ValueError(message)
+                warn(message)
+            found._descriptions[name], factors[axis] = plain, earlier
+        if factors == list(self._marginals):
+            return self
+        found._set_factors(factors)
+        return found
 
     def _describe(self) -> dict[str, Any]:
         inputs = [{"name": name, **entry} for name, entry in self._descriptions.items()]

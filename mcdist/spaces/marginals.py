@@ -1,22 +1,26 @@
-"""One uncertain input: a scipy.stats distribution as a factor of a product space."""
+"""One uncertain input as a factor of a product space."""
 
 from __future__ import annotations
 
+import json
 import math
-import numbers
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from mcdist.base import headings
 from mcdist.base.arrays import Array
 from mcdist.kernels.families import Family, Recurrence
 from mcdist.spaces.factors import Factor
-from mcdist.spaces.laws import measured
-from mcdist.spaces.laws.polynomials import TABULATED, UNIFORM, Law, Legendre, choose
+from mcdist.spaces.laws import descriptions, measured, sources
+from mcdist.spaces.laws.polynomials import TABULATED, UNIFORM, Law, Legendre
+from mcdist.spaces.laws.selection import LEVELS, choose, on_table, unrevised
+from mcdist.spaces.laws.tabulation import from_cdf
 
 
 @dataclass(frozen=True)
@@ -71,117 +75,90 @@ class Marginal(Factor):
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         return self.loc + self.scale * self.law.draw_each(degrees, u, rng)
 
-
-def describe(name: str, distribution: Any) -> dict[str, Any]:
-    """Check a distribution, and return JSON that rebuilds it. Its family is "own" if it is code."""
-    from scipy import stats
-
-    standard = {"shapes": [], "loc": 0.0, "scale": 1.0}
-    if isinstance(distribution, numbers.Real) and not isinstance(distribution, bool):
-        if not math.isfinite(distribution):
-            raise ValueError(f"Input {name!r} is {distribution}. A constant is a finite number.")
-        return {"family": "constant", **standard, "loc": float(distribution)}
-    if isinstance(distribution, list | tuple | Mapping):
-        return {"family": "choice", **standard, **_choice(name, distribution)}
-    if isinstance(distribution, measured.Measured):
-        return {"family": "measured", **standard, "values": np.sort(distribution.values)}
-    family = getattr(distribution, "dist", distribution)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete) or (
-        family is distribution and family.numargs and not hasattr(family, "xk")
-    ):
-        raise TypeError(
-            f"Input {name!r} must be a frozen scipy.stats distribution, such as "
-            f"scipy.stats.norm(10, 0.1), a number, or a list of names, not {distribution!r}."
-        )
-    keys = [key.strip() for key in (family.shapes or "").split(",") if key.strip()]
-    given = dict(zip([*keys, "loc", "scale"], getattr(distribution, "args", ()), strict=False))
-    given |= getattr(distribution, "kwds", {})
-    with np.errstate(all="ignore"):
-        if any(np.ndim(value) for value in given.values()) or not np.isfinite(
-            distribution.ppf(0.5)
-        ):
-            raise ValueError(
-                f"Input {name!r} has parameters that {family.name} does not allow: {given}. "
-                "Each is one number, and a scale or standard deviation is above 0."
-            )
-    place = {"loc": float(given.get("loc", 0)), "scale": float(given.get("scale", 1))}
-    if hasattr(family, "xk"):
-        return {"family": "table", "shapes": [family.xk.tolist(), family.pk.tolist()], **place}
-    if isinstance(family, stats.rv_histogram):
-        bins = [family._hpdf[1:-1].tolist(), family._hbins.tolist()]
-        return {"family": "histogram", "shapes": bins, **place}
-    known = type(getattr(stats, family.name, None)) is type(family)
-    shapes = [repr(float(given[key])) for key in keys]  # as text, since JSON has no infinity
-    return {"family": family.name if known else "own", "shapes": shapes, **place}
+    def fingerprint(self) -> list[Array]:
+        """Numbers that change with the law: some quantiles, and the probabilities up to them."""
+        x = self.law.quantile(LEVELS)
+        return [x, np.asarray(self.law.cdf(x), float)] if self.discrete else [x]
 
 
-def _choice(name: str, given: Any) -> dict[str, Any]:
-    if not given or not all(isinstance(item, str) for item in given):
-        raise TypeError(
-            f"Input {name!r}: a choice is a list of names, such as ['steel', 'aluminium']. For a "
-            "choice among numbers, use scipy.stats.rv_discrete(values=(numbers, probabilities))."
-        )
-    names = [item.strip() for item in given]
-    if not all(names) or len({headings.exact(item) for item in names}) < len(names):
-        raise ValueError(f"Input {name!r} has a name that is empty or repeated: {list(given)}.")
-    weights = list(given.values()) if isinstance(given, Mapping) else [1] * len(names)
-    if not all(
-        isinstance(weight, numbers.Real) and 0 < float(weight) < math.inf for weight in weights
-    ):
-        raise ValueError(f"Input {name!r} needs a weight above 0 for each name, not {weights}.")
-    # Shares that add up to 1 stay as they are, so that a stored choice comes back the same.
-    total = 1 if math.isclose(sum(weights), 1, rel_tol=1e-12) else sum(weights)
-    return {"names": names, "shapes": [[float(weight / total) for weight in weights]]}
+def marginal(name: str, description: dict[str, Any], given: Any) -> Marginal:
+    """Raises ValueError, with the input's name, for a law that cannot be computed."""
+    family, loc, scale = description["family"], description["loc"], description["scale"]
+    with _computing(name):
+        if family == "measured":
+            standard, loc, scale = measured.distribution(description["values"])
+            law = choose(standard, family)
+        elif family in ("kde", "mixture"):
+            source = descriptions.rebuild(description)
+            ends = source.support() if family == "mixture" else (-np.inf, np.inf)
+            law = on_table(from_cdf(source.cdf, ends))
+        elif family == "own":
+            law = choose(_own(description, given), family)
+        else:
+            law = _shared(json.dumps(description | {"loc": 0, "scale": 1}))
+        if not np.isfinite([*law.quantile(LEVELS), law.centre, law.spread]).all():
+            raise ValueError("SciPy gives no finite quantiles for it. Check its parameters.")
+    if family == "levy_stable" and "parameterization" not in description:
+        alpha, beta = map(float, description["shapes"])
+        # In the S1 form, the scale of this one law also moves it.
+        loc += (alpha == 1) * 2 / math.pi * beta * scale * math.log(scale)
+    return Marginal(law, loc, scale)
 
 
-def rebuild(description: dict[str, Any]) -> Any:
-    """The frozen distribution that `describe` wrote down."""
-    match description["family"]:
-        case "constant":
-            return description["loc"]
-        case "choice":
-            return dict(zip(description["names"], description["shapes"][0], strict=True))
-        case "measured":
-            return measured.Measured(description["values"])
-    family, shapes = _family(description["family"], _hashable(description["shapes"]))
-    place = {"scale": description["scale"]} if hasattr(family, "pdf") else {}
-    return family(*shapes, loc=description["loc"], **place)
-
-
-def marginal(description: dict[str, Any], distribution: Any) -> Marginal:
-    if description["family"] == "measured":
-        standard, loc, scale = measured.distribution(description["values"])
-        return Marginal(choose(standard, "measured"), loc, scale)
-    if description["family"] == "own":
-        family = getattr(distribution, "dist", distribution)
-        law = choose(family(*map(float, description["shapes"])), "own")
-    else:
-        law = _law(description["family"], _hashable(description["shapes"]))
+def as_unrevised(name: str, description: dict[str, Any], given: Any) -> Marginal:
+    """The factor of a store that has no fingerprint for this input."""
+    with _computing(name):
+        if description["family"] == "own":
+            standard = getattr(given, "dist", given)(*map(float, description["shapes"]))
+        else:
+            standard = descriptions.frozen(description)
+        law = unrevised(standard, description["family"])
     return Marginal(law, description["loc"], description["scale"])
 
 
-def _hashable(shapes: list[Any]) -> tuple[Any, ...]:
-    return tuple(tuple(shape) if isinstance(shape, list) else float(shape) for shape in shapes)
+def distance(first: Marginal, second: Marginal) -> float:
+    """The largest difference in probability between two laws, at some of their quantiles."""
+    x = np.concatenate([first.quantile(LEVELS), second.quantile(LEVELS)])
+    return float(abs(first.cdf(x) - second.cdf(x)).max())
 
 
-def _family(name: str, shapes: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
-    from scipy import stats
+@contextmanager
+def _computing(name: str) -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):  # far tails make SciPy complain
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except RecursionError:
+            raise ValueError(
+                f"Input {name!r} needs a method _pdf, _cdf or _pmf. Add one."
+            ) from None
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            raise ValueError(f"Input {name!r} cannot be used: {error}") from error
 
-    if name == "constant":
-        return stats.rv_discrete(values=([0], [1])), ()
-    if name == "choice":
-        return stats.rv_discrete(values=(range(len(shapes[0])), shapes[0])), ()
-    if name == "table":
-        return stats.rv_discrete(values=shapes), ()
-    if name == "histogram":
-        return stats.rv_histogram(tuple(map(np.array, shapes)), density=True), ()
-    family = getattr(stats, name, None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(f"scipy.stats has no distribution {name!r}.")
-    return family, shapes
+
+def _own(description: dict[str, Any], given: Any) -> Any:
+    if sources.is_newer(given):
+        return sources.from_newer(given)
+    # Freezing builds the family anew, without what its user has set on it since.
+    family = getattr(given, "dist", given)
+    if not description["shapes"]:
+        return family
+    standard = family(*map(float, description["shapes"]))
+    standard.dist = family
+    return standard
 
 
 @lru_cache(maxsize=256)
-def _law(name: str, shapes: tuple[Any, ...]) -> Law:
-    family, shapes = _family(name, shapes)
-    return choose(family if hasattr(family, "xk") else family(*shapes), name)
+def _shared(text: str) -> Law:
+    """Inputs that differ only in position share their law."""
+    description = json.loads(text)
+    family, shapes = description["family"], description["shapes"]
+    if family == "constant":
+        return choose(stats.rv_discrete(values=([0], [1])), family)
+    if family == "choice":
+        return choose(stats.rv_discrete(values=(range(len(shapes[0])), shapes[0])), family)
+    if family == "table":
+        return choose(stats.rv_discrete(values=shapes), family)
+    if family == "vonmises":  # SciPy repeats its density along the whole line
+        return choose(stats.vonmises_line(float(shapes[0])), family)
+    return choose(descriptions.frozen(description), family)

@@ -108,6 +108,8 @@ class Space(ABC):
         """The inputs whose values are names, in the order of their indices."""
         return {}
 
+    _heavy: tuple[str, ...] = ()  # the inputs whose variance may be infinite
+
     @property
     def _varying(self) -> tuple[str, ...]:
         """The names that a table must have."""
@@ -174,6 +176,13 @@ class Space(ABC):
 
     def _measure(self, n: int, rng: np.random.Generator) -> Array:
         return _own_sample(self, n, None, rng)
+
+    def _as_stored(self, description: dict[str, Any], *, resume: bool) -> Space:
+        """The same, with the basis that a store of this description was made on.
+
+        If that stood for a wrong measure, it warns, or refuses to `resume`.
+        """
+        return self
 
     def _describe(self) -> dict[str, Any]:
         """JSON that rebuilds the space, or that names it if it is code."""

@@ -37,6 +37,9 @@ class Tensor(BuiltinSpace):
         self.d = checks.whole("d", sum(space.d for space in self.spaces), high=limits.DIMENSION)
         sizes = [space.size for space in self.spaces if space.size is not None]
         self.size = math.prod(sizes) if len(sizes) == len(self.spaces) else None
+        self._heavy = tuple(
+            name for name, (part, own) in self._owners.items() if own in part._heavy
+        )
 
     def __repr__(self) -> str:
         return f"Tensor({list(self.spaces)!r})"
@@ -121,6 +124,14 @@ class Tensor(BuiltinSpace):
 
     def _measure(self, n: int, rng: np.random.Generator) -> Array:
         return np.hstack([space._measure(n, rng) for space in self.spaces])
+
+    def _as_stored(self, description: dict[str, Any], *, resume: bool) -> Space:
+        stored = description.get("spaces", ())
+        if len(stored) != len(self.spaces):
+            return self
+        pairs = zip(self.spaces, stored, strict=True)
+        parts = tuple(space._as_stored(entry, resume=resume) for space, entry in pairs)
+        return self if parts == self.spaces else Tensor(parts)
 
     def _describe(self) -> dict[str, Any]:
         return {"kind": "tensor", "spaces": [space._describe() for space in self.spaces]}

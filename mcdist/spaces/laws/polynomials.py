@@ -6,25 +6,18 @@ into both tails, and the trapezoid rule in z converges fast if the density is sm
 
 from __future__ import annotations
 
-import contextlib
-import warnings
 from abc import ABC, abstractmethod
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
-from scipy.special import eval_legendre, ndtr, ndtri
+from scipy.special import eval_legendre, ndtr
 
 from mcdist.base.arrays import Array
-from mcdist.spaces.laws.quadrature import refined_rule
+from mcdist.spaces.laws import tails
 
 TABULATED = 48  # the highest degree whose table of quantiles is quick to make
-_HIGHEST = 256  # the degree at which numerical polynomials stop
-_USEFUL = 16  # polynomials that can be trusted only below this degree are not worth having
-_STEP = 0.004
-_ATOMS = 100_000
-_TINY = 2.0**-54  # stands in for a uniform number that is exactly 0
+TINY = 2.0**-54  # stands in for a uniform number that is exactly 0
 
 
 class Law(ABC):
@@ -33,6 +26,9 @@ class Law(ABC):
     size: int | None
     centre, spread = 0.0, 1.0  # the recurrence runs in (t − centre) / spread
     changes_variable = False
+    heavy = False  # its variance is infinite, or nearly so
+    doubt = ""  # what its user must be warned of
+    revised = False  # stores without a fingerprint of this law have another basis
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
@@ -56,7 +52,7 @@ class Law(ABC):
         return x
 
     def quantile(self, u: Array) -> Array:
-        return np.asarray(self.distribution.ppf(np.clip(u, _TINY, 1 - 2 * _TINY)), float)
+        return np.asarray(self.distribution.ppf(np.clip(u, TINY, 1 - 2 * TINY)), float)
 
     def cdf(self, x: Array) -> Array:
         return np.clip(x, 0, 1) if self.distribution is None else self.distribution.cdf(x)
@@ -70,7 +66,7 @@ class Law(ABC):
         return current
 
 
-class _Continuous(Law):
+class Continuous(Law):
     reach: float  # the normal scores that matter lie within ± this
 
     @abstractmethod
@@ -78,11 +74,11 @@ class _Continuous(Law):
         """t at these normal scores."""
 
     def draw(self, degree: int, u: Array) -> Array:
-        return _at_score(self.distribution, np.interp(u, *_squared_law(self, degree)))
+        return tails.at_score(self.distribution, np.interp(u, *_squared_law(self, degree)))
 
 
 @lru_cache(maxsize=512)
-def _squared_law(law: _Continuous, degree: int) -> tuple[Array, Array]:
+def _squared_law(law: Continuous, degree: int) -> tuple[Array, Array]:
     """The distribution function of p², tabulated against the normal score."""
     reach = min(law.reach, 7 + 2.2 * np.sqrt(degree) + degree / 4)
     z = np.linspace(-reach, reach, int(2 * reach * max(1000, 20 * degree)))
@@ -91,7 +87,7 @@ def _squared_law(law: _Continuous, degree: int) -> tuple[Array, Array]:
     return np.append(0, mass / mass[-1]), z
 
 
-class Legendre(_Continuous):
+class Legendre(Continuous):
     """Legendre polynomials in F(x). That is x itself for the uniform law."""
 
     size, centre, spread, reach = None, 0.5, 0.5, 8.0
@@ -133,7 +129,7 @@ class Legendre(_Continuous):
         return self.quantile(x)
 
 
-class Hermite(_Continuous):
+class Hermite(Continuous):
     """For the normal law. The polynomial of degree k has its mass within about 2√k."""
 
     size, reach = 157, 30.0
@@ -145,187 +141,4 @@ class Hermite(_Continuous):
         return z
 
 
-class _Numerical(Law):
-    """Polynomials for a measure that is given by nodes and weights."""
-
-    def _orthonormalise(
-        self, t: Array, weights: Array, edge: Array, allowed: float = 1e-10
-    ) -> None:
-        """Run the Stieltjes procedure for as long as its polynomials can be trusted.
-
-        They cannot once they have mass on the `edge`, where the nodes cut the law off, or once
-        the recurrence loses orthogonality, as it does on a short lattice.
-        """
-        weights = weights / weights.sum()
-        self.centre = float(np.sum(weights * t))
-        self.spread = float(np.sqrt(np.sum(weights * (t - self.centre) ** 2))) or 1.0
-        t = (t - self.centre) / self.spread
-        found, a, b = np.zeros((min(len(t), _HIGHEST + 1), len(t))), [], [0.0]
-        found[0] = np.sqrt(weights)
-        for k in range(1, len(found)):
-            a.append(np.sum(t * found[k - 1] ** 2))
-            new = (t - a[-1]) * found[k - 1] - b[-1] * found[k - 2]
-            length = np.sqrt(np.sum(new**2))
-            found[k] = new / max(length, 1e-300)
-            drift = abs(np.einsum("ij,j->i", found[: min(k, 8)], found[k])).max()
-            if length < 1e-12 or drift > 1e-10 or np.sum(found[k, edge] ** 2) > allowed:
-                break
-            b.append(length)
-        self.size, self._a, self._b = len(b), np.array(a), np.array(b[1:])
-
-    def jacobi(self, degree: int) -> tuple[Array, Array]:
-        return self._a[:degree], self._b[:degree]
-
-
-class _Smooth(_Numerical, _Continuous):
-    def __init__(self, distribution: Any, reach: float) -> None:
-        super().__init__(distribution)
-        self.reach = reach
-        self._z = np.linspace(-reach, reach, int(2 * reach / _STEP) + 1)
-        self._x = _at_score(distribution, self._z)
-        refined = refined_rule(partial(_at_score, distribution), reach)
-        z, weights = refined or (self._z, np.exp(-(self._z**2) / 2))
-        x = _at_score(distribution, z) if refined else self._x
-        self._orthonormalise(x, weights, abs(z) > reach - 0.5)
-
-    def at_score(self, z: Array) -> Array:
-        return np.asarray(np.interp(z, self._z, self._x))
-
-
-class _Scores(_Numerical, _Continuous):
-    """Polynomials in the normal score, which is cut off where it can no longer be computed."""
-
-    changes_variable = True
-
-    def __init__(self, distribution: Any, reach: float) -> None:
-        super().__init__(distribution)
-        self.reach = reach
-        z = np.linspace(-reach, reach, int(2 * reach / _STEP) + 1)
-        self._orthonormalise(z, np.exp(-(z**2) / 2), abs(z) > reach - 2 * _STEP, allowed=1e-3)
-
-    def at_score(self, z: Array) -> Array:
-        return z
-
-    def variable(self, x: Array) -> Array:
-        below, above = self.distribution.cdf(x), self.distribution.sf(x)
-        score = np.where(below < above, ndtri(below), -ndtri(above))
-        return np.asarray(np.clip(score, -self.reach, self.reach))
-
-
-class _Inverted:
-    """A law whose quantile function SciPy would find point by point, by slow root finding."""
-
-    def __init__(self, distribution: Any) -> None:
-        from scipy.stats.sampling import NumericalInversePolynomial
-
-        self._distribution, self.support = distribution, distribution.support
-        self._table = NumericalInversePolynomial(
-            distribution, center=distribution.ppf(0.5), u_resolution=1e-13
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Inverted, (self._distribution,)
-
-    def ppf(self, u: Array) -> Any:
-        return self._table.ppf(np.clip(u, _TINY, 1 - 2 * _TINY))
-
-    def isf(self, u: Array) -> Any:
-        return self.ppf(1 - u)
-
-    def cdf(self, x: Array) -> Any:
-        return self._table.cdf(x)
-
-    def sf(self, x: Array) -> Any:
-        return 1 - self.cdf(x)
-
-
-class _Atoms(_Numerical):
-    """A discrete law. Where its tail is too heavy, polynomials in F(x) take over."""
-
-    def __init__(self, distribution: Any, atoms: Array, complete: bool) -> None:
-        super().__init__(distribution)
-        masses = distribution.pmf(atoms)
-        self._atoms, self._masses = atoms[masses > 1e-250].astype(float), masses[masses > 1e-250]
-        edge = np.arange(len(self._atoms)) >= (np.inf if complete else 0.95 * len(self._atoms))
-        self._orthonormalise(self._atoms, self._masses, edge)
-        if not complete and (self.size or 0) < _USEFUL:
-            self.changes_variable = True
-            self._masses[-1] += max(0, 1 - self._masses.sum())
-            self._orthonormalise(self.variable(self._atoms), self._masses, edge & False)
-
-    def variable(self, x: Array) -> Array:
-        if not self.changes_variable:
-            return x
-        return np.asarray(np.interp(x, self._atoms, np.cumsum(self._masses)))
-
-    def quantile(self, u: Array) -> Array:
-        return self.draw(0, u)
-
-    def draw(self, degree: int, u: Array) -> Array:
-        values = self.polynomial(degree, self.variable(self._atoms)) * np.sqrt(self._masses)
-        mass = np.cumsum(values**2)
-        return np.asarray(self._atoms[np.searchsorted(mass[:-1], np.maximum(u, _TINY) * mass[-1])])
-
-
 UNIFORM = Legendre()
-
-
-def choose(distribution: Any, name: str) -> Law:
-    """Polynomials in x where they converge, and otherwise in a variable where they do."""
-    if name == "uniform":
-        return UNIFORM
-    if name == "norm":
-        return Hermite(distribution)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):  # far tails make SciPy complain
-        warnings.simplefilter("ignore")
-        if hasattr(distribution, "pmf") and (atoms := _atoms(distribution)) is not None:
-            return atoms
-        if type(distribution.dist)._ppf is stats.rv_continuous._ppf:
-            with contextlib.suppress(RuntimeError):  # it refuses densities with a pole
-                distribution = _Inverted(distribution)
-        reach = _reach(distribution)
-        z = min(reach, 20.0)
-        far, near = (_at_score(distribution, np.array([-s, s])) for s in (z, z / np.sqrt(2)))
-        median = distribution.ppf(0.5)
-        growth = np.max((far - median) / (near - median))
-        bounded = np.isfinite(distribution.support()).all()
-        # Polynomials are complete if the tails fall at least exponentially, with growth near 2.
-        if bounded or (growth < 2.2 and name != "lognorm"):
-            smooth = _Smooth(distribution, reach)
-            if (smooth.size or 0) >= _USEFUL:
-                return smooth
-        finite_variance = np.log(growth) < z**2 / 8 - 0.1
-        return _Scores(distribution, reach) if finite_variance else Legendre(distribution)
-
-
-def _at_score(distribution: Any, z: Array) -> Array:
-    x = np.empty_like(z)
-    x[z <= 0], x[z > 0] = distribution.ppf(ndtr(z[z <= 0])), distribution.isf(ndtr(-z[z > 0]))
-    return x
-
-
-def _reach(distribution: Any) -> float:
-    """How far into the tails the quantile function can be trusted, as a normal score."""
-    ends = np.array(distribution.support())
-    for reach in (30.0, 20.0, 14.0):
-        try:
-            x = _at_score(distribution, np.array([-reach, reach]))
-        except (ValueError, RuntimeError, OverflowError):
-            continue
-        tails = np.array([distribution.cdf(x[0]), distribution.sf(x[1])])
-        exact = abs(np.log(tails / ndtr(-reach))) < 1
-        if np.all(np.isfinite(x) & (abs(x) < 1e100) & (exact | np.isfinite(ends))):
-            return reach
-    return 6.5
-
-
-def _atoms(distribution: Any) -> Law | None:
-    """The law on its atoms, or None if there are so many that it counts as continuous."""
-    listed = getattr(distribution, "xk", None)
-    if listed is not None:
-        return _Atoms(distribution, np.asarray(listed), complete=True)
-    if distribution.ppf(0.9) - distribution.ppf(0.1) > _ATOMS / 40:
-        return None
-    (low, high), median = distribution.support(), distribution.ppf(0.5)
-    start, stop = max(low, median - _ATOMS // 2), min(high, median + _ATOMS // 2)
-    return _Atoms(distribution, np.arange(start, stop + 1), complete=(start, stop) == (low, high))

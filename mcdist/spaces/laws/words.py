@@ -28,10 +28,20 @@ def in_words(description: dict[str, Any]) -> str:
         case "histogram":
             span = _range(loc + scale * shapes[1][0], loc + scale * shapes[1][-1])
             return f"histogram of {len(shapes[0]):,} bins {span}"
+        case "kde":
+            values, weights = description["values"], description["weights"]
+            mean = weights @ values
+            std = math.sqrt(weights @ (values - mean) ** 2 + description["bandwidth"] ** 2)
+            return f"kernel density of {len(values):,} values, {_moments(mean, std)}"
+        case "mixture":
+            parts = zip(shapes[0], description["components"], strict=True)
+            shares = [f"{100 * share:.3g}% {in_words(part)}" for share, part in parts]
+            return f"mixture of {'; '.join(shares if len(shares) <= 4 else [*shares[:3], '…'])}"
         case "own":
             return "a distribution of your own"
     numbers = [float(shape) for shape in shapes]
-    return _familiar(family, numbers, loc, scale) or _by_scipy(family, numbers, loc, scale)
+    form = f", form {description['parameterization']}" if "parameterization" in description else ""
+    return _familiar(family, numbers, loc, scale) or _by_scipy(family, numbers, loc, scale) + form
 
 
 def _familiar(family: str, shapes: list[float], loc: float, scale: float) -> str | None:
