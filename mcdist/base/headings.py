@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from mcdist.base import checks
+from mcdist.base.units import is_unit
 
 FORMULA = tuple("=+-@\t\r")  # a spreadsheet runs text that starts with one of these
 # Without a space, v(out) and x[1] are names.
-_UNIT = re.compile(r"(?<=\S)(\s\([^()]*\)|\s\[[^\[\]]*\]|\[(?!\d+\])[^\[\]]*\])$")
+_SQUARE = re.compile(r"(?<=\S)( \[[^\[\]]*\]|\[(?!\d+\])[^\[\]]*\])$")
 
 
 def exact(text: str) -> str:
@@ -22,8 +23,12 @@ def loose(text: str) -> str:
 
 
 def without_unit(heading: str) -> str:
-    """The name in a heading such as "load [N]" or "load (N)"."""
-    return _UNIT.sub("", " ".join(exact(heading).split()))
+    """The name in a heading such as "load [N]" or "load (N)", but not in "load (max)"."""
+    text = " ".join(exact(heading).split())
+    name, _, rest = text.partition(" (")
+    if rest.endswith(")") and (is_unit(rest[:-1]) or rest in ("1)", "-)")):
+        return name
+    return _SQUARE.sub("", text)
 
 
 def match(headings: Sequence[str], names: Sequence[str], table: object) -> list[int | None]:

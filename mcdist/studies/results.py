@@ -41,7 +41,9 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[A
         problem = stored_problem(checkpoint)
         inputs, ledger = problem.space._names, Ledger(checkpoint, problem.space.d)
         sheet = Sheet.read(table, [id_column(inputs)])
-        key, *returned = sheet.columns([id_column(inputs), *inputs])
+        # With the outputs among the names, an input t does not take the column of an output T.
+        found = sheet.columns([id_column(inputs), *inputs, *_outputs(checkpoint)])
+        key, *returned = found[: 1 + len(inputs)]
         ids = ledger.check_ids(sheet.numbers(key or 0)[0])
         for name, column, asked in zip(inputs, returned, ledger.points[ids - 1].T, strict=True):
             if column is not None:

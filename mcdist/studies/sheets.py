@@ -1,9 +1,8 @@
-"""CSV tables, as spreadsheets in any country save them."""
+"""Tables and their numbers, as spreadsheets in any country save them."""
 
 from __future__ import annotations
 
 import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -14,10 +13,10 @@ from typing import TextIO
 
 import numpy as np
 
-from mcdist.base import checks, headings
+from mcdist.base import headings
 from mcdist.base.arrays import Array
-from mcdist.base.text import read_text
 from mcdist.spaces.space import Space
+from mcdist.studies.layouts import read_layout
 
 _FAILED = {
     "",
@@ -74,50 +73,7 @@ class Sheet:
     @classmethod
     def read(cls, path: Path, needed: Sequence[str]) -> Sheet:
         """The header is the first row, under any separator, that has all the `needed` names."""
-        text, wanted = read_text(path), {headings.loose(name) for name in needed}
-        readings: list[tuple[int, int, Sheet]] = []
-        for separator in ",;\t|":
-            rows = _rows(path, text, separator)
-            for position, (_, cells) in enumerate(rows[:100]):
-                names = [headings.exact(cell) for cell in cells]
-                while not names[-1]:
-                    names.pop()
-                sheet = cls(path, names, rows[position + 1 :], separator)
-                spelled = {*names, *map(headings.without_unit, names)}
-                readings.append(
-                    (len(wanted & set(map(headings.loose, spelled))), len(names), sheet)
-                )
-        if not readings:
-            raise ValueError(f"{path} is empty. It needs a header row with {', '.join(needed)}.")
-        sheet = max(readings, key=lambda reading: reading[:2])[2]
-        for name, column in zip(needed, sheet.columns(needed), strict=True):
-            if column is None:
-                raise ValueError(
-                    f"{path} has no column {name!r}. {checks.nearest(name, sheet.names)}"
-                    f"Its header row must name {', '.join(needed)}."
-                )
-        return sheet._checked()
-
-    def _checked(self) -> Sheet:
-        width = len(self.names)
-        # Files that were pasted together repeat their header.
-        rows = [
-            row
-            for row in self.rows
-            if [*map(headings.loose, row[1][:width])] != [*map(headings.loose, self.names)]
-        ]
-        if width == 1 and self.separator == ",":  # with one column, a comma is a decimal comma
-            rows = [(line, [",".join(cells).rstrip(",")]) for line, cells in rows]
-        for line, cells in rows:
-            if any(cell.strip() for cell in cells[width:]):
-                raise ValueError(
-                    f"{self.path}, line {line}, has more cells than the header's {width}. "
-                    "If its numbers have decimal commas, save it with semicolons between the cells."
-                )
-        if not rows:
-            raise ValueError(f"{self.path} has no rows under its header.")
-        padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-        return Sheet(self.path, self.names, padded, self.separator)
+        return cls(path, *read_layout(path, needed, _is_number))
 
     def find(self, name: str) -> int | None:
         return self.columns([name])[0]
@@ -168,7 +124,7 @@ class Sheet:
 
     def is_numeric(self, column: int) -> bool:
         """Whether it holds at least one number."""
-        return any(_NUMBER.fullmatch(_plain(_tidy(cells[column]), ",")) for _, cells in self.rows)
+        return any(_is_number(cells[column]) for _, cells in self.rows)
 
     @cached_property
     def _decimal(self) -> str | None:
@@ -210,19 +166,13 @@ class Sheet:
         match = _NUMBER.fullmatch(_plain(text, mark))
         if match is None or not math.isfinite(float(match[0])):
             what = f"{cell.strip()!r} is not a number" if text else "the cell is empty"
-            raise ValueError(f"{place}: {what}. Correct it, or remove the row.")
-        return float(match[0]), 10.0 ** min(300, int(match[2] or 0) - len(match[1] or ""))
+            units = " Units go in [ ]." if text[:1].isalpha() and line == self.rows[0][0] else ""
+            raise ValueError(f"{place}: {what}. Correct it, or remove the row.{units}")
+        return float(match[0]), 10.0 ** min(300, float(match[2] or 0) - len(match[1] or ""))
 
 
-def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, cells) for cells in reader]
-    except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {reader.line_num}: {error}. Check its quotation marks."
-        ) from None
-    return [row for row in rows if any(cell.strip() for cell in row[1])]
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_plain(_tidy(cell), ",")) is not None
 
 
 def _tidy(cell: str) -> str:

@@ -18,7 +18,7 @@ from mcdist.spaces.laws.tabulation import Function, Tabulated, from_cdf, from_de
 
 LEVELS = ndtr(np.linspace(-3.4, 3.5, 23))  # none is a round share, at which a law may have a gap
 # SciPy takes milliseconds for each value of these, and gets about so many digits right.
-_SLOW = {"levy_stable": 1e-9, "studentized_range": 1e-10, "kstwo": 1e-9, "ksone": 1e-12}
+_SLOW = {"levy_stable": 1e-9, "studentized_range": 1e-10, "kstwo": 1e-12, "ksone": 1e-12}
 
 
 def choose(distribution: Any, name: str) -> Law:

@@ -132,7 +132,7 @@ def _outwards(cdf: Function, centre: float, end: float, tail: float) -> list[flo
     edges, before = [], np.inf
     for power in range(166):
         edges.append(centre + np.sign(end) * max(1, abs(centre)) * 4.0**power)
-        left = abs(float(end > 0) - cdf(np.array(edges[-1:]))[0])
+        left = abs(float(end > 0) - np.ravel(cdf(np.array(edges[-1:])))[0])
         if not left > tail or 1e-7 > left >= before:
             break
         before = left
