@@ -1,6 +1,7 @@
 """The distributions of a model file, in an engineer's words."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,16 @@ import numpy as np
 from scipy import stats
 
 from mcdist.base import checks
+from mcdist.base.arrays import Array
 from mcdist.spaces.laws.measured import Measured
 from mcdist.studies.sheets import Sheet
 from mcdist.studies.tables import Table, word
+
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|"
+    r"st(d|andard)?\.? ?dev(iation)?|std|sd)[.:]?",
+    re.IGNORECASE,
+)
 
 
 def _positive(**values: float) -> None:
@@ -87,8 +95,29 @@ def _measured(file: Path, column: str) -> Measured:
     sheet = Sheet.read(file, [column])
     place = sheet.find(column) or 0
     # Columns of a table may differ in length, so a cell may be empty. It may not be garbled.
-    values = sheet.filled(place).numbers(place)[0]
+    sheet = sheet.filled(place)
+    values = sheet.numbers(place)[0]
+    _refuse_summaries(sheet, values)
     return Measured(values)
+
+
+def _refuse_summaries(sheet: Sheet, values: Array) -> None:
+    """A total or a mean under the column would count as one more measurement."""
+    labels = [next(filter(str.strip, cells)) for _, cells in sheet.rows]
+    rows = [i for i, label in enumerate(labels) if _SUMMARY.fullmatch(label.strip())]
+    rest, last = values[:-1], values[-1]
+    if (
+        len(rest) > 3
+        and abs(last) > 3 * abs(rest).max()
+        and math.isclose(last, rest.sum(), rel_tol=1e-4)
+    ):
+        rows.append(len(rest))
+    # Rows further up with such a label are measurements, say of each part's "max".
+    if rows and rows[0] >= max(2, len(values) - 8) and len(rest) in rows:
+        raise ValueError(
+            f"{sheet.path}, line {sheet.rows[rows[0]][0]}, looks like a summary of the rows above "
+            "it. Keep only the measured values."
+        )
 
 
 # For each name, its ways to be written: the keys that are needed, and what they build.

@@ -169,7 +169,9 @@ def _without_units(rows: list[Row], is_number: Callable[[str], bool]) -> list[Ro
     ]
     others = [cell for i, cell in worded.items() if i not in units]
     plain = not any(character.isdigit() for cell in others for character in cell)
-    return rows[1:] if units and plain and len(others) <= len(units) else rows
+    # Dashes alone say that no column has a unit, but a single one may be a missing value.
+    found = plain and len(others) <= len(units) and (units or len(first) > 1)
+    return rows[1:] if found else rows
 
 
 def _even(path: Path, header: _Header, rows: list[Row]) -> list[Row]:

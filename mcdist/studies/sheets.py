@@ -166,7 +166,8 @@ class Sheet:
         match = _NUMBER.fullmatch(_plain(text, mark))
         if match is None or not math.isfinite(float(match[0])):
             what = f"{cell.strip()!r} is not a number" if text else "the cell is empty"
-            units = " Units go in [ ]." if text[:1].isalpha() and line == self.rows[0][0] else ""
+            worded = text[:1].isalpha() and not _is_failed(text) and line == self.rows[0][0]
+            units = " In a row of units, put each in [ ]." if worded else ""
             raise ValueError(f"{place}: {what}. Correct it, or remove the row.{units}")
         return float(match[0]), 10.0 ** min(300, float(match[2] or 0) - len(match[1] or ""))
 

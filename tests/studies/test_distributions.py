@@ -78,6 +78,8 @@ def test_constants_choices_and_measured_values_pass_through_the_commands():
     [
         (MEASURED, [1, "1.2.3", 2], "line 3, column 'Width"),
         (MEASURED, [2, 2], "Write the constant 2"),
+        (MEASURED, [2, 3, 2, 3, 10], "line 6, looks like a summary"),
+        (MEASURED, [2, 3, "2\nMean,2.33\nStd. dev.,0.58"], "line 5, looks like a summary"),
         (MEASURED, [], "nothing in its column"),
         (MEASURED | {"column": 2}, [1, 2], "column must be text"),
         ({"distribution": "choice", "values": ["a", 1]}, [], "numbers, or of names"),

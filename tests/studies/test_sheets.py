@@ -47,7 +47,10 @@ def read(data, names=("load", "höhe")):
         "my note     load  höhe\nfirst run  1200.5  0.25\nagain  -3  1e-3\n",
         "run,load,höhe\n# 1,1200.5,0.25\n# 2,-3,1e-3\n",
         "load[N],höhe (mm),load (max)\n1200.5,0.25,9\n-3,1e-3,9\n",
-        *(PLAIN.replace("e\n", f"e\n{units}\n") for units in ("kN,m/s^2", "[lot],(-)", "-,°C")),
+        *(
+            PLAIN.replace("e\n", f"e\n{units}\n")
+            for units in ("kN,m/s^2", "[lot],(-)", "-,°C", "-,-")
+        ),
         "load höhe\nkN\n1200.5 0.25\nload höhe\n-3 1e-3\n",
     ],
 )
