@@ -75,7 +75,7 @@ def squared_errors(space, c, n, method, *, terms, seeds):
         return space.basis(x, len(c)) @ c
 
     fits = (
-        mcdist.approximate(f, space, n, method=method, seed=seed, batch_size=n)
+        cautioned(mcdist.approximate, f, space, n, method=method, seed=seed, batch_size=n)[0]
         for seed in range(seeds)
     )
     tail = np.sum(c[terms:] ** 2)

@@ -88,7 +88,7 @@ def test_nan_is_reported_with_its_count_and_a_point_and_good_values_are_kept(ser
     assert f"at {bad.sum()} of the {f.count} points" in str(caught.value)
     assert caught.value.point[0] > 0.7
     assert str(caught.value.point.tolist()) in str(caught.value)
-    mended = Counted(total)
+    mended = Counted(lambda x: np.ones(len(x)))
     mcdist.approximate(mended, uniform(2), 400, checkpoint="kept")
     assert mended.count == 400 - np.sum(~bad)
 

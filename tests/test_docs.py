@@ -3,6 +3,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -60,6 +61,8 @@ FLAGS = {
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
+    if "mcdist fit plate" in page.read_text() and not shutil.which("ccx"):
+        pytest.skip("needs CalculiX (Debian: calculix-ccx)")
     words = [sys.executable, ROOT / "tests/follow.py", page]
     done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import Counted, error_of, uniform
+from support import Counted, cautioned, error_of, uniform
 
 import mcdist
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
@@ -36,7 +36,8 @@ ROUGH = {
 @pytest.mark.parametrize("seed", range(2))
 def test_rough_functions_degrade_gracefully_and_say_so(name, seed):
     f, allowed = ROUGH[name]
-    fit = mcdist.approximate(f, uniform(3), 400, seed=seed)
+    fit, said = cautioned(mcdist.approximate, f, uniform(3), 400, seed=seed)
+    assert bool(said) == (name == "noise")
     error = error_of(fit, f)
     assert error < allowed * f(fit.space.sample(20_000, seed=1)).std()
     assert error / 2 < fit.error_estimate < 2 * error
@@ -87,7 +88,8 @@ def test_outputs_on_very_different_scales_are_each_learnt(outputs):
 
 @pytest.mark.parametrize("n", [1, 2, 3, 7])
 def test_tiny_budgets_give_a_bounded_fit(n):
-    fit = mcdist.approximate(lambda x: x[:, 0], uniform(3), n, seed=0)
+    fit, said = cautioned(mcdist.approximate, lambda x: x[:, 0], uniform(3), n, seed=0)
+    assert ("too few runs" in said) == (n < 7)
     assert fit.evaluations == n
     assert error_of(fit, lambda x: x[:, 0]) < 1
 

@@ -5,9 +5,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray
 from scipy import stats
-from support import needs_root, run, write_study
+from support import cautioned, needs_root, run, write_study
 
 import mcdist
 
@@ -81,3 +83,24 @@ def test_a_report_replaces_only_a_report():
     Path("notes.html").write_text("mine")
     run("report", store, "--out", "notes.html", status=2)
     assert Path("notes.html").read_text() == "mine"
+
+
+def test_each_output_has_its_section_and_a_curve_its_axis():
+    space = mcdist.spaces.Inputs({"a": stats.norm(5, 2), "metal": ["steel", "<i>"], "g": 9.81})
+    x, hertz = space.sample(60, seed=0), np.geomspace(10, 1e4, 30)
+    outputs = xarray.Dataset(
+        {f"mm{k}x": ("run", k * x[:, 0] + x[:, 1]) for k in range(1, 6)}
+        | {"gain": (("run", "hertz"), np.outer(x[:, 0], hertz))},
+        {"hertz": hertz},
+    ).where(xarray.DataArray(np.arange(60) != 7, dims="run"))
+    cautioned(mcdist.Approximation.from_data, space, x, outputs)[0].save("fit.zarr")
+    page = report("fit.zarr")
+    headings = re.findall(r"<h2[^>]*>(.*)</h2>", page)
+    assert headings[1:] == [*outputs, "Model and inputs", "Failed runs"]
+    along = [picture for picture in pictures(page) if ">hertz<" in picture]
+    assert len(along) == 3
+    assert not any("mm1x" in picture for picture in along)
+    assert "<td>metal = &lt;i&gt;</td><td>6</td>" in page
+    assert "gain at hertz = 10000" in page
+    assert re.search(r"<td>a</td><td>normal.*5.*2", page)
+    assert re.search(r"<td>7</td>.*It has no result", page)

@@ -48,7 +48,8 @@ def graded(
     space: Space, basis: Factors, aliases: Aliases, runs: Runs, *, interpolate: bool = False
 ) -> Candidate:
     """Plain least squares on the simple terms, up to the degree that cross-validates best."""
-    simple = aliases.simple[: max(1, min(len(runs.x), 20_000_000 // len(runs.x)))]
+    simple = [t for t in aliases.simple if all(t.count(i) < (basis[i].size or np.inf) for i in t)]
+    simple = simple[: max(1, min(len(runs.x), 20_000_000 // len(runs.x)))]
     terms = as_terms(simple)
     q, r = np.linalg.qr(ProductSpan(basis, terms).matrix(runs.x))
     # Past this point, rounding would decide the coefficients.
