@@ -29,6 +29,9 @@ def test_the_fit_of_an_input_itself_has_its_moments(name, shapes):
         warnings.simplefilter("ignore")  # of an infinite variance, and of SciPy's integrals
         fit = mcdist.approximate(lambda x: x[:, 0], space, 60, seed=0)
         mean, std = truth.mean(), truth.std()
+        if np.isnan(mean) and not space._heavy:  # SciPy has no formula for some shapes of kappa4
+            mean = truth.expect()
+            std = truth.expect(lambda x: (x - mean) ** 2) ** 0.5
         points = np.sort(space.sample(5, seed=0)[:, 0])
         np.testing.assert_allclose(space._factors[0].cdf(points), truth.cdf(points), atol=1e-6)
     if not space._heavy:
