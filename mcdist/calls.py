@@ -137,7 +137,7 @@ def carry_out(
         result = problem.solve(run)
         if isinstance(result, Approximation):
             result = problem.completed(result, checkpoint)
-        elif heavy := getattr(problem.space, "_heavy", ()):
+        elif heavy := problem.space._heavy:
             warn(heavy_tails(heavy))
     if (tally := run.evaluator).failed:
         failure = tally.failure

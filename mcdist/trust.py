@@ -67,7 +67,7 @@ def _wild(
 
 
 def _heavy_tails(space: Space, surrogate: Surrogate) -> Iterator[str]:
-    heavy = getattr(space, "_heavy", ())
+    heavy = space._heavy
     if heavy:
         shares = analysis.sobol_indices(surrogate.expansion, pairs=False)["total_order"]
         used = [name for name in heavy if np.any(shares[space._names.index(name)] > 1e-9)]
@@ -77,9 +77,9 @@ def _heavy_tails(space: Space, surrogate: Surrogate) -> Iterator[str]:
 
 def heavy_tails(names: Sequence[str]) -> str:
     return (
-        f"The output's variance may be infinite, since that of {listed(names)} is. Unless the "
-        "model levels off, the standard deviation, the indices and the error estimate mean "
-        "nothing. Truncate that law, or rely on quantiles."
+        f"The output's variance may be infinite, since that of {listed(names)} is, or nearly so. "
+        "Unless the model levels off, the standard deviation, the indices and the error estimate "
+        "mean nothing. Truncate that law, or rely on quantiles."
     )
 
 

@@ -50,10 +50,10 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
         drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
     if fit_plots.ordered_inputs(summary, column):
         effects = partial(fit_plots.main_effects, summary, column)
-        drawings["Main effects: the mean with one input fixed"] = effects
+        drawings["The mean with one input fixed"] = effects
     if summary.deviations[column]:
         spread = partial(fit_plots.distribution, summary, column)
-        drawings["Distribution, with its 5%, 50% and 95% quantiles"] = spread
+        drawings["Distribution: 5%, 50% and 95%"] = spread
         if (left_out := summary.fit._surrogate.validation) is not None:
             drawings["Cross-validation"] = partial(fit_plots.validation, summary, left_out, column)
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]

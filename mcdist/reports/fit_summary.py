@@ -221,5 +221,5 @@ class FitSummary:
         table = [["run", *space._names[:_INPUTS], "what happened"]]
         for row, cells in zip(rows, point_cells(space, runs.points[rows]), strict=True):
             shown = [cell if isinstance(cell, str) else f"{cell:.6g}" for cell in cells[:_INPUTS]]
-            table.append([str(row), *shown, f"It {runs.failures[row][:600]}"])
+            table.append([str(row), *shown, f"It {runs.failures[row].splitlines()[0][:400]}"])
         return table
