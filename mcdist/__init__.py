@@ -11,31 +11,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcdist import methods, spaces
-    from mcdist.approximation import Approximation, load
-    from mcdist.asking import ask, tell
-    from mcdist.calls import approximate, integrate
-    from mcdist.integral import Integral
+    from mcdist.calls.asking import ask, tell
+    from mcdist.calls.planning import Plan, plan
+    from mcdist.calls.running import approximate, integrate
     from mcdist.models.errors import ModelError
-    from mcdist.parallel.batch import cluster
-    from mcdist.planning import Plan, plan
-    from mcdist.studies.functions import builtin_function
-    from mcdist.studies.sweeping import sweep
+    from mcdist.parallel.clusters.cluster import cluster
+    from mcdist.results.approximation import Approximation, load
+    from mcdist.results.integral import Integral
+    from mcdist.sweeps.functions import builtin_function
+    from mcdist.sweeps.sweeping import sweep
 
 # Names load on first use, so that `import mcdist` and `mcdist --help` are quick.
 _HOMES = {
-    "Approximation": "approximation",
-    "Integral": "integral",
+    "Approximation": "results.approximation",
+    "Integral": "results.integral",
     "ModelError": "models.errors",
-    "Plan": "planning",
-    "approximate": "calls",
-    "ask": "asking",
-    "builtin_function": "studies.functions",
-    "cluster": "parallel.batch",
-    "integrate": "calls",
-    "load": "approximation",
-    "plan": "planning",
-    "sweep": "studies.sweeping",
-    "tell": "asking",
+    "Plan": "calls.planning",
+    "approximate": "calls.running",
+    "ask": "calls.asking",
+    "builtin_function": "sweeps.functions",
+    "cluster": "parallel.clusters.cluster",
+    "integrate": "calls.running",
+    "load": "results.approximation",
+    "plan": "calls.planning",
+    "sweep": "sweeps.sweeping",
+    "tell": "calls.asking",
 }
 __all__ = [
     "Approximation",

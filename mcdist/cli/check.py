@@ -16,9 +16,9 @@ def check(model: Path) -> None:
     Example:
       mcdist check beam.toml
     """
+    from mcdist.files.model_file import ModelFile
+    from mcdist.files.trial import Trial
     from mcdist.reports import trial as report
-    from mcdist.studies.model_file import ModelFile
-    from mcdist.studies.trial import Trial
 
     trial = Trial(ModelFile.read(model, runs_here=True))
     click.echo(report.before(trial))

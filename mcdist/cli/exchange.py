@@ -23,18 +23,18 @@ def predict(fit: Path, points: Path) -> None:
     Example:
       mcdist predict beam.zarr points.csv > predictions.csv
     """
-    from mcdist.approximation import load
-    from mcdist.studies import sheets
+    from mcdist.results.fit import read_fit
+    from mcdist.tables import sheet
 
-    found = load(fit)
-    names = found.space._names
-    x = sheets.Sheet.read(points, found.space._varying).points(found.space)
-    y = found(x).reshape(len(x), -1)
+    found = read_fit(fit).announced()
+    names = found.basis.names
+    x = sheet.Sheet.read(points, found.basis.varying).points(found.basis)
+    y = found.surrogate(found.basis.check_points(x))
     rows = (
         [*point, *values]
-        for point, values in zip(sheets.point_cells(found.space, x), y.tolist(), strict=True)
+        for point, values in zip(sheet.point_cells(found.basis, x), y.tolist(), strict=True)
     )
-    sheets.write(sys.stdout, [*names, *found._output_labels], rows)
+    sheet.write(sys.stdout, [*names, *found.output_labels], rows)
 
 
 @click.command()
@@ -51,19 +51,20 @@ def ask(model: Path, n: float, out: Path) -> None:
     Example:
       mcdist ask beam.toml -n 500 --out beam.zarr > points.csv
     """
-    from mcdist.asking import next_points
-    from mcdist.studies import results, sheets
-    from mcdist.studies.model_file import ModelFile
+    from mcdist.calls.asking import next_points
+    from mcdist.files import told
+    from mcdist.files.model_file import ModelFile
+    from mcdist.tables import sheet
 
     file = ModelFile.read(model, runs_here=False)
     ids, points = next_points(file.problem(n), out)
-    results.name_outputs(out, file.outputs)
-    names = file.space._names
+    told.name_outputs(out, file.outputs)
+    names = file.basis.names
     rows = (
         [key, *point]
-        for key, point in zip(ids.tolist(), sheets.point_cells(file.space, points), strict=True)
+        for key, point in zip(ids.tolist(), sheet.point_cells(file.basis, points), strict=True)
     )
-    sheets.write(sys.stdout, [results.id_column(names), *names], rows)
+    sheet.write(sys.stdout, [told.id_column(names), *names], rows)
     say(f"{len(ids):,} points to run." if len(ids) else "The fit is complete: no points are left.")
 
 
@@ -80,9 +81,9 @@ def tell(fit: Path, table: Path, skip_failed: bool, replace: bool) -> None:
 
     \b
     Example:
-      mcdist tell beam.zarr results.csv
+      mcdist tell beam.zarr told.csv
     """
-    from mcdist.studies.results import tell_table
+    from mcdist.files.told import tell_table
 
     found, waiting = tell_table(fit, table, skip=skip_failed, replace=replace)
     found.save(fit)

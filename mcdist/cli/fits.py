@@ -39,7 +39,7 @@ def fit(
     """
     if n is None and data is None:
         raise click.UsageError("Give -n for new runs, --data for runs that you have, or both.")
-    from mcdist.studies import fitting
+    from mcdist.files import fitting
 
     if data is not None and not n:
         fitting.fit_table(model, data, out)
@@ -61,19 +61,19 @@ def runs(fit: Path) -> None:
       mcdist runs beam.zarr > runs.csv
     """
     from mcdist.base.outputs import labels
-    from mcdist.earlier import stored_runs
-    from mcdist.runs import free_name
-    from mcdist.studies import sheets
+    from mcdist.calls.data import stored_runs
+    from mcdist.results.runs import free_name
+    from mcdist.tables import sheet
 
-    space, outputs, found = stored_runs(fit)
-    names = [*space._names]
+    basis, outputs, found = stored_runs(fit)
+    names = [*basis.names]
     for label in [*labels(outputs), "failure"]:
         names.append(free_name(label, set(names)) if label in ("y", "failure") else label)
     cells = zip(
-        sheets.point_cells(space, found.points), found.values.tolist(), found.failures, strict=True
+        sheet.point_cells(basis, found.points), found.values.tolist(), found.failures, strict=True
     )
     rows = (
         [*("" if cell != cell else cell for cell in (*point, *values)), " ".join(failure.split())]
         for point, values, failure in cells
     )
-    sheets.write(sys.stdout, names, rows)
+    sheet.write(sys.stdout, names, rows)

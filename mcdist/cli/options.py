@@ -60,13 +60,13 @@ def _connect(
             "The TLS options go with --scheduler. A batch cluster makes its own keys."
         )
     if file is not None and jobs is not None:
-        from mcdist.parallel.batch import cluster
-        from mcdist.parallel.sites import Site
+        from mcdist.parallel.clusters.cluster import cluster
+        from mcdist.parallel.clusters.sites import Site
 
         Site.read(file)  # refuse a bad file before anything is written
         return lambda: cluster(file, jobs, progress=True)
     if workers is None and address is None:
         return nullcontext
-    from mcdist.parallel import processes
+    from mcdist.parallel.clusters import processes
 
     return lambda: processes.existing(address, *tls) if address else processes.local(workers or 1)

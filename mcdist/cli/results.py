@@ -11,12 +11,12 @@ from mcdist.cli.outcomes import say
 
 def show_fit(store: Path) -> None:
     """Print a fit's figures. If those go to a file, its cautions also reach the terminal."""
-    from mcdist.approximation import read_fit
     from mcdist.reports import text
+    from mcdist.results.fit import read_fit
 
     fit = read_fit(store)
     click.echo(text.describe_fit(fit))
-    if fit._cautions and not sys.stdout.isatty():
+    if fit.cautions and not sys.stdout.isatty():
         say(f"Warning: {text.cautions(fit)}")
 
 

@@ -22,8 +22,8 @@ def sweep(study: Path, out: Path, reuse: bool, connect: options.Connect) -> None
       mcdist sweep study.toml --out study.zarr --workers 2
     """
     from mcdist.reports import text
-    from mcdist.studies.study import Study
-    from mcdist.studies.sweeping import run_study
+    from mcdist.sweeps.study import Study
+    from mcdist.sweeps.sweeping import run_study
 
     failed = run_study(Study.read(study), out, connect, reuse, None)
     click.echo(text.describe(out, most_rows=60))
@@ -60,15 +60,15 @@ def plan(
       mcdist plan --space mixed-torus -d 500 -r 8 -n 1e6
       mcdist plan -d 4 -r 2 --error 1e-6
     """
-    from mcdist import planning
-    from mcdist.methods.catalogue import resolve
-    from mcdist.spaces.catalogue import sobolev
+    from mcdist.calls import planning
+    from mcdist.methods.names import look_up
+    from mcdist.spaces.stored import sobolev
 
-    chosen = None if method is None else resolve(method)
+    chosen = None if method is None else look_up(method)
     if order is not None:
         try:
             value: float | str = float(order)
         except ValueError:
             value = order
-        chosen = resolve({"name": method or "multilevel", "order": value})
+        chosen = look_up({"name": method or "multilevel", "order": value})
     click.echo(planning.plan(sobolev(space.lower(), d, r), n, error=error, method=chosen, job=job))

@@ -12,18 +12,18 @@ from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels import tiles
 from mcdist.kernels.arms import Arm, cover, find_arms
 from mcdist.kernels.families import Family, Waves
-from mcdist.kernels.layout import Layout, arrange
 from mcdist.kernels.patches import Patch
 from mcdist.kernels.recipes import RecipeBuilder
 from mcdist.kernels.simd import LANES
-from mcdist.kernels.tables import Recipe, best_order, new_table
+from mcdist.kernels.tabulation import Recipe, best_order, new_table
+from mcdist.kernels.tiling import Tiling, arrange
 
 
 class Route(NamedTuple):
     """Each term is in one patch, or else in the layout's tiles."""
 
     patches: list[Patch]
-    layout: Layout
+    layout: Tiling
 
 
 class ProductKernel:
@@ -42,7 +42,7 @@ class ProductKernel:
         return list(find_arms(self._families, self._axes, self._degrees))
 
     @cached_property
-    def _all_tiles(self) -> Layout:
+    def _all_tiles(self) -> Tiling:
         return arrange(self._families, self._axes, self._degrees, squares=False)
 
     def route(self, points: int) -> Route:
@@ -59,7 +59,7 @@ class ProductKernel:
                 self._routes[points] = Route(patches, self._tiles_beside(patches))
             return self._routes[points]
 
-    def _tiles_beside(self, patches: list[Patch]) -> Layout:
+    def _tiles_beside(self, patches: list[Patch]) -> Tiling:
         if not patches:
             return self._all_tiles
         rest = np.delete(np.arange(len(self._axes)), np.concatenate([p.terms for p in patches]))
@@ -108,7 +108,7 @@ class ProductKernel:
         return np.asarray(_evaluate(self._squares, np.ones((len(self._axes), 1)), x)[0])
 
     @cached_property
-    def _squares(self) -> Layout:
+    def _squares(self) -> Tiling:
         return arrange(self._families, self._axes, self._degrees, squares=True)
 
     @cached_property
@@ -139,7 +139,7 @@ class ProductKernel:
         return builder.finish(), np.ascontiguousarray(rows), builder.scales(axes, degrees)
 
 
-def _evaluate(layout: Layout, coefficients: Array, x: Array) -> Array:
+def _evaluate(layout: Tiling, coefficients: Array, x: Array) -> Array:
     size = len(layout.tiles.inner) * tiles.HEIGHT
     flat = tiles.scatter(coefficients.T.copy(), layout.terms, layout.slots, layout.scales, size)
     slots, order = flat.reshape(len(flat), -1, tiles.HEIGHT), best_order(layout.recipe, x)

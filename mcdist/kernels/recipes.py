@@ -6,7 +6,7 @@ import numpy as np
 
 from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels.families import Family, Recurrence, Waves
-from mcdist.kernels.tables import DAMPED, RECURRENCE, WAVES, Recipe
+from mcdist.kernels.tabulation import DAMPED, RECURRENCE, WAVES, Recipe
 
 
 class RecipeBuilder:

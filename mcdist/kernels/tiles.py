@@ -11,7 +11,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.kernels.jit import compiled, inlined
 from mcdist.kernels.simd import LANES, Vector, add_dots, fma, load, splat, store
-from mcdist.kernels.tables import Recipe, fill
+from mcdist.kernels.tabulation import Recipe, fill
 
 HEIGHT = 4
 

@@ -1,31 +1,17 @@
 """Schedules and estimators. Each is a small frozen object, and its name means its defaults."""
 
-from mcdist.methods.adaptive import Adaptive
-from mcdist.methods.constant import Constant
-from mcdist.methods.control_variate import ControlVariate
-from mcdist.methods.direct import Direct
-from mcdist.methods.frolov import Frolov
-from mcdist.methods.least_squares import LeastSquares
-from mcdist.methods.multilevel import Multilevel
-from mcdist.methods.nested import Nested
-from mcdist.methods.optimized import Optimized
-from mcdist.methods.projection import Projection
-from mcdist.methods.schedule import Schedule
-from mcdist.methods.smolyak import Smolyak
-from mcdist.methods.sobol import Sobol
+from mcdist.methods.multilevel.constant import Constant as Constant
+from mcdist.methods.multilevel.doubling import Multilevel as Multilevel
+from mcdist.methods.multilevel.explicit import Schedule as Schedule
+from mcdist.methods.multilevel.nested import Nested as Nested
+from mcdist.methods.multilevel.optimized import Optimized as Optimized
+from mcdist.methods.quadrature.control_variate import ControlVariate as ControlVariate
+from mcdist.methods.quadrature.direct import Direct as Direct
+from mcdist.methods.quadrature.frolov import Frolov as Frolov
+from mcdist.methods.quadrature.sobol import Sobol as Sobol
+from mcdist.methods.regression.adaptive.rounds import Adaptive as Adaptive
+from mcdist.methods.regression.least_squares import LeastSquares as LeastSquares
+from mcdist.methods.regression.projection import Projection as Projection
+from mcdist.methods.regression.smolyak import Smolyak as Smolyak
 
-__all__ = [
-    "Adaptive",
-    "Constant",
-    "ControlVariate",
-    "Direct",
-    "Frolov",
-    "LeastSquares",
-    "Multilevel",
-    "Nested",
-    "Optimized",
-    "Projection",
-    "Schedule",
-    "Smolyak",
-    "Sobol",
-]
+__all__ = [name for name in dir() if name[0].isupper()]

@@ -6,9 +6,10 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from mcdist.base.arrays import Array
+from mcdist.bases.basis import Basis
+from mcdist.bases.span import Expansion
 from mcdist.parallel.run import Run
-from mcdist.spaces.space import Space
-from mcdist.spaces.span import Expansion
+from mcdist.surrogates.surrogate import Surrogate
 
 
 class Level(NamedTuple):
@@ -17,21 +18,6 @@ class Level(NamedTuple):
 
 
 Levels: TypeAlias = tuple[Level, ...]
-
-
-class Validation(NamedTuple):
-    """Values (k, q), and what the surrogate predicts for each when it is left out."""
-
-    values: Array
-    predictions: Array
-
-
-class Surrogate(NamedTuple):
-    expansion: Expansion
-    error: Array  # the estimated L2 error of each output
-    validation: Validation | None = None
-    notes: tuple[str, ...] = ()  # what the design of given runs cannot show
-    drawn: tuple[Array, Array] | None = None  # points and values, where the method held them all
 
 
 class Mean(NamedTuple):
@@ -46,81 +32,105 @@ class Mean(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Method(ABC):
-    """The base of all methods. Their fields are their options."""
+class Method:
+    """The base of the public methods. They hold options, and their `Algorithm` does the work."""
 
-    _name: ClassVar[str]
 
-    def _check(self, space: Space) -> None:  # noqa: B027 - most methods suit every space
+ALGORITHMS: dict[str, type["Algorithm"]] = {}  # by their names in calls and files
+
+
+class Algorithm(ABC):
+    """A subclass joins `ALGORITHMS` by naming its public class and its name."""
+
+    name: ClassVar[str]
+    method_class: ClassVar[type[Method]]
+
+    def __init_subclass__(cls, method: type[Method] | None = None, name: str = "") -> None:
+        if method is not None:
+            cls.method_class, cls.name, ALGORITHMS[name] = method, name, cls
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+
+    def check(self, basis: Basis) -> None:  # noqa: B027 - most methods suit every space
         """Refuse a space that this method does not suit, and name one that does."""
 
-    def _least_budget(self, space: Space) -> int:
+    def least_budget(self, basis: Basis) -> int:
+        """The smallest n that it can run on."""
         return 1
 
     @abstractmethod
-    def _levels(self, space: Space, n: int) -> Levels:
+    def levels(self, basis: Basis, n: int) -> Levels:
         """The points and terms that a budget of n leads to, as far as that is known in advance."""
 
-    def _caveat(self, space: Space, n: int) -> str | None:
+    def caveat(self, basis: Basis, n: int) -> str | None:
         """What the user should be warned of before the run."""
         return None
 
-    def _worst_case(self, space: Space, n: int) -> float:
+    def worst_case(self, basis: Basis, n: int) -> float:
         """The largest root mean square error on the unit ball, or NaN if it is not known."""
         return math.nan
 
-    def _bound(self, space: Space, n: int) -> float:
+    def bound(self, basis: Basis, n: int) -> float:
         """The paper's bound on the worst case, or NaN."""
         return math.nan
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         """The name, with any options."""
-        options = [f"{k}={v}" for k, v in self._describe().items() if k not in ("name", "levels")]
-        return f"{self._name} ({', '.join(options)})" if options else self._name
+        options = [f"{k}={v}" for k, v in self.describe().items() if k not in ("name", "levels")]
+        return f"{self.name} ({', '.join(options)})" if options else self.name
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         """JSON in the form that a study uses."""
-        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {"name": self._name} | {k: _plain(v) for k, v in options.items() if v is not None}
+        options = {
+            field.name: getattr(self.method, field.name)
+            for field in dataclasses.fields(self.method)
+        }
+        return {"name": self.name} | {k: _plain(v) for k, v in options.items() if v is not None}
 
 
-class Approximator(Method):
-    _stops_early: ClassVar[bool] = False  # it follows a tolerance by itself
-    _grows: ClassVar[bool] = False  # a larger budget continues a smaller run
+class Approximator(Algorithm):
+    stops_early: ClassVar[bool] = False  # it follows a tolerance by itself
+    grows: ClassVar[bool] = False  # a larger budget continues a smaller run
 
     @abstractmethod
-    def _approximate(
-        self, run: Run, space: Space, n: int, tolerance: float | None
-    ) -> Surrogate: ...
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+        """Take at most n values through `run`, and all randomness from it."""
 
-    def _control(self, run: Run, space: Space, n: int) -> Expansion:
+    def control(self, run: Run, basis: Basis, n: int) -> Expansion:
         """A control variate from at most n values."""
-        return self._approximate(run, space, n, None).expansion
+        return self.approximate(run, basis, n, None).expansion
 
 
-class Integrator(Method):
+class Integrator(Algorithm):
     @abstractmethod
-    def _integrate(self, run: Run, space: Space, n: int) -> Mean: ...
+    def integrate(self, run: Run, basis: Basis, n: int) -> Mean:
+        """The same rules as for `Approximator.approximate`."""
 
 
 class Rule(Integrator):
     """A random quadrature rule, which also serves for what a control variate leaves."""
 
-    def _levels(self, space: Space, n: int) -> Levels:
+    def levels(self, basis: Basis, n: int) -> Levels:
         return ()
 
-    def _integrate(self, run: Run, space: Space, n: int) -> Mean:
-        return self._residual_mean(run, space, n, None)
+    def integrate(self, run: Run, basis: Basis, n: int) -> Mean:
+        return self.residual_mean(run, basis, n, None)
 
     @abstractmethod
-    def _residual_mean(self, run: Run, space: Space, n: int, control: Expansion | None) -> Mean:
+    def residual_mean(self, run: Run, basis: Basis, n: int, control: Expansion | None) -> Mean:
         """The mean of f − control."""
+
+
+def algorithm_of(method: Method) -> Algorithm:
+    kinds = {kind.method_class: kind for kind in ALGORITHMS.values()}
+    return next(kinds[base] for base in type(method).__mro__ if base in kinds)(method)
 
 
 def _plain(option: Any) -> Any:
     if isinstance(option, Method):
-        return option._describe()
+        return algorithm_of(option).describe()
     if isinstance(option, tuple):
         return [_plain(entry) for entry in option]
     return "a function" if callable(option) else option

@@ -5,36 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcdist.base import checks
-from mcdist.methods.adaptive import Adaptive
-from mcdist.methods.constant import Constant
-from mcdist.methods.direct import Direct
-from mcdist.methods.frolov import Frolov
-from mcdist.methods.least_squares import LeastSquares
-from mcdist.methods.method import Method
-from mcdist.methods.multilevel import Multilevel
-from mcdist.methods.optimized import Optimized
-from mcdist.methods.projection import Projection
-from mcdist.methods.schedule import Schedule
-from mcdist.methods.smolyak import Smolyak
-from mcdist.methods.sobol import Sobol
-
-_LISTED: tuple[type[Method], ...] = (
-    Optimized,
-    Multilevel,
-    Constant,
-    Schedule,
-    LeastSquares,
-    Adaptive,
-    Smolyak,
-    Projection,
-    Direct,
-    Sobol,
-    Frolov,
-)
-BY_NAME = {kind._name: kind for kind in _LISTED}
+from mcdist.methods.method import ALGORITHMS, Method
 
 
-def look_up(method: object, kinds: Mapping[str, type[Method]] = BY_NAME) -> Method:
+def look_up(method: object) -> Method:
     """The method that an object, a name or a table {name = …, option = …} stands for."""
     if isinstance(method, Method):
         return method
@@ -50,6 +24,7 @@ def look_up(method: object, kinds: Mapping[str, type[Method]] = BY_NAME) -> Meth
         raise ValueError(
             "The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon)."
         )
+    kinds = {key: ALGORITHMS[key].method_class for key in sorted(ALGORITHMS) if key != "nested"}
     if name not in kinds:
         raise ValueError(checks.unknown("method", given, kinds))
     fields = {field.name: field for field in dataclasses.fields(kinds[name])}

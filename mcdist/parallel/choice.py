@@ -28,6 +28,7 @@ def executor_for(client: Any) -> Executor:
     threads = dask.config.get("num_workers", None) or CPU_COUNT
     pool = setting if isinstance(setting, futures.Executor) else dask.config.get("pool", None)
     if isinstance(pool, futures.Executor):
+        # The standard library has no public way to ask for a pool's size. Dask does the same.
         return Local(pool, getattr(pool, "_max_workers", threads), owned=False)
     module = "dask.threaded" if setting is None else get_scheduler().__module__
     if module == "dask.multiprocessing":

@@ -19,7 +19,7 @@ from mcdist.parallel.executor import (
     subtotal,
     tree,
 )
-from mcdist.parallel.parcel import Parcel, apply, pack
+from mcdist.parallel.pickled import Pickled, apply, pack
 
 
 class Local(Executor):
@@ -35,8 +35,8 @@ class Local(Executor):
         """What turns an item into a call that the pool can run."""
         if isinstance(self._pool, futures.ThreadPoolExecutor):
             return lambda item: partial(pinned, function, item)
-        parcel = Parcel(pack(function))
-        return lambda item: partial(apply, parcel, Parcel(pack(item)))
+        pickled = Pickled(pack(function))
+        return lambda item: partial(apply, pickled, Pickled(pack(item)))
 
     def each(self, function: Callable[[T], Any], backlog: Backlog[T]) -> Iterator[tuple[T, Any]]:
         task = self._task(function)

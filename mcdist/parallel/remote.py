@@ -24,7 +24,7 @@ from mcdist.parallel.executor import (
     subtotal,
     tree,
 )
-from mcdist.parallel.parcel import Parcel, apply, pack
+from mcdist.parallel.pickled import Pickled, apply, pack
 
 _PIECE = 4_000_000  # bytes in one message; Dask warns of larger graphs
 _ATTEMPTS = 5
@@ -34,7 +34,7 @@ class Remote(Executor):
     def __init__(self, client: Client) -> None:
         super().__init__()
         self._client = client
-        self._census: tuple[float, dict[str, int]] = -1.0, {}
+        self._threads: tuple[float, dict[str, int]] = -1.0, {}
 
     @property
     def threads(self) -> int:
@@ -42,10 +42,10 @@ class Remote(Executor):
 
     def _workers(self) -> dict[str, int]:
         """The threads of each worker, at most a second old."""
-        if time.monotonic() > self._census[0]:
+        if time.monotonic() > self._threads[0]:
             with self._connected():
-                self._census = time.monotonic() + 1, self._client.nthreads()
-        return self._census[1]
+                self._threads = time.monotonic() + 1, self._client.nthreads()
+        return self._threads[1]
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -64,36 +64,36 @@ class Remote(Executor):
             raise
 
     def _send(self, data: bytes) -> Any:
-        """A parcel as the result of a task. Unlike scattered data, it outlives its workers."""
+        """A pickled as the result of a task. Unlike scattered data, it outlives its workers."""
         submit = self._client.submit
         if len(data) <= _PIECE:
-            return submit(Parcel, data, pure=False)
+            return submit(Pickled, data, pure=False)
         starts = range(0, len(data), _PIECE)
         pieces = [submit(bytes, data[i : i + _PIECE], pure=False) for i in starts]
-        return submit(Parcel, *pieces, pure=False)
+        return submit(Pickled, *pieces, pure=False)
 
     def _submit(self, function: Any, item: object, worker: str | None) -> Any:
         # Left alone, Dask sends every task to the one worker that holds the function.
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         data = pack(item)
-        parcel = Parcel(data) if len(data) <= _PIECE else self._send(data)
-        return self._client.submit(apply, function, parcel, pure=False, **place)
+        pickled = Pickled(data) if len(data) <= _PIECE else self._send(data)
+        return self._client.submit(apply, function, pickled, pure=False, **place)
 
     def each(self, function: Callable[[T], Any], backlog: Backlog[T]) -> Iterator[tuple[T, Any]]:
         flying: dict[Any, tuple[T, str | None]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         load: Counter[str | None] = Counter()
-        data, parcel = pack(function), None
+        data, pickled = pack(function), None
         try:
             while True:
                 self._check_running()
                 workers, results = self._workers(), []
                 with self._connected():
                     while len(flying) < 2 * self.threads and (item := backlog.take()) is not None:
-                        if parcel is None or parcel.status == "error":
-                            parcel = self._send(data)
+                        if pickled is None or pickled.status == "error":
+                            pickled = self._send(data)
                         worker = min(workers, key=lambda w: load[w] / workers[w], default=None)
-                        future = self._submit(parcel, item, worker)
+                        future = self._submit(pickled, item, worker)
                         flying[future] = item, worker
                         load[worker] += 1
                         future.add_done_callback(finished.put)
@@ -143,8 +143,8 @@ class Remote(Executor):
         count = len(slots) if len(slots).bit_count() == 1 else 4 * max(1, len(slots))
         parts, places = halves(items, min(count, len(items))), itertools.cycle(slots or [""])
         few = len(parts) * len(data) <= _PIECE  # then a step through a worker only costs time
-        parcel = Parcel(data) if few else self._send(data)
-        sums = [self._submit(parcel, part, next(places)) if part else None for part in parts]
+        pickled = Pickled(data) if few else self._send(data)
+        sums = [self._submit(pickled, part, next(places)) if part else None for part in parts]
         if len(sums) > 2:
             sums = [tree(sums, lambda *some: self._client.submit(add, *some, pure=False))]
         return add(*map(self._wait, sums))

@@ -20,7 +20,7 @@ def sections(summary: FitSummary) -> list[Section]:
     found += [
         _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
     ]
-    laws, model = summary.laws_table(), summary.fit._model
+    laws, model = summary.laws_table(), summary.fit.model
     if laws or model:
         note = "The inputs are taken as independent." + " The model:" * bool(model)
         found.append(Section("Model and inputs", note, [], [laws[: ROWS + 1]], model, prose=True))
@@ -54,7 +54,7 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
     if summary.deviations[column]:
         spread = partial(fit_plots.distribution, summary, column)
         drawings["Distribution: 5%, 50% and 95%"] = spread
-        if (left_out := summary.fit._surrogate.validation) is not None:
+        if (left_out := summary.fit.surrogate.validation) is not None:
             drawings["Cross-validation"] = partial(fit_plots.validation, summary, left_out, column)
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]
     return section

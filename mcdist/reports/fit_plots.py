@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcdist import analysis
-from mcdist.methods.method import Validation
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.fit_summary import FitSummary, Part
+from mcdist.surrogates.surrogate import Validation
 
 
 def _label(summary: FitSummary, output: int) -> str:
@@ -24,7 +23,7 @@ def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
             color=colour,
             label=key.replace("_", " "),
         )
-    axes.set_yticks(places, [clipped(summary.fit.space._names[i]) for i in inputs])
+    axes.set_yticks(places, [clipped(summary.fit.basis.names[i]) for i in inputs])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.set_xlabel(f"share of the variance of {_label(summary, output)}")
@@ -43,8 +42,8 @@ def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axe
 
 
 def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
-    x = analysis.spread_points(summary.fit.space, 2**16)
-    y = summary.g.span.evaluate(summary.g.coefficients[:, [output]], x)[:, 0].real
+    x = summary.fit.basis.spread_points(2**16)
+    y = summary.g.only([output])(x)[:, 0].real
     low, high = np.quantile(y, [0.0005, 0.9995])
     if high - low <= 1e-12 * abs(high):  # nearly all of the mass is at one value
         low, high = low - 0.1 * abs(low) - 1e-300, high + 0.1 * abs(high) + 1e-300
@@ -72,16 +71,16 @@ def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
 
 def ordered_inputs(summary: FitSummary, output: int) -> list[int]:
     """The leading inputs that are numbers, not names."""
-    space = summary.fit.space
-    return [i for i in summary.ranked(output) if space._names[i] not in space._choices]
+    basis = summary.fit.basis
+    return [i for i in summary.ranked(output) if basis.names[i] not in basis.choices]
 
 
 def _input(summary: FitSummary, axis: int) -> str:
-    return f"\u200b{clipped(summary.fit.space._names[axis])}"  # a leading _ would hide it
+    return f"\u200b{clipped(summary.fit.basis.names[axis])}"  # a leading _ would hide it
 
 
 def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
-    mean, spread = summary.g.mean.real[part.columns], summary.deviations[part.columns]
+    mean, spread = summary.g.mean().real[part.columns], summary.deviations[part.columns]
     if part.named:
         axes.plot(part.axis, mean, color=COLOURS[0])
         axes.fill_between(

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mcdist import analysis
-from mcdist.approximation import Approximation
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, places
-from mcdist.runs import Runs
-from mcdist.spaces.product_span import ProductSpan
-from mcdist.spaces.span import Expansion
-from mcdist.studies.sheets import point_cells
+from mcdist.results.fit import Fit
+from mcdist.results.runs import Runs
+from mcdist.surrogates.surrogate import Surrogate
+from mcdist.tables.sheet import point_cells
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 _APART = 12  # up to this many outputs without names are shown one by one
@@ -45,42 +43,37 @@ class Part:
 
 @dataclass(frozen=True)
 class FitSummary:
-    fit: Approximation
+    fit: Fit
 
     @cached_property
-    def g(self) -> Expansion:
+    def g(self) -> Surrogate:
         """Of a complex fit, the real part."""
-        g = self.fit._surrogate.expansion
-        return (
-            replace(g, coefficients=g.coefficients.real.copy())
-            if isinstance(g.span, ProductSpan)
-            else g
-        )
+        return self.fit.surrogate.real()
 
     @property
     def title(self) -> str:
-        part = " (real part)" if np.iscomplexobj(self.fit.coefficients) else ""
-        return self.fit._summary()[0] + part
+        part = " (real part)" if self.fit.surrogate.is_complex else ""
+        return self.fit.summary()[0] + part
 
     @property
     def facts(self) -> str:
-        rows = self.fit._summary()[1]
+        rows = self.fit.summary()[1]
         seed = f"; seed {rows['seed']}" if "seed" in rows else ""
         return f"{rows['terms']} terms; evaluations: {rows['evaluations']}{seed}"
 
     @cached_property
     def deviations(self) -> Array:
-        return np.sqrt(analysis.variance(self.g))
+        return np.sqrt(self.g.variance())
 
     @property
     def errors(self) -> Array:
-        return self.fit._surrogate.error
+        return self.fit.surrogate.error
 
     @cached_property
     def parts(self) -> list[Part]:
-        outputs, named = self.fit._layout, bool(self.fit._outputs)
+        outputs, named = self.fit.layout, bool(self.fit.outputs)
         if not named and len(self.deviations) <= _APART:
-            outputs = tuple(map(Output, self.fit._output_labels))
+            outputs = tuple(map(Output, self.fit.output_labels))
         return [
             Part(output, columns, columns[np.argmax(self.deviations[columns])], named)
             for output, columns in places(outputs)
@@ -89,7 +82,7 @@ class FitSummary:
     @cached_property
     def labels(self) -> list[str]:
         """For each column. An entry of a curve goes by its place on the axis."""
-        labels = self.fit._output_labels
+        labels = self.fit.output_labels
         for part in self.parts:
             for column, place in zip(part.columns, part.output.axis, strict=False):
                 labels[column] = f"{part.output.name} at {part.output.along} = {place:.6g}"
@@ -100,53 +93,46 @@ class FitSummary:
         """Of the columns that tables show. All would take long, so the rest are NaN."""
         wanted = [column for part in self.parts[:256] for column in part.listed]
         result = np.full((len(LEVELS), len(self.deviations)), np.nan)
-        if not np.iscomplexobj(self.g.coefficients):
-            part = replace(self.g, coefficients=self.g.coefficients[:, wanted])
-            result[:, wanted] = analysis.quantiles(part, self.fit.space, LEVELS)
+        if not self.g.is_complex:
+            result[:, wanted] = self.g.only(wanted).quantiles(self.fit.basis, LEVELS)
         return result
 
     @cached_property
     def indices(self) -> dict[str, Array]:
-        return analysis.sobol_indices(self.g, pairs=False) if self.fit.space._factors else {}
+        return self.g.sobol() if self.fit.basis.factors else {}
 
     def ranked(self, output: int) -> list[int]:
         """The inputs that matter most, first. None, if the output is constant."""
         if not self.indices or not self.deviations[output]:
             return []
         order = np.argsort(-self.indices["total_order"][:, output], kind="stable").tolist()
-        space = self.fit.space
-        return [i for i in order if space._names[i] not in space._constants][:_INPUTS]
+        basis = self.fit.basis
+        return [i for i in order if basis.names[i] not in basis.constants][:_INPUTS]
 
     def main_effect(self, output: int, axis: int, levels: Array) -> Array:
         """The mean of the output when an input is fixed at these quantiles."""
-        factor = (self.fit.space._factors or ())[axis]
+        factor = (self.fit.basis.factors or ())[axis]
         return self._mean_at(output, axis, factor.quantile(levels))
 
     def choice_effects(self, output: int) -> dict[str, dict[str, float]]:
         """The same for each name of each named choice."""
-        space = self.fit.space
+        basis = self.fit.basis
         return {
             name: dict(
                 zip(
                     names,
-                    self._mean_at(output, space._names.index(name), np.arange(len(names))),
+                    self._mean_at(output, basis.names.index(name), np.arange(len(names))),
                     strict=True,
                 )
             )
-            for name, names in space._choices.items()
+            for name, names in basis.choices.items()
         }
 
     def _mean_at(self, output: int, axis: int, values: Array) -> Array:
-        span = self.g.span
-        assert isinstance(span, ProductSpan)
-        x = span.factors.quantile(np.full((len(values), span.d), 0.5))
-        x[:, axis] = values
-        own = span.terms.along(axis) == span.terms.degrees.sum(axis=1)
-        part = ProductSpan(span.factors, span.terms[own])
-        return part.evaluate(self.g.coefficients[own][:, [output]], x)[:, 0]
+        return self.g.only([output]).mean_at(axis, values)[:, 0]
 
     def outputs_table(self) -> list[list[str]]:
-        surrogate = self.fit._surrogate
+        surrogate = self.fit.surrogate
         rows = [
             [
                 "output",
@@ -163,7 +149,7 @@ class FitSummary:
         if surrogate.validation is not None:
             values, predictions = surrogate.validation
             left_out = np.nanmedian(abs(values - predictions), axis=0)
-        means = self.g.mean
+        means = self.g.mean()
         for j in (column for part in self.parts for column in part.listed):
             figures = [f"{v:.6g}" for v in (means[j], self.deviations[j])]
             figures += [f"{v:.4g}" for v in self.quantiles[:, j]]
@@ -175,7 +161,7 @@ class FitSummary:
         rows = [
             ["input", "first order", "total order", "mean at its 5%", "at its median", "at its 95%"]
         ]
-        space = self.fit.space
+        basis = self.fit.basis
         # More digits would claim what such a fit does not know.
         digits = 1 if self.errors[output] > self.deviations[output] / 2 else 4
         for axis in self.ranked(output):
@@ -184,9 +170,9 @@ class FitSummary:
                 for key in ("first_order", "total_order")
             ]
             effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
-            if space._names[axis] in space._choices:  # names have no order, and so no quantiles
+            if basis.names[axis] in basis.choices:  # names have no order, and so no quantiles
                 effects = ["-"] * len(LEVELS)
-            rows.append([space._names[axis], *shares, *effects])
+            rows.append([basis.names[axis], *shares, *effects])
         return rows
 
     def choices_table(self, output: int) -> list[list[str]]:
@@ -204,22 +190,22 @@ class FitSummary:
         if not self.deviations[part.column]:
             return f"{part.output.name} is constant, so it has no Sobol' indices."
         chosen = ", where it varies most" if len(part.columns) > 1 else ""
-        hidden = len(self.fit.space._varying) - shown
+        hidden = len(self.fit.basis.varying) - shown
         more = f" ({hidden:,} lesser inputs are left out)" if hidden else ""
         return f"Sobol' indices and main effects for {label}{chosen}{more}"
 
     def laws_table(self) -> list[list[str]]:
-        laws = getattr(self.fit.space, "_laws", {})
+        laws = self.fit.basis.laws
         return [["input", "law"], *map(list, laws.items())] if laws else []
 
     def failures_table(self, most: int) -> list[list[str]]:
         """The failed runs, by their number in `runs`."""
-        if not self.fit.failed or self.fit._runs is None:
+        if not self.fit.failed or self.fit.runs is None:
             return []
-        runs: Runs = self.fit._all_runs()
-        space, rows = self.fit.space, np.flatnonzero(~runs.good)[:most]
-        table = [["run", *space._names[:_INPUTS], "what happened"]]
-        for row, cells in zip(rows, point_cells(space, runs.points[rows]), strict=True):
+        runs: Runs = self.fit.all_runs()
+        basis, rows = self.fit.basis, np.flatnonzero(~runs.good)[:most]
+        table = [["run", *basis.names[:_INPUTS], "what happened"]]
+        for row, cells in zip(rows, point_cells(basis, runs.points[rows]), strict=True):
             shown = [cell if isinstance(cell, str) else f"{cell:.6g}" for cell in cells[:_INPUTS]]
             table.append([str(row), *shown, f"It {runs.failures[row].splitlines()[0][:400]}"])
         return table

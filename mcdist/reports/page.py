@@ -4,10 +4,10 @@ from pathlib import Path
 
 import jinja2
 
-from mcdist.approximation import read_fit
 from mcdist.reports import fit_page, sweep_page
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
+from mcdist.results.fit import read_fit
 from mcdist.storage import folders
 
 _MARK = b'<meta name="generator" content="mcdist">'
@@ -31,7 +31,7 @@ def write(store: Path, out: Path) -> None:
     else:
         fit = FitSummary(read_fit(store))
         content = {"title": fit.title, "facts": fit.facts, "sections": fit_page.sections(fit)}
-        content["cautions"] = fit.fit._cautions
+        content["cautions"] = fit.fit.cautions
     pages = jinja2.Environment(loader=jinja2.PackageLoader("mcdist.reports", "."), autoescape=True)
     text = pages.get_template("page.html").render(content)
     with folders.writing(out):

@@ -5,10 +5,10 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from mcdist.approximation import Approximation, read_fit
 from mcdist.base.text import printable
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
+from mcdist.results.fit import Fit, read_fit
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint, log_file
 
@@ -50,13 +50,13 @@ def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
     return "\n\n".join(parts)
 
 
-def cautions(fit: Approximation) -> str:
-    return "\n".join(map(printable, fit._cautions))
+def cautions(fit: Fit) -> str:
+    return "\n".join(map(printable, fit.cautions))
 
 
-def describe_fit(fit: Approximation) -> str:
+def describe_fit(fit: Fit) -> str:
     summary = FitSummary(fit)
-    outputs, model = summary.outputs_table(), f"\nModel: {printable(fit._model)}" * bool(fit._model)
+    outputs, model = summary.outputs_table(), f"\nModel: {printable(fit.model)}" * bool(fit.model)
     parts = [
         cautions(fit),
         f"{printable(summary.title)}{model}\n{summary.facts}",

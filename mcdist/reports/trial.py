@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, places
 from mcdist.base.text import printable
+from mcdist.files.trial import Trial, Tried
 from mcdist.models.programs.results import Origin
-from mcdist.studies.trial import Trial, Tried
 
 
 def before(trial: Trial) -> str:
     """What is about to run, since the run may take long."""
-    laws = trial.file.space._laws
+    laws = trial.file.basis.laws
     lines = ["Inputs, each at its median:"]
     lines += _aligned((name, text.strip(), laws[name]) for name, text in trial.inputs.items())
     if program := trial.program:

@@ -1,11 +1,11 @@
 """Probability measures with an ordered orthonormal basis."""
 
-from mcdist.spaces.discrete import Discrete
-from mcdist.spaces.inputs import Inputs
-from mcdist.spaces.isotropic_torus import IsotropicTorus
-from mcdist.spaces.mixed_cube import MixedCube
-from mcdist.spaces.mixed_torus import MixedTorus
-from mcdist.spaces.space import Space
-from mcdist.spaces.tensor import Tensor
+from mcdist.spaces.discrete import Discrete as Discrete
+from mcdist.spaces.inputs import Inputs as Inputs
+from mcdist.spaces.isotropic_torus import IsotropicTorus as IsotropicTorus
+from mcdist.spaces.mixed_cube import MixedCube as MixedCube
+from mcdist.spaces.mixed_torus import MixedTorus as MixedTorus
+from mcdist.spaces.space import Space as Space
+from mcdist.spaces.tensor import Tensor as Tensor
 
-__all__ = ["Discrete", "Inputs", "IsotropicTorus", "MixedCube", "MixedTorus", "Space", "Tensor"]
+__all__ = [name for name in dir() if name[0].isupper()]

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from mcdist.base.arrays import Array
-from mcdist.spaces.cube_modes import CubeModes, frequencies
-from mcdist.spaces.factors import Cosine, Factor
-from mcdist.spaces.sobolev import MixedSpace
+from mcdist.bases.cube_modes import CubeModes, frequencies
+from mcdist.bases.factors import Cosine, Factor
+from mcdist.bases.sobolev import MixedBasis
+from mcdist.spaces.sobolev import SobolevSpace
 
 
-class MixedCube(MixedSpace):
+class MixedCube(SobolevSpace):
     """Functions on [0, 1]^d with r square-integrable derivatives in each variable, r <= 8.
 
     The basis is that of the true singular functions, each positive at 0. For r = 1 they are
@@ -21,18 +22,19 @@ class MixedCube(MixedSpace):
     array([1.    , 0.2779, 0.0426])
     """
 
-    _kind = "mixed-cube"
-    _waves = False
-    _smoothest = 8
+
+class _Basis(MixedBasis, space=MixedCube, name="mixed-cube"):
+    waves = False
+    smoothest = 8
 
     @property
-    def _factor(self) -> Factor:
+    def factor(self) -> Factor:
         return Cosine() if self.r == 1 else CubeModes(self.r)
 
     @property
-    def _preasymptotic_rate(self) -> float:
+    def preasymptotic_rate(self) -> float:
         return 1.1929 / (2 + math.log(self.d))
 
-    def _frequencies(self, count: int) -> Array:
+    def frequencies(self, count: int) -> Array:
         degrees = np.arange(1, count + 1)
         return np.pi * degrees if self.r == 1 else frequencies(self.r, degrees)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from mcdist.base.arrays import Array
-from mcdist.spaces.factors import Factor, Fourier
-from mcdist.spaces.sobolev import MixedSpace
+from mcdist.bases.factors import Factor, Fourier
+from mcdist.bases.sobolev import MixedBasis
+from mcdist.spaces.sobolev import SobolevSpace
 
 
-class MixedTorus(MixedSpace):
+class MixedTorus(SobolevSpace):
     """Periodic functions on [0, 1]^d with r square-integrable derivatives in each variable.
 
     On each axis, index 0 is 1, index 2k − 1 is √2 cos 2πkx and index 2k is √2 sin 2πkx.
@@ -19,16 +20,17 @@ class MixedTorus(MixedSpace):
     array([1.    , 0.1572, 0.1572])
     """
 
-    _kind = "mixed-torus"
-    _waves = True
+
+class _Basis(MixedBasis, space=MixedTorus, name="mixed-torus"):
+    waves = True
 
     @property
-    def _factor(self) -> Factor:
+    def factor(self) -> Factor:
         return Fourier()
 
     @property
-    def _preasymptotic_rate(self) -> float:
+    def preasymptotic_rate(self) -> float:
         return self.r / (2 + math.log(self.d))
 
-    def _frequencies(self, count: int) -> Array:
+    def frequencies(self, count: int) -> Array:
         return 2 * np.pi * np.arange(1, count + 1)

@@ -19,7 +19,7 @@ from mcdist.base.outputs import Output
 from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
 from mcdist.storage import descriptions, folders, records
 from mcdist.storage.log import Log, Record
-from mcdist.storage.records import Runs, Stored
+from mcdist.storage.records import Stored, StoredRuns
 
 ASKED = "asked "  # starts the names of notes with points that were handed out
 _FORMAT = "mcdist-checkpoint"
@@ -150,12 +150,12 @@ class Checkpoint:
         """How many points have a value or were skipped."""
         return sum(len(part.rows) for part in self._all() if not part.failure or part.skipped)
 
-    def runs(self) -> Runs:
+    def runs(self) -> StoredRuns:
         """Each run once, by stage and row. One that gave other outputs than the rest has failed."""
         layout = self.layout()
         parts = [(i, part) for i, stage in enumerate(self._stages()) for part in self.stored(stage)]
         if not parts:
-            return Runs(np.zeros((0, 0)), np.zeros((0, 0)), [])
+            return StoredRuns(np.zeros((0, 0)), np.zeros((0, 0)), [])
         if len({part.points.shape[1] for _, part in parts}) > 1:
             raise self._log.unreadable()
         count = layout.count if layout else max(1, len(self.output_names))
@@ -169,7 +169,9 @@ class Checkpoint:
         stages = np.concatenate([np.full(len(part.rows), i) for i, part in parts])
         order = np.lexsort((np.concatenate([part.rows for _, part in parts]), stages))
         points = np.concatenate([part.points for _, part in parts])
-        return Runs(points[order], np.concatenate(values)[order], [failures[i] for i in order])
+        return StoredRuns(
+            points[order], np.concatenate(values)[order], [failures[i] for i in order]
+        )
 
     @property
     def settled(self) -> Layout | None:

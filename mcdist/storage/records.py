@@ -27,7 +27,7 @@ class Stored(NamedTuple):
         return Layout(self.values.shape[1:], self.outputs)
 
 
-class Runs(NamedTuple):
+class StoredRuns(NamedTuple):
     """`points` (k, d), `values` (k, q) with NaN for a failed run, and why each failed, or ""."""
 
     points: Array

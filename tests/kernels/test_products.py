@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from mcdist.bases.cube_modes import CubeModes, left_half
+from mcdist.bases.terms import Terms
 from mcdist.spaces import Inputs, IsotropicTorus, MixedCube, MixedTorus, Tensor
-from mcdist.spaces.cube_modes import CubeModes, left_half
-from mcdist.spaces.terms import Terms
+from mcdist.spaces.space import basis_of
 
 
 def waves(x, degrees):
@@ -24,7 +25,7 @@ def cosines(x, degrees):
 
 def modes(x, degrees):
     k, y = np.tile(np.maximum(degrees, 1), len(x)), np.repeat(x, len(degrees))
-    half = left_half(CubeModes(3)._parts(int(k.max()))[k - 1], k, np.minimum(y, 1 - y))
+    half = left_half(CubeModes(3).parts(int(k.max()))[k - 1], k, np.minimum(y, 1 - y))
     return np.where(degrees == 0, 1, (half * np.where(y > 0.5, (-1) ** k, 1)).reshape(len(x), -1))
 
 
@@ -78,13 +79,13 @@ def assert_kernels_match(span, x, matrix, tolerance):
 @pytest.mark.parametrize("name", CASES)
 def test_kernels_equal_the_dense_formula(name, count):
     space, m, factors = CASES[name]
-    span, x = space._span(m), space.sample(count, seed=0)
+    span, x = basis_of(space).span(m), space.sample(count, seed=0)
     assert_kernels_match(span, x, dense(span, x, factors), 1e-12)
 
 
 @pytest.mark.parametrize("space", [MixedTorus(1, 1), MixedCube(1, 1)], ids=repr)
 def test_kernels_hold_to_rounding_at_frequency_100000(space):
-    span, x = space._span(200_001), space.sample(33, seed=0)
+    span, x = basis_of(space).span(200_001), space.sample(33, seed=0)
     matrix = dense(span, x, [waves if isinstance(space, MixedTorus) else cosines])
     # Rounding the angle alone costs 2π × 1e5 × 1e-16.
     assert_kernels_match(span, x, matrix, 1e-10)
@@ -93,7 +94,7 @@ def test_kernels_hold_to_rounding_at_frequency_100000(space):
 def test_kernels_take_any_set_of_terms():
     indices = np.unique(np.random.default_rng(0).integers(0, 40, (300, 3)) ** 2 // 9, axis=0)
     space = MixedTorus(3, 1)
-    span, x = space._span_of(Terms.from_dense(indices)), space.sample(50, seed=0)
+    span, x = basis_of(space).span_of(Terms.from_dense(indices)), space.sample(50, seed=0)
     assert_kernels_match(span, x, dense(span, x, [waves] * 3), 1e-12)
 
 
@@ -110,9 +111,9 @@ def test_kernels_take_any_set_of_terms():
     ids=lambda value: None if isinstance(value, list) else repr(value),
 )
 def test_patches_equal_the_dense_formula(space, m, factors):
-    span, x = space._span(m), space.sample(60_000, seed=0)
+    span, x = basis_of(space).span(m), space.sample(60_000, seed=0)
     x[:3] = [[0.0], [1.0], [1e-20]]
-    assert span._kernel.route(len(x)).patches
+    assert span.kernel.route(len(x)).patches
     rng, matrix = np.random.default_rng(1), dense(span, x[:20], factors)
     c, w = rng.normal(size=(m, 2)), np.pad(rng.normal(size=(20, 2)), [(0, len(x) - 20), (0, 0)])
     tolerance = 1e-15 * span.terms.degrees.max()  # the rounding of the angle
@@ -125,7 +126,10 @@ def test_patches_equal_the_dense_formula(space, m, factors):
 
 
 def test_patches_keep_a_smooth_function_to_rounding_and_pass_nan_on():
-    span, x = MixedTorus(1, 1)._span(5001), np.random.default_rng(0).random((20_000, 1)) * 3 - 1
+    span, x = (
+        basis_of(MixedTorus(1, 1)).span(5001),
+        np.random.default_rng(0).random((20_000, 1)) * 3 - 1,
+    )
     x[0] = np.nan
     found = span.evaluate(np.eye(5001, 1, -2), x)
     np.testing.assert_allclose(found, np.sqrt(2) * np.sin(2 * np.pi * x), rtol=0, atol=2e-14)

@@ -6,7 +6,8 @@ from scipy import stats
 from support import Circle, Counted, assert_mean, uniform
 
 import mcdist
-from mcdist.methods import ControlVariate, Multilevel, lattices
+from mcdist.methods import ControlVariate, Multilevel
+from mcdist.methods.quadrature import frolov_points
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
 
 pytestmark = pytest.mark.usefixtures("serial")
@@ -106,17 +107,17 @@ def test_a_tolerance_stops_an_integral_early():
 def test_frolov_lattices_are_admissible(d):
     """The product of a lattice point's coordinates is a whole multiple of one constant."""
     k = np.random.default_rng(0).integers(-1, 2, (200, d))
-    norms = abs(np.prod(k[k.any(axis=1)] @ lattices.generator(d).T, axis=1))
+    norms = abs(np.prod(k[k.any(axis=1)] @ frolov_points.generator(d).T, axis=1))
     multiples = norms / norms.min()
     np.testing.assert_allclose(multiples, np.rint(multiples), rtol=1e-6)
 
 
 def test_lattice_enumeration_equals_brute_force():
-    basis, shift = lattices.generator(3) / 4, np.array([0.1, 0.7, 0.4])
+    basis, shift = frolov_points.generator(3) / 4, np.array([0.1, 0.7, 0.4])
     every = (np.array(list(itertools.product(range(-9, 10), repeat=3))) + shift) @ basis.T
     inside = every[np.all(abs(every) <= 0.5, axis=1)]
     np.testing.assert_allclose(
-        np.sort(lattices.points_in_cube(basis, shift), axis=0), np.sort(inside, axis=0)
+        np.sort(frolov_points.points_in_cube(basis, shift), axis=0), np.sort(inside, axis=0)
     )
 
 

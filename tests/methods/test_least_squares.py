@@ -40,7 +40,7 @@ def test_20000_terms_from_500000_points_fit_in_2_gb():
     program = """
 import resource, mcdist, numpy as np
 space = mcdist.spaces.MixedTorus(4, 2)
-c, span = np.random.default_rng(0).normal(size=(20_000, 1)), space._span(20_000)
+c, span = np.random.default_rng(0).normal(size=(20_000, 1)), basis_of(space).span(20_000)
 method = mcdist.methods.LeastSquares(20_000)
 fit = mcdist.approximate(lambda x: span.evaluate(c, x), space, 500_000, method=method, seed=0)
 print(abs(fit.coefficients - c).max(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

@@ -5,9 +5,9 @@ import pytest
 from support import REFERENCE, assert_mean, exact_error, rms, squared_errors, uniform
 
 import mcdist
+from mcdist.bases.product_span import ProductSpan
 from mcdist.methods import Multilevel, Nested, Schedule
 from mcdist.spaces import MixedCube, MixedTorus
-from mcdist.spaces.product_span import ProductSpan
 
 pytestmark = pytest.mark.usefixtures("serial")
 

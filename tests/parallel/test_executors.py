@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import types
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -14,7 +15,8 @@ import pytest
 from support import results, uniform, write_costly_model, write_study
 
 import mcdist
-from mcdist.parallel.processes import local
+from mcdist.parallel.choice import executor_for
+from mcdist.parallel.clusters.processes import local
 from mcdist.spaces import MixedCube
 
 pytestmark = pytest.mark.xdist_group("workers")
@@ -111,8 +113,8 @@ def test_a_module_that_workers_lack_is_an_error_not_a_hang(client, monkeypatch):
 
 
 def test_a_study_s_function_and_its_helpers_reach_workers_without_their_folder(client):
-    from mcdist.studies.study import Study
-    from mcdist.studies.sweeping import run_study
+    from mcdist.sweeps.study import Study
+    from mcdist.sweeps.sweeping import run_study
 
     write_costly_model(0)
     path = write_study(function="model.py:f", repeats=3, test_points=8, grid={"n": [8, 32]})
@@ -159,3 +161,8 @@ def test_an_f_that_kills_its_worker_is_reported_with_its_point():
             f, MixedCube(1, 1), 8, method="direct", seed=0, client=client, batch_size=4
         )
     assert caught.value.point.tolist() == [seen[5]]
+
+
+def test_a_users_own_pool_is_filled():
+    with ThreadPoolExecutor(37) as pool, dask.config.set(pool=pool):
+        assert executor_for(None).threads == 37

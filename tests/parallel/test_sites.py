@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from mcdist.parallel.batch import job_options
-from mcdist.parallel.sites import Site
+from mcdist.parallel.clusters.cluster import job_options
+from mcdist.parallel.clusters.sites import Site
 
 PLAIN = "jobqueue:\n  slurm:\n    cores: 2\n    memory: 4GB\n    walltime: 12:00:00\n"
 

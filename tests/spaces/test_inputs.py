@@ -4,6 +4,7 @@ from scipy import stats
 from support import assert_mean
 
 from mcdist.spaces import Inputs
+from mcdist.spaces.space import basis_of
 
 DISTRIBUTIONS = [
     stats.expon(),
@@ -45,7 +46,7 @@ def test_degree_128_is_finite_and_orthonormal():
 
 def test_terms_go_by_total_degree_with_positive_leading_coefficients():
     space = Inputs({"a": stats.norm(), "b": stats.gamma(2)})
-    assert space._terms(7).dense(2).tolist() == [
+    assert basis_of(space).terms(7).dense(2).tolist() == [
         [0, 0],
         [1, 0],
         [0, 1],
@@ -61,7 +62,7 @@ def test_terms_go_by_total_degree_with_positive_leading_coefficients():
     "distribution", [stats.norm(), stats.lognorm(1), stats.cauchy(), stats.gumbel_r()]
 )
 def test_a_uniform_draw_of_0_or_1_gives_a_finite_point(distribution):
-    factor, u = Inputs({"a": distribution})._factors[0], np.array([0.0, 1.0])
+    factor, u = basis_of(Inputs({"a": distribution})).factors[0], np.array([0.0, 1.0])
     assert np.isfinite(factor.quantile(u)).all()
     assert np.isfinite(factor.draw(np.array([3, 3]), u, np.random.default_rng(0))).all()
 
@@ -101,7 +102,10 @@ def test_kinks_and_gaps_in_a_density_leave_the_basis_exact(distribution):
 
 def test_high_degrees_are_drawn_from_their_density():
     space, (nodes, weights) = Inputs({"a": stats.uniform()}), np.polynomial.legendre.leggauss(400)
-    span, nodes = space._span_of(space._terms(101)[100:]), (nodes[:, None] + 1) / 2
+    span, nodes = (
+        basis_of(space).span_of(basis_of(space).terms(101)[100:]),
+        (nodes[:, None] + 1) / 2,
+    )
 
     def probes(x):
         return np.column_stack([x, x**2, x**20, span.density(x) * (x * (1 - x))[:, 0]])

@@ -5,6 +5,7 @@ import pytest
 from support import REFERENCE
 
 from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
+from mcdist.spaces.space import basis_of
 
 KINDS = {"torus_mixed": MixedTorus, "torus_isotropic": IsotropicTorus, "cube_mixed": MixedCube}
 
@@ -48,7 +49,7 @@ def weight(k, r):
 
 def test_terms_belong_to_their_singular_values():
     space = Tensor([MixedTorus(2, 1), MixedTorus(1, 3)])
-    indices = space._terms(2000).dense(3)
+    indices = basis_of(space).terms(2000).dense(3)
     k = (indices + 1) // 2
     assert len(np.unique(indices, axis=0)) == 2000
     sigma = (weight(k[:, 0], 1) * weight(k[:, 1], 1) * weight(k[:, 2], 3)) ** -0.5
@@ -64,18 +65,18 @@ def test_isotropic_terms_are_the_leading_ones():
         )
 
     every = np.array(list(itertools.product(range(-9, 10), repeat=3)))
-    listed = (IsotropicTorus(3, 2)._terms(900).dense(3) + 1) // 2
+    listed = (basis_of(IsotropicTorus(3, 2)).terms(900).dense(3) + 1) // 2
     np.testing.assert_array_equal(inverse_square(listed), np.sort(inverse_square(every))[:900])
 
 
 def test_ties_go_by_the_last_axis_and_cosine_before_sine():
     expected = [[0, 0], [1, 0], [2, 0], [0, 1], [0, 2], [3, 0], [4, 0], [0, 3], [0, 4]]
-    assert MixedTorus(2, 1)._terms(9).dense(2).tolist() == expected
+    assert basis_of(MixedTorus(2, 1)).terms(9).dense(2).tolist() == expected
 
 
 def test_a_thousand_dimensions_keep_sparse_indices():
     space = MixedTorus(1000, 8)
-    assert space._terms(50_000).axes.shape == (50_000, 2)
+    assert basis_of(space).terms(50_000).axes.shape == (50_000, 2)
     assert space.singular_values(2001)[-1] == pytest.approx(weight(1, 8) ** -0.5, rel=1e-12)
 
 

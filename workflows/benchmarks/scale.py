@@ -12,12 +12,12 @@ from scipy import stats
 from timing import main, row, seconds, with_peak
 
 import mcdist
-from mcdist.parallel import processes
+from mcdist.parallel.clusters import processes
 
 TORUS = mcdist.spaces.MixedTorus(2, 1)
 SWEEP = """
 import mcdist, time
-from mcdist.parallel import processes
+from mcdist.parallel.clusters import processes
 with processes.local(2) as client:
     start = time.perf_counter()
     assert mcdist.sweep("{folder}/study.toml", "{folder}/out.zarr", client=client).done.all()

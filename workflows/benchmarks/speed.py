@@ -12,8 +12,9 @@ from problems import uniform
 from timing import best, main, python, row, seconds, with_peak
 
 import mcdist
-from mcdist.parallel import processes
+from mcdist.parallel.clusters import processes
 from mcdist.spaces import MixedCube, MixedTorus
+from mcdist.spaces.space import basis_of
 
 M = 16384
 OLD_CPU = {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"}
@@ -31,7 +32,7 @@ def cheap(x):
 
 def kernels(space, m, k):
     """The two sums, as calls. Their layouts are built already, as on all shards but the first."""
-    span, x = space._span(m), space.sample(k, seed=0)
+    span, x = basis_of(space).span(m), space.sample(k, seed=0)
     calls = (
         partial(span.evaluate, RNG.random((m, 1)), x),
         partial(span.adjoint, RNG.random((k, 1)), x),
@@ -44,7 +45,7 @@ def dense():
     for d in (4, 10):
         space = MixedTorus(d, 2)
         x, c = space.sample(256, seed=0), RNG.random(M) + 0j
-        frequencies = (space._terms(M).dense(d).T + 1.0) // 2
+        frequencies = (basis_of(space).terms(M).dense(d).T + 1.0) // 2
         plain = partial(lambda x, k, c: np.exp(2j * np.pi * (x @ k)) @ c, x, frequencies, c)
         slow, *fast = best(plain, *kernels(space, M, 32768))
         for name, time in zip(("evaluation", "adjoint"), fast, strict=True):
@@ -84,7 +85,7 @@ def nufft():
     for d in (1, 2, 3):
         for m in (100, 1000, 10_000, 100_000):
             space, k = MixedTorus(d, 2), 65536
-            box = tuple(2 * ((space._terms(m).highest(d) + 1) // 2) + 1)
+            box = tuple(2 * ((basis_of(space).terms(m).highest(d) + 1) // 2) + 1)
             if np.prod(box) * 2**d > 2e8:  # its grid would take over 3 GB
                 continue
             angles = list(2 * np.pi * RNG.random((d, k)))
@@ -167,7 +168,7 @@ def cores():
 def listing():
     for d in (10, 500):
         space, m = MixedTorus(d, 2), 10**6
-        own = seconds(partial(space._terms, m))
+        own = seconds(partial(basis_of(space).terms, m))
         # A run needs two points a term at the least. One shard's time gives that of all of them.
         run = sum(best(*kernels(space, m, 8192), rounds=2)) * 2 * m / 8192
         row(f"listing 1e6 terms, d = {d}: time over a run's", own / run, "<= 0.05", f"{own:.2f} s")

@@ -1,0 +1,1 @@
+"""The machinery behind the spaces: terms, spans, spectra and univariate families."""

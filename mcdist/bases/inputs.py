@@ -1,0 +1,152 @@
+"""The basis of `Inputs`: orthonormal polynomials for each law, by total degree."""
+
+import copy
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcdist.base import checks, limits
+from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
+from mcdist.bases.listing import additive, list_terms
+from mcdist.bases.product import ProductBasis
+from mcdist.bases.product_span import Factors
+from mcdist.bases.spectrum import Spectrum, product
+from mcdist.bases.terms import Terms
+
+
+class InputsBasis(ProductBasis):
+    named = True
+
+    def __init__(self, distributions: Mapping[str, Any]) -> None:
+        # SciPy is slow to import, and only needed here.
+        from mcdist.bases import marginals
+        from mcdist.bases.laws.descriptions import describe
+
+        if not isinstance(distributions, Mapping) or not all(
+            isinstance(name, str) and name for name in distributions
+        ):
+            raise TypeError(
+                "Inputs takes a dictionary from names to distributions, such as "
+                "{'load': scipy.stats.norm(500, 40)}."
+            )
+        self.d = checks.whole("The number of inputs", len(distributions), high=limits.DIMENSION)
+        self._descriptions = {name: describe(name, given) for name, given in distributions.items()}
+        self._own: dict[str, Any] = {}
+        factors: dict[int, marginals.Marginal] = {}  # one object may serve many inputs
+        items = list(distributions.items())
+        for name, given in items:
+            entry = self._descriptions[name]
+            if id(given) not in factors:
+                factors[id(given)] = marginals.marginal(name, entry, given)
+            factor = factors[id(given)]
+            if factor.law.doubt:
+                warn(f"Input {name!r}: {factor.law.doubt}")
+            if entry["family"] == "own":
+                self._own[name] = given
+                entry["fingerprint"] = factor.fingerprint()
+            elif factor.law.revised and entry["family"] not in ("kde", "mixture"):
+                entry["revised"] = True
+        self._set(self._descriptions, [factors[id(given)] for _, given in items])
+        if len(self.constants) == self.d:
+            raise ValueError("Every input is a constant. Give at least one of them a distribution.")
+
+    def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
+        self._descriptions, self._marginals = descriptions, Factors(factors)
+        pairs = zip(self.names, factors, strict=True)
+        self.heavy = tuple(name for name, factor in pairs if factor.law.heavy)
+        sizes = [factor.size for factor in self._marginals if factor.size is not None]
+        self.size = math.prod(sizes) if len(sizes) == self.d else None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._descriptions)
+
+    @property
+    def factors(self) -> Factors:
+        return self._marginals
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        entries = self._descriptions.items()
+        return {name: entry["loc"] for name, entry in entries if entry["family"] == "constant"}
+
+    @cached_property
+    def choices(self) -> dict[str, tuple[str, ...]]:
+        entries = self._descriptions.items()
+        return {name: tuple(entry["names"]) for name, entry in entries if "names" in entry}
+
+    @cached_property
+    def laws(self) -> dict[str, str]:
+        """Each input's law in a line of words."""
+        from mcdist.bases.laws.words import in_words
+
+        return {name: in_words(entry) for name, entry in self._descriptions.items()}
+
+    def median(self) -> Array:
+        """The point, shape (d,), with each input at its median."""
+        return np.asarray(self._marginals.quantile(np.full((1, self.d), 0.5))[0])
+
+    def warn_outside(self, x: Array) -> None:
+        outside = self.factors.outside(x)
+        for axis in np.flatnonzero(outside.any(axis=0))[:8]:
+            row, name = np.argmax(outside[:, axis]), self.names[axis]
+            low, high = self.factors[axis].support
+            if name in self.constants:
+                warn(
+                    f"Point {row} has {name} = {x[row, axis]:.9g}, but that input is the constant "
+                    f"{low:.9g}. The surrogate does not show what another value would do."
+                )
+            else:
+                warn(
+                    f"Point {row} has {name} = {x[row, axis]:g}, outside that input's range "
+                    f"[{low:g}, {high:g}]. A surrogate can be far off there."
+                )
+
+    def terms(self, m: int) -> Terms:
+        # The cost of a term is its total degree.
+        reach = min(m, 16)
+        while True:
+            degrees = [np.arange(min(reach + 1, m, factor.size or m)) for factor in self._marginals]
+            spectrum = product([Spectrum(k, np.ones_like(k)) for k in degrees], m)
+            if reach == m or (spectrum.ends[-1] == m and spectrum.costs[-1] <= reach):
+                steps = additive([k[1:] for k in degrees])
+                return list_terms(spectrum, self.d, steps, waves=False, alike=False)
+            reach = min(m, 8 * reach)
+
+    def as_stored(self, description: dict[str, Any], *, resume: bool) -> "InputsBasis":
+        from mcdist.bases import marginals
+
+        stored = {entry["name"]: entry for entry in description.get("inputs", ())}
+        entries, factors = dict(self._descriptions), list[Any](self._marginals)
+        for axis, (name, entry) in enumerate(self._descriptions.items()):
+            plain = {key: entry[key] for key in ("family", "shapes", "loc", "scale")}
+            if not {"fingerprint", "revised"} & set(entry) or stored.get(name) != {
+                "name": name,
+                **plain,
+            }:
+                continue
+            earlier = marginals.as_unrevised(name, plain, self._own.get(name))
+            if (gap := marginals.distance(earlier, factors[axis])) > 1e-4:
+                message = (
+                    f"An earlier version of mcdist made this with a law for input {name!r} "
+                    f"that differs from the given one by {gap:.2g} in probability, so its mean, "
+                    "variance and error estimate are wrong. Fit again under another path, with "
+                    "its runs as data."
+                )
+                if resume:
+                    raise ValueError(message)
+                warn(message)
+            entries[name], factors[axis] = plain, earlier
+        if factors == list(self._marginals):
+            return self
+        found = copy.copy(self)
+        found._set(entries, factors)  # noqa: SLF001 - its own copy
+        return found
+
+    def describe(self) -> dict[str, Any]:
+        inputs = [{"name": name, **entry} for name, entry in self._descriptions.items()]
+        return {"kind": "inputs", "inputs": inputs}

@@ -1,0 +1,104 @@
+"""What the bases of the Sobolev spaces share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcdist.base import limits
+from mcdist.base.arrays import Array
+from mcdist.bases.factors import Factor
+from mcdist.bases.leading import Leading
+from mcdist.bases.listing import additive, list_terms
+from mcdist.bases.product import ProductBasis
+from mcdist.bases.product_span import Factors
+from mcdist.bases.span import Span
+from mcdist.bases.spectrum import Spectrum, to_cost
+from mcdist.bases.terms import Terms
+
+SOBOLEV: dict[str, type[SobolevBasis]] = {}  # by their names in files
+
+
+@dataclass(frozen=True, repr=False)
+class SobolevBasis(ProductBasis):
+    """A subclass joins `SOBOLEV` by naming its public class and its name in files."""
+
+    space: Any
+    has_spectrum = True
+    name: ClassVar[str]
+    space_class: ClassVar[type]
+    smoothest: ClassVar[int] = limits.SMOOTHNESS
+
+    def __init_subclass__(cls, space: type | None = None, name: str = "") -> None:
+        if space is not None:
+            cls.space_class, cls.name, SOBOLEV[name] = space, name, cls
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "d", self.space.d)
+
+    @property
+    def r(self) -> int:
+        return int(self.space.r)
+
+    @property
+    @abstractmethod
+    def factor(self) -> Factor:
+        """The basis of each single axis."""
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors([self.factor] * self.d)
+
+    def prefix(self, listing: Terms, m: int) -> Span:
+        return Leading(self, listing, m)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": self.name, "d": self.d, "r": self.r}
+
+
+class MixedBasis(SobolevBasis):
+    """Mixed smoothness: the d-th tensor power of a univariate space."""
+
+    waves: ClassVar[bool]  # each frequency has a cosine and a sine
+
+    @abstractmethod
+    def frequencies(self, count: int) -> Array:
+        """ω_1, …, ω_count. The univariate singular values are 1/σ² = Σ_{a<=r} ω^(2a)."""
+
+    @property
+    def rate(self) -> float:
+        return self.r
+
+    def steps(self, count: int) -> Array:
+        omega = self.frequencies(count)
+        inverse = omega**-2
+        lower_powers = np.log1p(-(inverse ** (self.r + 1))) - np.log1p(-inverse)
+        return to_cost(-self.r * np.log(omega) - lower_powers / 2)
+
+    def spectrum(self, m: int) -> Spectrum:
+        return _mixed_spectrum(self, m)[0]
+
+    def terms(self, m: int) -> Terms:
+        spectrum, steps = _mixed_spectrum(self, m)
+        return list_terms(
+            spectrum, self.d, additive([steps] * self.d), waves=self.waves, alike=True
+        )
+
+
+@lru_cache(maxsize=4)
+def _mixed_spectrum(basis: MixedBasis, m: int) -> tuple[Spectrum, Array]:
+    """The spectrum, and enough univariate costs to list its terms."""
+    size = 2 if basis.waves else 1
+    enough = m // size + 1
+    count = enough if basis.d == 1 else min(enough, 64)
+    while True:
+        steps = basis.steps(count)
+        single = Spectrum.of(np.append(0, steps), np.append(1, np.full(count, size)), m)
+        spectrum = single.power(basis.d, m)
+        if count >= enough or (spectrum.ends[-1] == m and spectrum.costs[-1] <= steps[-1]):
+            return spectrum, steps
+        count = min(enough, 8 * count)

@@ -1,0 +1,1 @@
+"""The public functions, and the checked problem that they all go through."""

@@ -1,0 +1,136 @@
+"""Whatever is passed as `data`, as runs that a fit can start from."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcdist.base.display import listed
+from mcdist.base.outputs import Output, labels
+from mcdist.bases.basis import Basis
+from mcdist.results.approximation import Approximation, fit_of
+from mcdist.results.fit import read_fit
+from mcdist.results.given import Given, from_pair, from_runs
+from mcdist.results.runs import Runs, runs_in
+from mcdist.spaces import stored
+from mcdist.spaces.space import basis_of
+from mcdist.storage import folders
+from mcdist.storage.checkpoint import Checkpoint, log_file
+from mcdist.tables.sheet import Sheet
+
+_COUNTERS = {"", "id", "run", "index", "eval_id", "interface"}  # headings that are never outputs
+
+
+def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
+    """`outputs` are the model's names. Without them, every other column of a table is one."""
+    if isinstance(data, str | PathLike):
+        path = Path(data)
+        given = _stored(path, basis) if path.is_dir() else _table(path, basis, outputs)
+    elif isinstance(data, Approximation):
+        given = _earlier(basis, data.runs, fit_of(data).basis, fit_of(data).outputs)
+    elif isinstance(data, tuple | list) and len(data) == 2:
+        given = from_pair(basis, *data)
+    elif hasattr(data, "keys"):
+        given = from_runs(basis, data, ())
+    else:
+        raise TypeError(
+            "data must be a pair (x, y), an earlier fit, a table with the inputs and outputs, or "
+            f"the path of a fit or a CSV file, not {type(data).__name__}."
+        )
+    return given.only(outputs).screened(basis)
+
+
+def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:
+    """The runs in a fit's folder. Its checkpoint is the later word, since it may have gone on."""
+    fit = None if folders.kind(path) == "checkpoint" else read_fit(path)
+    if fit is not None and not log_file(path).is_file():
+        return fit.basis, fit.layout, fit.all_runs()
+    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
+        runs, outputs = runs_in(checkpoint), checkpoint.outputs()
+        if not len(runs.points):
+            if fit is None:
+                raise ValueError(f"{path} holds no finished run yet.")
+            return fit.basis, fit.layout, fit.all_runs()
+        basis = basis_of(stored.rebuild(checkpoint.problem["space"])) if fit is None else fit.basis
+    count = runs.values.shape[1]
+    if fit is not None and fit.outputs:
+        outputs = fit.outputs
+    if len(labels(outputs)) != count:
+        outputs = (Output("y", count if count > 1 else None),)
+    return basis, outputs, runs
+
+
+def _stored(path: Path, basis: Basis) -> Given:
+    old, outputs, runs = stored_runs(path)
+    named = [output.name for output in outputs] != ["y"]
+    return _earlier(basis, runs.dataset(old, outputs), old, outputs * named)
+
+
+def _earlier(basis: Basis, runs: Any, old: Basis, outputs: tuple[Output, ...]) -> Given:
+    given = from_runs(basis, runs, old.names)
+    return replace(given, outputs=outputs, name_row=lambda row: f"run {row} of the earlier fit")
+
+
+def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
+    sheet = Sheet.read(path, basis.varying)
+    taken = set(sheet.columns(basis.names))
+    failure = [
+        i
+        for i, name in enumerate(sheet.names)
+        if name.rstrip("_") == "failure" and name not in names and i not in taken
+    ][-1:]
+    others = [i for i in range(len(sheet.names)) if i not in taken and i not in failure]
+    if not names:
+        kept = [i for i in others if sheet.names[i].casefold().rstrip("_") not in _COUNTERS]
+        names = _curves([sheet.names[i] for i in kept if sheet.is_numeric(i)])
+    if not names:
+        raise ValueError(f"{path} has no column of results beside the inputs. Add one.")
+    found = [_columns(sheet, name, others) for name in names]
+    values = np.column_stack([sheet.numbers(i, gaps=True)[0] for _, own in found for i in own])
+    failures = np.array(
+        [cells[failure[0]].strip() if failure else "" for _, cells in sheet.rows], object
+    )
+    failures[~np.isnan(values).all(axis=1)] = ""  # a user's own column of that name
+    outputs = tuple(output for output, _ in found)
+    return Given(
+        Runs(sheet.points(basis, gaps=True), values, failures),
+        outputs,
+        len(outputs) == 1 and outputs[0].size is None,
+        lambda row: f"row {row + 1} (line {sheet.rows[row][0]} of {path.name})",
+    )
+
+
+def _curves(headings: list[str]) -> list[str]:
+    """The outputs' names, with T for many columns T1, T2, …"""
+    names = []
+    while headings:
+        stem, count = re.sub(r"_*1$", "", headings[0]), 0
+        for count, heading in enumerate([*headings, ""]):
+            if heading != f"{headings[0][:-1]}{count + 1}":
+                break
+        curve = count > 4 and stem and stem not in headings
+        names.append(stem if curve else headings[0])
+        headings = headings[count if curve else 1 :]
+    return names
+
+
+def _columns(sheet: Sheet, name: str, others: list[int]) -> tuple[Output, list[int]]:
+    if (column := sheet.find(name)) in others:
+        return Output(name), [column or 0]
+    for joint in ("_", ""):
+        pattern = re.compile(
+            rf"{re.escape(name)}{joint}+(\d+)" if joint else rf"{re.escape(name)}(\d+)",
+            re.IGNORECASE,
+        )
+        numbered = {int(m[1]): i for i in others if (m := pattern.fullmatch(sheet.names[i]))}
+        if len(numbered) > 1 and sorted(numbered) == list(range(1, len(numbered) + 1)):
+            return Output(name, len(numbered)), [numbered[k] for k in sorted(numbered)]
+    raise ValueError(
+        f"{sheet.path} has no column for the output {name!r}. Beside the inputs it has "
+        f"{listed([sheet.names[i] for i in others], 12) or 'nothing'}. Use the same name in both."
+    )

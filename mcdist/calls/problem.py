@@ -1,0 +1,162 @@
+"""One checked request, and how it is carried out. Calls, sweeps and `ask` all come through here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from mcdist.base import checks, limits
+from mcdist.base.display import per_output
+from mcdist.base.progress import Progress
+from mcdist.bases.basis import Basis
+from mcdist.methods import defaults
+from mcdist.methods.method import Algorithm, Approximator, Integrator, Mean
+from mcdist.models.identity import identify
+from mcdist.models.model import Model
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.evaluation import Evaluator, default_batch
+from mcdist.parallel.executor import Executor
+from mcdist.parallel.run import Run
+from mcdist.results.fit import Fit
+from mcdist.results.given import Given, stored_given
+from mcdist.results.integral import Integral
+from mcdist.results.runs import Runs, keep_given, runs_in
+from mcdist.spaces.space import basis_of
+from mcdist.storage.checkpoint import Checkpoint, new_seed
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`model` is None where the values come from elsewhere."""
+
+    model: Model | None
+    basis: Basis
+    algorithm: Algorithm
+    n: int
+    seed: int | None
+    tolerance: float | None = None
+    batch_size: int | None = None
+    given: Given | None = None
+
+    @classmethod
+    def check(
+        cls,
+        model: Model | None,
+        space: object,
+        n: object,
+        *,
+        job: str,
+        method: object = None,
+        seed: object = None,
+        tolerance: object = None,
+        batch_size: object = None,
+        given: Given | None = None,
+    ) -> Problem:
+        basis = basis_of(space)
+        budget = checks.whole("n", n, high=limits.BUDGET)
+        chosen = defaults.choose("adaptive" if given and method is None else method, basis, job)
+        if given and not (isinstance(chosen, Approximator) and chosen.grows):
+            raise ValueError(
+                f"The method {chosen.name!r} needs points of its own, and cannot start from "
+                "given runs. Use method='adaptive', or leave out data."
+            )
+        defaults.check_budget(chosen, basis, budget)
+        return cls(
+            model,
+            basis,
+            chosen,
+            budget,
+            None if seed is None else checks.whole("seed", seed, low=0),
+            None if tolerance is None else checks.real("tolerance", tolerance),
+            None if batch_size is None else checks.whole("batch_size", batch_size),
+            given,
+        )
+
+    def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
+        """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
+        if checkpoint is None:
+            return self if self.seed is not None else replace(self, seed=new_seed())
+        grows = isinstance(self.algorithm, Approximator) and self.algorithm.grows
+        given = self.given or stored_given(checkpoint)
+        basis = self.basis.as_stored(checkpoint.problem.get("space", {}), resume=True)
+        seed = checkpoint.claim(replace(self, basis=basis).describe(), reuse=reuse, grows=grows)
+        if given is not None:
+            keep_given(checkpoint, given.runs)
+        return replace(self, basis=basis, seed=seed, given=given)
+
+    def start(
+        self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None
+    ) -> Run:
+        """The run of a settled problem."""
+        batch = self.batch_size or default_batch(self.model, self.n, checkpoint is not None)
+        evaluator = Evaluator(self.model, executor, batch, checkpoint, progress or Progress())
+        return Run(
+            evaluator,
+            cast(int, self.seed),
+            self.basis.d,
+            None if self.given is None else self.given.usable,
+        )
+
+    def completed(self, fit: Fit, checkpoint: Checkpoint | None) -> Fit:
+        """The fit with what the checkpoint knows of its runs and outputs, and with its findings."""
+        if checkpoint is not None:
+            outputs = checkpoint.outputs() or fit.outputs
+            if sum(output.size or 1 for output in outputs) == len(fit.surrogate.error):
+                if self.given is not None:
+                    self.given.check_outputs(outputs)
+                fit = replace(fit, outputs=outputs)
+            fit = replace(
+                fit, runs=runs_in(checkpoint) if fit.runs else checkpoint.folder.absolute()
+            )
+        return fit.examined(self.given)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "job": "approximate" if isinstance(self.algorithm, Approximator) else "integrate",
+            "space": self.basis.describe(),
+            "method": self.algorithm.describe(),
+            "n": self.n,
+            "seed": self.seed,
+            "function": None if self.model is None else identify(self.model.function),
+        }
+
+    def _budgets(self, run: Run, stops_early: bool) -> list[int]:
+        """With a tolerance, a method that cannot stop early runs on budgets that grow fourfold."""
+        least = max(64, self.algorithm.least_budget(self.basis))
+        budgets = [3 * self.n // 4**k for k in range(16, 0, -1) if 3 * self.n // 4**k >= least]
+        if self.tolerance is None or stops_early or len(budgets) < 2:
+            budgets = [self.n]
+        stored = run.remember("budgets", lambda: {"n": np.array(budgets)})["n"].tolist()
+        return stored if len(stored) > 1 else [self.n]
+
+    def solve(self, run: Run) -> Fit | Mean:
+        method, tally = self.algorithm, run.evaluator
+        budgets = self._budgets(run, isinstance(method, Approximator) and method.stops_early)
+        confirmed, earlier = True, None
+        with one_thread():
+            for n in budgets:
+                run.scope = f"n = {n}, " if len(budgets) > 1 else ""
+                if isinstance(method, Approximator):
+                    surrogate = method.approximate(run, self.basis, n, self.tolerance)
+                    error = surrogate.error
+                elif isinstance(method, Integrator):
+                    mean = method.integrate(run, self.basis, n)
+                    error = mean.standard_error
+                    # A few points can all miss a part of f, so two budgets must agree.
+                    confirmed, earlier = earlier is not None and mean.agrees(earlier), mean
+                if self.tolerance is not None and confirmed and np.all(error <= self.tolerance):
+                    break
+        if not isinstance(method, Approximator):
+            return mean
+        runs = None if surrogate.drawn is None else Runs.of(*surrogate.drawn)
+        counts = tally.evaluations, tally.failed, run.seed
+        fit = Fit(self.basis, *counts, surrogate, not tally.shape, method.label, runs=runs)
+        return fit if self.given is None else fit.after(self.given)
+
+    def integral(self, run: Run, mean: Mean) -> Integral:
+        tally = run.evaluator
+        value, error = (per_output(a, not tally.shape) for a in (mean.value, mean.standard_error))
+        counts = tally.evaluations, tally.failed, run.seed
+        return Integral(value, error, *counts, mean.freedom, self.algorithm.label)

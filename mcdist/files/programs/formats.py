@@ -1,0 +1,72 @@
+"""Whether the inputs reach the program, and with digits enough."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
+from mcdist.bases.basis import Basis
+from mcdist.files.keys import within
+from mcdist.models.programs.placeholders import Placeholders, check_format, spell
+
+_SAMPLE = 2048
+_FEW = 20  # values, between which a surrogate is mostly guessing
+
+
+def check_formats(placeholders: Placeholders, basis: Basis) -> None:
+    x = basis.space.sample(_SAMPLE, seed=0) if placeholders.formats else np.zeros((0, 0))
+    for name, form in placeholders.formats.items():
+        with within(f"input {name!r}"):
+            check_format(form, name in placeholders.inputs.choices)
+            if name not in placeholders.inputs.choices:
+                drawn = x[:, placeholders.inputs.names.index(name)]
+                _check_digits(name, form, drawn, placeholders.rounded(name, drawn))
+
+
+def _check_digits(name: str, form: str, drawn: Array, written: Array) -> None:
+    fix = 'Give it more digits, as in format = ".8e".'
+    if len(np.unique(drawn)) < 0.9 * len(drawn) and np.allclose(written, drawn, 1e-12, 0):
+        return  # a constant, or one of few values, which the format keeps
+    if len(np.unique(drawn)) < _SAMPLE / 8:
+        value = drawn[np.argmax(abs(written - drawn))]
+        raise ValueError(
+            f"format = {form!r} writes its value {value:.15g} as {spell(value, form)}. {fix}"
+        )
+    values, counts = np.unique(written, return_counts=True)
+    usual = spell(values[counts.argmax()], form).strip()
+    if counts.max() > 0.9 * len(drawn):
+        raise ValueError(
+            f"format = {form!r} writes it as {usual} in nearly every run, so it would no longer "
+            f"vary. {fix}"
+        )
+    if len(values) < _FEW:
+        warn(
+            f"format = {form!r} leaves {name} only about {len(values)} values. The runs cannot "
+            f"show what lies between them, and neither can the error estimate. {fix}"
+        )
+    elif (share := counts.max() / len(drawn)) > 0.2:
+        warn(f"format = {form!r} writes {name} as {usual} in {share:.0%} of runs. {fix}")
+
+
+def check_placeholders(texts: Iterable[str], basis: Basis) -> None:
+    """An input that reaches the program nowhere is most likely misspelt."""
+    text, names = "\n".join(texts), basis.names
+    strays = [name for name in re.findall(r"\{([^{}\n]+)\}", text) if name not in names]
+    for name in names:
+        if f"{{{name}}}" not in text:
+            hint = f" {checks.unknown('input', strays[0], names)}" if strays else ""
+            if any(stray.startswith(f"{name}:") for stray in strays):
+                hint = ' A format goes into the input\'s own entry, as format = ".8e".'
+            raise ValueError(
+                f"The input {name!r} is not used. "
+                f"Put {{{name}}} into the command or a template.{hint}"
+            )
+    for name in dict.fromkeys(re.findall(r"\{([^{}\n]+)\} *(?:\*\*|\^) *[-(0-9]", text)):
+        if name in names and basis.space.sample(_SAMPLE, seed=0)[:, names.index(name)].min() < 0:
+            warn(
+                f"{{{name}}} stands before a power, and can be negative: most programs read "
+                f"-2^2 as -4. Write ({{{name}}})."
+            )

@@ -1,5 +1,0 @@
-"""Least squares that chooses its own terms."""
-
-from mcdist.methods.adaptive.rounds import Adaptive
-
-__all__ = ["Adaptive"]

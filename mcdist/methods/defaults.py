@@ -1,0 +1,34 @@
+"""The method for a space and a job."""
+
+from mcdist.base import checks
+from mcdist.bases.basis import Basis
+from mcdist.methods.method import Algorithm, Approximator, algorithm_of
+from mcdist.methods.names import look_up
+from mcdist.methods.quadrature.control_variate import ControlVariate
+
+JOBS = ("approximate", "integrate")
+
+
+def choose(method: object, basis: Basis, job: str) -> Algorithm:
+    """The algorithm for a job, checked against the space. For integrals it is an integrator."""
+    if job not in JOBS:
+        raise ValueError(checks.unknown("job", job, JOBS))
+    if method is None:
+        without_spectrum = "adaptive" if basis.factors else "least-squares"
+        method = "optimized" if basis.has_spectrum else without_spectrum
+    chosen = algorithm_of(look_up(method))
+    if job == "integrate" and isinstance(chosen, Approximator):
+        chosen = algorithm_of(ControlVariate(chosen.method))
+    if job == "approximate" and not isinstance(chosen, Approximator):
+        raise ValueError(
+            f"The method {chosen.name!r} gives only an integral. Use it with integrate, or "
+            f"approximate with method={choose(None, basis, job).name!r}."
+        )
+    chosen.check(basis)
+    return chosen
+
+
+def check_budget(method: Algorithm, basis: Basis, n: int) -> None:
+    least = method.least_budget(basis)
+    if n < least:
+        raise ValueError(f"The method {method.name!r} needs n of at least {least:,}, not {n:,}.")

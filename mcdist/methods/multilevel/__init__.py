@@ -1,0 +1,1 @@
+"""The paper's method: its update, and the schedules of levels."""

@@ -1,0 +1,38 @@
+"""Equal samples on every level."""
+
+from dataclasses import dataclass
+
+from mcdist.bases.basis import Basis
+from mcdist.kernels import level_search
+from mcdist.methods.method import Levels, Method
+from mcdist.methods.multilevel.levels import Scheduled
+from mcdist.methods.multilevel.search import Choices, as_levels, choices, require_spectrum
+
+_MOST_LEVELS = 100
+
+
+@dataclass(frozen=True)
+class Constant(Method):
+    """The method of Wasilkowski and Woźniakowski: the same number of points on every level.
+
+    It gets its best terms and number of levels, so that a comparison is fair. `Optimized` is never
+    worse. Raises ValueError on a space without singular values.
+
+    >>> levels = mcdist.plan(mcdist.spaces.MixedTorus(2, 1), 1000, method=Constant()).levels
+    >>> len({level.samples for level in levels})
+    1
+    """
+
+
+class _ConstantAlgorithm(Scheduled, method=Constant, name="constant"):
+    def check(self, basis: Basis) -> None:
+        require_spectrum(basis, self.name)
+
+    def levels(self, basis: Basis, n: int) -> Levels:
+        return constant_levels(choices(basis, n), n)
+
+
+def constant_levels(options: Choices, n: int) -> Levels:
+    return as_levels(
+        level_search.constant(options.terms, options.tails, options.start, n, _MOST_LEVELS)
+    )

@@ -1,0 +1,1 @@
+"""Methods that solve for all coefficients at once: least squares and interpolation."""

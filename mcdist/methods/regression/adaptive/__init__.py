@@ -1,0 +1,1 @@
+"""Least squares that chooses its own terms."""

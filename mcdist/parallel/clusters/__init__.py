@@ -1,0 +1,1 @@
+"""Starting workers: as local processes, or as jobs of a batch system."""

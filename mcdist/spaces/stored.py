@@ -1,0 +1,42 @@
+"""Spaces by the names that they have in files."""
+
+from typing import Any
+
+from mcdist.base import checks
+from mcdist.bases.discrete import DiscreteBasis
+from mcdist.bases.sobolev import SOBOLEV
+from mcdist.spaces.discrete import Discrete
+from mcdist.spaces.inputs import Inputs
+from mcdist.spaces.sobolev import SobolevSpace
+from mcdist.spaces.space import BuiltinSpace, Space
+from mcdist.spaces.tensor import Tensor
+
+
+def sobolev(name: str, d: int, r: int) -> SobolevSpace:
+    if name not in SOBOLEV:
+        raise ValueError(checks.unknown("space", name, sorted(SOBOLEV, reverse=True)))
+    space: SobolevSpace = SOBOLEV[name].space_class(d, r)
+    return space
+
+
+def rebuild(description: dict[str, Any]) -> Space:
+    """The space that `Basis.describe` wrote down."""
+    kind = description["kind"]
+    if kind == "tensor":
+        return Tensor([rebuild(part) for part in description["spaces"]])
+    if kind == "discrete":
+        space = Discrete.__new__(Discrete)  # to orthonormalise a second time would round anew
+        arrays = {key: value for key, value in description.items() if key != "kind"}
+        BuiltinSpace.__init__(space, DiscreteBasis(**arrays))
+        return space
+    if kind == "inputs" and all(entry["family"] != "own" for entry in description["inputs"]):
+        from mcdist.bases.laws import descriptions
+
+        entries = description["inputs"]
+        return Inputs({entry["name"]: descriptions.rebuild(entry) for entry in entries})
+    if kind in SOBOLEV:
+        return sobolev(kind, description["d"], description["r"])
+    raise ValueError(
+        f"This was made on {description.get('name', 'a distribution')} of your own, which is code "
+        "and is not stored. Pass the space again, as space=…"
+    )

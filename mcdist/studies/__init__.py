@@ -1,1 +1,0 @@
-"""Study and model files, the sweep, and the built-in test functions."""

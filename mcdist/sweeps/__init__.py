@@ -1,0 +1,1 @@
+"""A study's grid, its cells, and the test functions."""

@@ -1,0 +1,141 @@
+"""One cell of a sweep: its run, its error, and the theory beside it."""
+
+import hashlib
+import json
+import math
+import time
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcdist.base.arrays import Array, squared
+from mcdist.calls.planning import Plan
+from mcdist.calls.problem import Problem
+from mcdist.methods.method import Mean
+from mcdist.models.model import Model
+from mcdist.parallel.executor import ClusterError, Executor
+from mcdist.parallel.run import Run
+from mcdist.results.approximation import approximation_of
+from mcdist.results.fit import Fit
+from mcdist.spaces.stored import sobolev
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.folders import StorageError
+from mcdist.surrogates.surrogate import Surrogate
+from mcdist.sweeps.functions import builtin_function
+from mcdist.sweeps.known import KnownFunction
+from mcdist.sweeps.study import Study
+
+_ROUNDING = 2e-15  # an error below this share of the result says nothing about the method
+
+
+class Cell(NamedTuple):
+    label: str
+    d: int
+    r: int
+    n: int
+    repeat: int
+
+    def seed(self, study: Study) -> int:
+        """From the coordinates' values, so that extending a grid changes no old cell."""
+        key = json.dumps([study.seed, study.methods[self.label].describe(), *self[1:]])
+        return int.from_bytes(hashlib.blake2b(key.encode(), digest_size=8).digest()) >> 11
+
+
+class Finished(NamedTuple):
+    results: dict[str, Any]  # by the names of the store's variables
+    fit: dict[str, Array]
+    cost: float  # seconds for one value of f, or NaN if f was not called
+
+
+def compute(
+    study: Study, cell: Cell, executor: Executor, checkpoint: Checkpoint | None = None
+) -> Finished:
+    """A failure of the cell is a result too. One of the disk or the cluster is raised."""
+    start, seed, run = time.perf_counter(), cell.seed(study), None
+    fit: dict[str, Array] = {}
+    try:
+        # The store has checked the function already.
+        problem = _problem(study, cell, seed).settled(checkpoint, reuse=True)
+        run = problem.start(executor, checkpoint)
+        result = problem.solve(run)
+        results: dict[str, Any] = {"seconds": time.perf_counter() - start, "failure": ""}
+        results |= {"evaluations": run.evaluator.evaluations, "done": True}
+        results |= _measure(study, problem, run, result)
+        if cell.repeat == 0:
+            results |= _theory(problem, int(results["terms"]))
+        if study.keep and isinstance(result, Fit):
+            terms = result.surrogate.expansion.span.terms
+            fit = {
+                "coefficients": approximation_of(result).coefficients,
+                "term_axes": terms.axes,
+                "term_degrees": terms.degrees,
+            }
+    except (StorageError, ClusterError):
+        raise
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}".partition("\nFix f")[0]
+        results = {"failure": reason[:2000]}
+    cost = run.evaluator.seconds / run.evaluator.calls if run and run.evaluator.calls else math.nan
+    return Finished(results | {"seed": seed}, fit, cost)
+
+
+def _problem(study: Study, cell: Cell, seed: int) -> Problem:
+    space, method = sobolev(study.space, cell.d, cell.r), study.methods[cell.label].method
+    if isinstance(study.function, str):
+        model = Model(builtin_function(study.function, space, cell.n, method=method, job=study.job))
+    else:
+        model = Model(study.function, study.vectorized)
+    return Problem.check(
+        model, space, cell.n, job=study.job, method=method, seed=seed, batch_size=study.batch_size
+    )
+
+
+def _known(problem: Problem) -> KnownFunction | None:
+    f = getattr(problem.model, "function", None)
+    return f if isinstance(f, KnownFunction) else None
+
+
+def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> dict[str, Any]:
+    f = _known(problem)
+    if isinstance(solved, Mean):
+        integral = problem.integral(run, solved)
+        truth = f.integral if f else math.nan if study.integral is None else study.integral
+        return {
+            "error": float(np.linalg.norm(np.ravel(integral.value - truth))),
+            "rounding": _ROUNDING * float(np.linalg.norm(np.ravel(integral.value))),
+            "value": integral.value,
+            "standard_error": integral.standard_error,
+            "terms": solved.terms,
+        }
+    result = approximation_of(solved)
+    empty = not problem.algorithm.levels(problem.basis, problem.n)
+    error = f.error(result) if f else math.nan
+    count = min(max(problem.n, 256), 4096) if study.test_points is None else study.test_points
+    if math.isnan(error) and count:
+        design = run.independent("test points", count, problem.basis.sample)
+        misses = partial(_squared_misses, solved.surrogate)
+        error = math.sqrt(next(run.totals([design], lambda _: misses)) / count)
+    terms = 0 if empty else len(result.coefficients)
+    rounding = _ROUNDING * float(np.linalg.norm(result.coefficients))
+    return {
+        "error": error,
+        "rounding": rounding,
+        "error_estimate": result.error_estimate,
+        "terms": terms,
+    }
+
+
+def _squared_misses(g: Surrogate, x: Array, y: Array) -> float:
+    return float(squared(y - g(x)).sum())
+
+
+def _theory(problem: Problem, terms: int) -> dict[str, float]:
+    planned, f = Plan(problem.basis.space, problem.algorithm.method, problem.n), _known(problem)
+    theory = {name: getattr(planned, name) for name in ("worst_case_error", "bound", "lower_bound")}
+    if f is not None:
+        theory["norm"] = f.norm
+        if not math.isnan(planned.lower_bound):
+            tail = f.exact(problem.basis.span(max(terms, 1)).terms)[1]
+            theory["projection_error"] = math.sqrt(tail + (0 if terms else f.integral**2))
+    return theory

@@ -1,0 +1,216 @@
+"""Run the missing cells of a study."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import time
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.base.progress import Progress, showing
+from mcdist.base.warn import warn
+from mcdist.parallel.choice import executor_for
+from mcdist.parallel.executor import Backlog, Executor, Lost
+from mcdist.storage import descriptions, folders, groups
+from mcdist.storage.checkpoint import new_seed
+from mcdist.storage.sweeps import SweepStore, stored_problem
+from mcdist.sweeps.cells import Cell, Finished, compute
+from mcdist.sweeps.study import Study
+
+if TYPE_CHECKING:
+    import xarray
+
+_SMALL = 2**15  # the largest n of a cell that one task computes
+_CHEAP = 0.05  # the most seconds that f may take in such a cell, since a kill loses them
+_GROUP = 0.25  # about the seconds of one task
+
+
+def sweep(
+    study: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    client: Any = None,
+    reuse: bool = False,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Run the study file's grid into the store `out`, and return that store.
+
+    Only what is missing is computed, so the same call resumes a sweep, and extends it when the grid
+    has grown. A cell that fails is recorded in `failure`, with a warning, and is tried again by the
+    next call. `client`, `reuse` and `progress` are those of `approximate`. Raises ValueError for a
+    bad study, or if `out` holds anything else or is being written.
+
+    >>> text = 'function = "bspline"\\nspace = "mixed-torus"\\ngrid = {d = 2, r = 1, n = [64, 256]}'
+    >>> _ = Path("small.toml").write_text(text)
+    >>> mcdist.sweep("small.toml", "small.zarr").error.shape
+    (1, 1, 1, 2, 1)
+    """
+    failed = run_study(
+        Study.read(Path(study)), Path(out), lambda: nullcontext(client), reuse, progress
+    )
+    if failed:
+        warn(
+            f"{failed:,} cells failed. The variable 'failure' says why; a new run tries them again."
+        )
+    return groups.open_dataset(Path(out))  # type: ignore[no-any-return]
+
+
+def run_study(
+    study: Study,
+    out: Path,
+    connect: Callable[[], AbstractContextManager[Any]],
+    reuse: bool,
+    progress: bool | None,
+) -> int:
+    """Returns the number of failed cells. Workers are started only if there is work for them."""
+    with folders.sole_writer(out, "sweep"):
+        study, problem = _agree(study, out, reuse)
+        attributes = {"study": study.text, "seed": study.seed, "problem": json.dumps(problem)}
+        store = SweepStore(out, study.grid, attributes)
+        wanted = np.zeros_like(store.done)
+        wanted[np.ix_(*store.places(study.grid))] = True
+        missing = np.flatnonzero(wanted & ~store.done)
+        if len(missing):
+            if study.caveat:
+                warn(study.caveat)
+            with (
+                connect() as client,
+                closing(executor_for(client)) as executor,
+                showing(progress, len(missing), "cells") as bar,
+            ):
+                _Sweep(study, store, executor, bar).run(missing)
+        store.tidy()
+        return int(np.sum(wanted & ~store.done))
+
+
+def _agree(study: Study, out: Path, reuse: bool) -> tuple[Study, dict[str, Any]]:
+    """Settle the seed, and refuse a store of another problem."""
+    old = stored_problem(out)
+    if study.seed is None:
+        study = dataclasses.replace(study, seed=new_seed() if old is None else old["seed"])
+    new = study.describe()
+    if old is not None:
+        new["methods"] = old["methods"] | new["methods"]
+        descriptions.check_same(out, old | {"methods": new["methods"] | old["methods"]}, new, reuse)
+    return study, new
+
+
+class _Sweep:
+    """A small cell is computed whole by one task. Any other is sharded, and keeps its values.
+
+    Both ways give the same bits. Only this choice of place looks at how long the user's f takes.
+    """
+
+    def __init__(self, study: Study, store: SweepStore, executor: Executor, bar: Progress) -> None:
+        self._study, self._store, self._executor, self._bar = study, store, executor, bar
+        self._own = not isinstance(study.function, str)
+        self._costs = np.full(store.done.shape[1], math.nan if self._own else 0.0)  # by d
+        self._flushed = time.monotonic()
+
+    def run(self, missing: Array) -> None:
+        try:
+            if self._own:
+                # The smallest cell of each d tells what f costs there.
+                by_size = missing[np.argsort(self._budgets(missing), kind="stable")]
+                probes = by_size[np.unique(self._index(by_size)[1], return_index=True)[1]]
+                self._sharded(probes)
+                missing = np.setdiff1d(missing, probes)
+            n = self._budgets(missing)
+            seconds = (n + np.clip(n, 256, 4096)) * self._costs[self._index(missing)[1]]
+            small = (n <= _SMALL) & (seconds <= _CHEAP)
+            lost = self._grouped(missing[small], (0.001 + n * 2e-6 + seconds)[small])
+            self._sharded(np.append(lost, missing[~small]).astype(int))
+        finally:
+            self._store.flush()
+
+    def _index(self, flat: Array | int) -> tuple[Any, ...]:
+        return np.unravel_index(flat, self._store.done.shape)
+
+    def _budgets(self, flat: Array) -> Array:
+        return np.asarray(np.array(self._store.coordinates["n"])[self._index(flat)[3]])
+
+    def _cell(self, flat: int) -> Cell:
+        axes = zip(self._store.coordinates.values(), self._index(flat), strict=True)
+        return Cell(*(values[i] for values, i in axes))
+
+    def _record(self, flat: int, finished: Finished) -> None:
+        index = tuple(map(int, self._index(flat)))
+        self._store.record(index, finished.results, finished.fit)
+        self._costs[index[1]] = np.fmax(self._costs[index[1]], finished.cost)
+        self._bar.advance(1)
+
+    def _groups(self, cells: Array, seconds: Array) -> Iterator[dict[int, Cell]]:
+        length = min(_GROUP, seconds.sum() / (8 * self._executor.threads))
+        starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // length, prepend=-1))
+        for part in np.split(cells, starts[1:]):
+            yield {flat: self._cell(flat) for flat in part.tolist()}
+
+    def _grouped(self, cells: Array, seconds: Array) -> list[int]:
+        """Returns the cells whose workers died. Sharding them finds the point at fault."""
+        lost: list[int] = []
+        if not len(cells):
+            return lost
+        task = partial(_compute_group, self._study)
+        for group, results in self._executor.each(task, Backlog(self._groups(cells, seconds))):
+            if isinstance(results, Lost):
+                lost += group
+                continue
+            for flat, finished in zip(group, results, strict=True):
+                self._record(flat, finished)
+            if time.monotonic() > self._flushed + 1:
+                self._store.flush()
+                self._flushed = time.monotonic()
+        self._store.flush()
+        return lost
+
+    def _sharded(self, cells: Array) -> None:
+        """A few cells at once, each from a thread here, so workers stay busy between levels."""
+        waiting = list(zip(cells.tolist(), self._budgets(cells).tolist(), strict=True))[::-1]
+        flying: dict[futures.Future[Finished], int] = {}
+        serial = type(self._executor) is Executor
+        pool = futures.ThreadPoolExecutor(64, "mcdist-cell")
+        try:
+            while waiting or flying:
+                while waiting and len(flying) < self._at_once(waiting[-1][1]):
+                    flat = waiting.pop()[0]
+                    if serial:  # a debugger, or an f that is not thread-safe
+                        self._finish(flat, self._compute(flat))
+                    else:
+                        flying[pool.submit(self._compute, flat)] = flat
+                for future in futures.wait(flying, 1, futures.FIRST_COMPLETED).done:
+                    self._finish(flying.pop(future), future.result())
+        except BaseException:
+            self._executor.close()
+            raise
+        finally:
+            pool.shutdown()
+
+    def _at_once(self, n: int) -> int:
+        return 2 if n > _SMALL else min(64, max(2, self._executor.threads // 4))
+
+    def _compute(self, flat: int) -> Finished:
+        cell = self._cell(flat)
+        if not self._own:  # built-in values cost less to compute again than to store
+            return compute(self._study, cell, self._executor)
+        with closing(self._store.checkpoint(cell.seed(self._study))) as checkpoint:
+            return compute(self._study, cell, self._executor, checkpoint)
+
+    def _finish(self, flat: int, finished: Finished) -> None:
+        self._record(flat, finished)
+        self._store.flush()
+        if finished.results.get("done"):
+            self._store.forget(finished.results["seed"])
+
+
+def _compute_group(study: Study, group: dict[int, Cell]) -> list[Finished]:
+    return [compute(study, cell, Executor()) for cell in group.values()]
