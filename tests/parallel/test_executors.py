@@ -164,5 +164,5 @@ def test_an_f_that_kills_its_worker_is_reported_with_its_point():
 
 
 def test_a_users_own_pool_is_filled():
-    with ThreadPoolExecutor(37) as pool, dask.config.set(pool=pool):
+    with ThreadPoolExecutor(37) as pool, dask.config.set(scheduler=pool):
         assert executor_for(None).threads == 37
