@@ -1,0 +1,1 @@
+"""What the calls return, how far it can be trusted, and its saving."""

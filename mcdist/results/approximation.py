@@ -1,0 +1,228 @@
+"""The result of `approximate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcdist.surrogates import expansions
+from mcdist.results import saving
+from mcdist.results import trust
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.base.display import Summarised, numbers, per_output
+from mcdist.base.outputs import Output, labels
+from mcdist.base.warn import warn
+from mcdist.results.given import Given, from_pair
+from mcdist.surrogates.surrogate import Surrogate
+from mcdist.results.runs import NOT_KEPT, Runs, runs_at
+from mcdist.bases.factors import Fourier
+from mcdist.spaces.inputs import Inputs
+from mcdist.spaces.space import Space, basis_of, space_of
+from mcdist.results.fit import Fit, read_fit
+from mcdist.storage.checkpoint import log_file
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Approximation(Summarised):
+    """A surrogate Σ_j coefficients[j] b_j, from `approximate`, `load`, `tell` or `from_data`.
+
+    Call it on points (k, d) to get values (k,) or (k, q). `evaluations` counts the values of f,
+    and `failed` those of them that were skipped. `seed` gives the run again. Figures such as
+    `mean` are numbers, or have shape (q,) for q outputs. A pickle carries it between processes
+    of one release; to keep it, `save` it.
+
+    >>> space = mcdist.spaces.MixedCube(d=2, r=2)
+    >>> fit = mcdist.approximate(lambda x: x[:, 0] + x[:, 1], space, n=2000, seed=0)
+    >>> fit(np.array([[0.2, 0.3]])).round(2)
+    array([0.5])
+    """
+
+    space: Space
+    evaluations: int
+    failed: int
+    seed: int | None
+    _fit: Fit
+
+    @classmethod
+    def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike) -> Approximation:
+        """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
+
+        The runs may lie in any design. Where they do not follow the space's measure, a warning says
+        what they cannot show, and the error estimate counts that. In tables such as DataFrames,
+        columns go by their names, and runs with empty cells are left out with a warning. Raises
+        ValueError for wrong shapes, or for plain arrays with numbers that are not finite.
+
+        >>> x = np.random.default_rng(0).random((40, 2))
+        >>> from scipy.stats import uniform
+        >>> space = mcdist.spaces.Inputs({"a": uniform(), "b": uniform()})
+        >>> round(mcdist.Approximation.from_data(space, x, x[:, 0] * x[:, 1]).mean, 9)
+        0.25
+        """
+        basis = basis_of(space)
+        given = from_pair(basis, x, y)
+        bad = ~np.isfinite(np.column_stack([given.runs.points, given.runs.values])).all(axis=1)
+        if bad.any() and not any(hasattr(table, "keys") for table in (x, y)):
+            raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
+        return approximation_of(Fit.of_given(basis, given.screened(basis)).announced())
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.
+
+        Outside the range of an input it warns. A DataFrame's columns may name the inputs.
+        """
+        g, points = self._fit.surrogate, self._fit.basis.check_points(x)
+        checks.fits_in_memory("The result", len(points), len(g.error))
+        return np.asarray(self._per_output(g(points)))
+
+    @property
+    def coefficients(self) -> Array:
+        """Shape (m,), or (m, q) for q outputs."""
+        return np.asarray(self._per_output(self._fit.surrogate.expansion.coefficients))
+
+    @cached_property
+    def indices(self) -> Array:
+        """The multi-index of each term, shape (m, d). Without a product basis, ranks (m, 1)."""
+        span = self._fit.surrogate.expansion.span
+        checks.fits_in_memory("The table of indices", len(span), span.axes)
+        return span.terms.dense(span.axes)
+
+    @property
+    def mean(self) -> Any:
+        """The surrogate's exact integral."""
+        return self._per_output(self._fit.surrogate.mean())
+
+    @property
+    def variance(self) -> Any:
+        """The surrogate's exact variance."""
+        return self._per_output(self._fit.surrogate.variance())
+
+    @property
+    def error_estimate(self) -> Any:
+        """The estimated absolute L2 error, from the values that the run had anyway."""
+        return self._per_output(self._fit.surrogate.error)
+
+    @property
+    def runs(self) -> xarray.Dataset:
+        """Every run along `run`: a variable for each input and output, and why it had a `failure`.
+
+        Outputs without names are `y`. Raises ValueError after a sharded method without a
+        checkpoint, which keeps no values.
+        """
+        return self._fit.all_runs().dataset(self._fit.basis, self._fit.layout)
+
+    def sobol(self, pairs: bool = False) -> xarray.Dataset:
+        """The shares of the variance: `first_order` and `total_order` along `input`.
+
+        `pairs` adds `second_order` along `input` and `other`: what two inputs cause only together.
+        An output without variance gets NaN, with a warning. Raises ValueError unless the space is
+        a product of univariate ones.
+        """
+        import xarray
+
+        if not self._fit.basis.factors:
+            raise ValueError(
+                f"Sobol' indices need independent inputs, and {self.space!r} is not a product of "
+                "univariate spaces. Use Inputs, a torus or a cube."
+            )
+        self._fit.warn_if_unannounced()
+        g, names = self._fit.surrogate, list(self._fit.basis.names)
+        flat = np.flatnonzero(g.variance() == 0)
+        if len(flat):
+            which = "The surrogate" if self._fit.scalar else f"Output {self._fit.output_names[flat[0]]}"
+            more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
+            warn(
+                f"{which} is constant and has no variance to share{more}. "
+                "Its Sobol' indices are NaN."
+            )
+        result = xarray.Dataset(
+            {
+                name: ((*("input", "other")[: array.ndim - 1], "output"), array)
+                for name, array in g.sobol(pairs).items()
+            },
+            {"input": names, "output": self._fit.output_names} | ({"other": names} if pairs else {}),
+        )
+        return result.isel(output=0, drop=True) if self._fit.scalar else result
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """Quantiles of the output, from the surrogate at 131,072 fixed points (fewer past d = 256).
+
+        The result has the shape of `p`, then (q,) for q outputs. Raises ValueError for complex
+        values, or unless 0 <= p <= 1.
+        """
+        g, levels = self._fit.surrogate, np.asarray(p, float)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p!r}.")
+        if g.is_complex:
+            raise ValueError(
+                "Complex values have no quantiles. Fit a real function, such as abs(f)."
+            )
+        self._fit.warn_if_unannounced()
+        return self._per_output(g.quantiles(self._fit.basis, levels))
+
+    def fourier(self) -> expansions.FourierSeries:
+        """The pair `frequencies` (M, d) and complex `coefficients` (M,) or (M, q), on a torus.
+
+        The surrogate is Σ c exp(2πi k·x), or Σ c exp(i k·x) on [0, 2π]. Raises ValueError on
+        other spaces.
+        """
+        if not all(isinstance(factor, Fourier) for factor in self._fit.basis.factors or [None]):
+            raise ValueError(f"{self.space!r} is not a torus. Use coefficients and indices.")
+        series = expansions.fourier(self._fit.surrogate.expansion)
+        return series._replace(coefficients=self._per_output(series.coefficients))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The dataset that `save` stores. docs/formats.md lists its variables."""
+        import xarray
+
+        variables, attributes = self._fit.encode()
+        return xarray.Dataset(variables, attrs=attributes)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a Zarr folder for `load`. Raises ValueError if `path` holds anything but a fit."""
+        self._fit.save(Path(path))
+
+    @property
+    def _cautions(self) -> list[str]:
+        return self._fit.cautions
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        return self._fit.summary()
+
+    def _per_output(self, values: Array) -> Any:
+        return per_output(values, self._fit.scalar)
+
+
+def load(
+    path: str | PathLike[str], *, space: Space | None = None, cell: Mapping[str, Any] | None = None
+) -> Approximation:
+    """Open a saved fit, or the fit of one `cell` of a sweep that keeps its coefficients.
+
+    Nothing is unpickled or run. So a space of your own must be passed again, and is checked against
+    stored values of its basis. `cell` gives method, d, r, n and repeat; one that has a single
+    value may be left out. Raises ValueError if there is no such fit, or if the space differs.
+
+    >>> mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 1), 50).save("line.zarr")
+    >>> mcdist.load("line.zarr").evaluations
+    50
+    """
+    basis = None if space is None else basis_of(space)
+    return approximation_of(read_fit(Path(path), basis, cell).announced())
+
+
+def approximation_of(fit: Fit) -> Approximation:
+    return Approximation(space_of(fit.basis), fit.evaluations, fit.failed, fit.seed, fit)
+
+
+def fit_of(approximation: Approximation) -> Fit:
+    return approximation._fit  # noqa: SLF001 - the one way in

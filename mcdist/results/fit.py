@@ -1,0 +1,178 @@
+"""A surrogate with its runs and its warnings. `Approximation` is the public face of this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcdist.base.display import numbers, per_output
+from mcdist.base.outputs import Output, labels
+from mcdist.base.warn import warn
+from mcdist.bases.basis import Basis
+from mcdist.results import saving, trust
+from mcdist.results.given import Given
+from mcdist.results.runs import NOT_KEPT, Runs, runs_at
+from mcdist.storage.checkpoint import log_file
+from mcdist.surrogates.surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from mcdist.storage.groups import Variables
+
+GIVEN = "given data"  # stands for the method where nothing was run
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    basis: Basis
+    evaluations: int
+    failed: int
+    seed: int | None
+    surrogate: Surrogate
+    scalar: bool  # f gives shape (k,), not (k, q)
+    method: str
+    outputs: tuple[Output, ...] = ()  # where a model file or a table named them
+
+    runs: Runs | Path | None = None  # a path leads to the checkpoint that has them
+    findings: trust.Findings = field(default_factory=trust.Findings)
+    model: str = ""  # what was fitted, in words
+
+    @classmethod
+    def of_given(cls, basis: Basis, given: Given) -> Fit:
+        from mcdist.methods.regression.given.fitting import fit_given
+
+        surrogate = fit_given(basis, *given.usable)
+        return cls(basis, 0, 0, None, surrogate, given.scalar, GIVEN).after(given).examined(given)
+
+    def after(self, given: Given) -> Fit:
+        """The same, with the given runs counted in."""
+        runs = given.runs.then(self.runs if isinstance(self.runs, Runs) else None)
+        return replace(
+            self,
+            evaluations=self.evaluations + len(given.runs.points),
+            failed=self.failed + int(np.sum(~given.runs.good)),
+            runs=runs,
+            outputs=given.outputs,
+        )
+
+    def examined(self, given: Given | None = None) -> Fit:
+        """The same, with the findings that take a look at the runs."""
+        runs = self.runs if isinstance(self.runs, Runs) else None
+
+        def name_run(row: int) -> str:
+            return given.name_row(row) if given and runs and row < runs.given else f"run {row}"
+
+        wild, notes = trust.examine(self.basis, self.surrogate, runs, self.layout, name_run)
+        return replace(self, findings=trust.Findings(wild, (given.notes if given else ()) + notes))
+
+    @cached_property
+    def verdict(self) -> str:
+        runs = self.runs if isinstance(self.runs, Runs) else None
+        count, each = self.evaluations - self.failed, tuple(map(Output, self.output_labels))
+        return trust.verdict(
+            self.basis, self.surrogate, runs, count, self.outputs or each, self.findings
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the user must read before any figure."""
+        return [*filter(None, [self.verdict]), *self.findings.wild, *self.findings.notes]
+
+    def announced(self) -> Fit:
+        if self.cautions and not self._studied:
+            warn("\n".join(self.cautions))
+        return self
+
+    @property
+    def _studied(self) -> bool:
+        """Analysts run the sharded methods on small budgets on purpose, and those estimates then
+        err high. So such a fit warns only once its indices or quantiles are asked for."""
+        return self.surrogate.validation is None and not self.basis.laws
+
+    def warn_if_unannounced(self) -> None:
+        if self._studied and self.verdict:
+            warn(self.verdict)
+
+    def all_runs(self) -> Runs:
+        if self.runs is None:
+            raise ValueError(NOT_KEPT)
+        return runs_at(self.runs) if isinstance(self.runs, Path) else self.runs
+
+    @property
+    def layout(self) -> tuple[Output, ...]:
+        """The outputs, also where they have no names."""
+        count = len(self.surrogate.error)
+        return self.outputs or (Output("y", None if self.scalar else count),)
+
+    @property
+    def output_names(self) -> list[Any]:
+        return list(labels(self.outputs) or range(len(self.surrogate.error)))
+
+    @property
+    def output_labels(self) -> list[str]:
+        """Headings for tables, also where the outputs have no names."""
+        return labels(self.layout)
+
+    def summary(self) -> tuple[str, dict[str, str]]:
+        skipped = f", of which {self.failed:,} failed" if self.failed else ""
+        given = self.runs.given if isinstance(self.runs, Runs) and self.method != GIVEN else 0
+        rows = {
+            "evaluations": f"{self.evaluations:,}{f' ({given:,} given)' * bool(given)}{skipped}",
+            "terms": f"{len(self.surrogate.expansion.span):,}",
+            "mean": numbers(per_output(self.surrogate.mean(), self.scalar)),
+            "standard deviation": numbers(per_output(np.sqrt(self.surrogate.variance()), self.scalar)),
+            "error estimate": numbers(per_output(self.surrogate.error, self.scalar), 2),
+        }
+        seed = {} if self.seed is None else {"seed": str(self.seed)}
+        return f"Approximation on {self.basis!r} by {self.method}", rows | seed
+
+    def encode(self) -> tuple[Variables, dict[str, Any]]:
+        variables, attributes = saving.encode(self.basis, self.surrogate, self.scalar)
+        variables |= saving.encode_outputs(self.outputs)
+        if isinstance(self.runs, Runs):
+            variables |= saving.encode_runs(self.runs, self.scalar)
+        return variables, attributes | {
+            "evaluations": self.evaluations,
+            "failed": self.failed,
+            "seed": self.seed,
+            "method": self.method,
+            "model": self.model,
+            "outputs": saving.describe_outputs(self.outputs),
+            "verdict": self.verdict,
+            "wild": list(self.findings.wild),
+            "notes": list(self.findings.notes),
+        }
+
+    def save(self, path: Path) -> None:
+        from mcdist.storage import fits
+
+        fits.write(path, *self.encode())
+
+
+def read_fit(
+    path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | None = None
+) -> Fit:
+    """As `load`, for callers that show the fit's cautions themselves."""
+    from mcdist.storage import fits
+
+    variables, stored = fits.read(path, cell)
+    found, surrogate = saving.decode(
+        variables, stored, basis
+    )
+    scalar = variables["coefficients"][1].ndim == 1
+    runs = saving.decode_runs(variables) or (path.absolute() if log_file(path).is_file() else None)
+    return Fit(
+        found,
+        *(stored["evaluations"], stored["failed"], stored["seed"]),
+        surrogate,
+        scalar,
+        stored["method"],
+        saving.decode_outputs(variables, stored),
+        runs,
+        trust.Findings(tuple(stored.get("wild", ())), tuple(stored.get("notes", ()))),
+        stored.get("model", ""),
+    )

@@ -1,0 +1,159 @@
+"""Whether a surrogate can be trusted, and if not, why."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcdist.surrogates import expansions
+from mcdist.base.arrays import Array
+from mcdist.base.display import listed
+from mcdist.base.outputs import Output, labels, places
+from mcdist.surrogates.surrogate import Surrogate
+from mcdist.results.runs import Runs
+from mcdist.bases.basis import Basis
+
+_POOR = 0.5  # an error estimate over the standard deviation
+_ROUNDING = 1e-12  # an error below this share of the mean is none
+_SEARCHED = 3  # outputs that are searched for wild runs
+
+
+class Findings(NamedTuple):
+    """In words: runs that lie far off the others, and whatever else the user must know."""
+
+    wild: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def examine(
+    basis: Basis,
+    surrogate: Surrogate,
+    runs: Runs | None,
+    outputs: Sequence[Output],
+    name_run: Callable[[int], str],
+) -> Findings:
+    wild = () if runs is None else tuple(_wild(basis, surrogate, runs, outputs, name_run))
+    return Findings(wild, (*surrogate.notes, *_heavy_tails(basis, surrogate)))
+
+
+def _wild(
+    basis: Basis,
+    surrogate: Surrogate,
+    runs: Runs,
+    outputs: Sequence[Output],
+    name_run: Callable[[int], str],
+) -> Iterator[str]:
+    from mcdist.methods.regression.given.wild import wild_runs
+
+    spread = np.sqrt(surrogate.variance())
+    shares = np.nan_to_num(surrogate.error / np.maximum(spread, 1e-300))
+    told: set[int] = set()
+    for column in np.argsort(-shares, kind="stable")[:_SEARCHED].tolist():
+        rows = np.flatnonzero(runs.good & ~np.isnan(runs.values[:, column]))
+        found = wild_runs(basis, runs.points[rows], runs.values[rows, column], surrogate, column)
+        if found is None or told.issuperset(rows[found.rows].tolist()):
+            continue
+        first, label = rows[found.rows[0]], labels(outputs)[column]
+        told.update(rows[found.rows].tolist())
+        where = listed([name_run(int(row)) for row in rows[found.rows]], 10)
+        one = len(found.rows) == 1
+        yield (
+            f"{where[0].upper()}{where[1:]} {'lies' if one else 'lie'} far off the other runs: "
+            f"{'' if one else 'in the first, '}{label} is {runs.values[first, column]:.6g} where "
+            f"they suggest {found.expected[0]:.6g}. Without {'it' if one else 'them'}, the "
+            f"left-out error falls from {surrogate.error[column]:.2g} to {found.error:.2g}. "
+            "Correct or remove a mistake; a real feature needs more runs."
+        )
+
+
+def _heavy_tails(basis: Basis, surrogate: Surrogate) -> Iterator[str]:
+    heavy = basis.heavy
+    if heavy:
+        shares = surrogate.sobol()["total_order"]
+        used = [name for name in heavy if np.any(shares[basis.names.index(name)] > 1e-9)]
+        if used:
+            yield heavy_tails(used)
+
+
+def heavy_tails(names: Sequence[str]) -> str:
+    return (
+        f"The output's variance may be infinite, since that of {listed(names)} is, or nearly so. "
+        "Unless the model levels off, the standard deviation, the indices and the error estimate "
+        "mean nothing. Truncate that law, or rely on quantiles."
+    )
+
+
+def verdict(
+    basis: Basis,
+    surrogate: Surrogate,
+    runs: Runs | None,
+    evaluations: int,
+    outputs: Sequence[Output],
+    findings: Findings,
+) -> str:
+    """The sentences that must come first, or "" for a sound fit. A curve is judged as a whole."""
+    poor = {}
+    spread, mean = np.sqrt(surrogate.variance()), abs(surrogate.mean())
+    for output, columns in places(outputs):
+        error, own, size = (np.hypot.reduce(a[columns]) for a in (surrogate.error, spread, mean))
+        if error > max(_POOR * own, _ROUNDING * size) or evaluations == 1:
+            poor[output.name] = (
+                float(error),
+                float(own),
+                columns[np.argmax(surrogate.error[columns])],
+            )
+    if not poor:
+        return ""
+    which = f" of {listed(list(poor))}" if len(outputs) > 1 else ""
+    name, (error, own, column) = next(iter(poor.items()))
+    whose = f"for {name}, the" if len(poor) > 1 else "its"
+    figures = (
+        f"{whose} error estimate, {error:.2g}, is above half of the standard deviation, {own:.2g}"
+    )
+    cause = _cause(basis, runs, evaluations, column, error / max(own, 1e-300), findings)
+    return (
+        f"The surrogate{which} cannot be trusted: "
+        f"{'one run cannot check it' if evaluations == 1 else figures}. {cause}"
+    )
+
+
+def _cause(
+    basis: Basis, runs: Runs | None, count: int, column: int, ratio: float, findings: Findings
+) -> str:
+    if findings.wild:
+        return "The likely cause is a wild run."
+    noise = 0.0 if runs is None else _noise(runs, column)
+    if noise > 0.2:
+        return (
+            f"The likely cause is noise: runs at the same point differ by {noise:.0%} of the whole "
+            "spread. Reduce it, look for an input that is missing, or add many runs."
+        )
+    if runs is not None and runs.given > len(runs.points) / 2 and findings.notes:
+        return "The likely cause is where the runs lie. Add runs with n (-n) beside data (--data)."
+    d = len(basis.varying)
+    if runs is None or count < 10 * d:
+        wanted = max(4 * count, 10 * d)
+        return f"The likely cause is too few runs: {count:,} in dimension {d:,}. Try {wanted:,}."
+    if ratio > 2:
+        return (
+            "The likely cause is noise, since the inputs explain next to nothing. Check that the "
+            "right output is read, that rows belong together, and that no input is missing. "
+            "Otherwise the model varies too fast for so few runs."
+        )
+    return (
+        "The likely cause is noise, or a jump or a peak that so few runs do not resolve. Try "
+        f"{4 * count:,} runs, or the logarithm of an output that spans decades."
+    )
+
+
+def _noise(runs: Runs, column: int) -> float:
+    """The spread among runs at one point, over that of all runs."""
+    rows = runs.good & ~np.isnan(runs.values[:, column])
+    y: Array = runs.values[rows, column].real
+    owner = np.unique(runs.points[rows], axis=0, return_inverse=True)[1].ravel()
+    spare = len(y) - owner.max(initial=0) - 1
+    if spare <= 0 or not np.ptp(y):
+        return 0.0
+    y = (y - y.mean()) / np.ptp(y)
+    within = y - (np.bincount(owner, y) / np.bincount(owner))[owner]
+    return min(1.0, float(np.sqrt(np.sum(within**2) / spare) / y.std()))
