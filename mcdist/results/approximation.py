@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,22 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcdist.surrogates import expansions
-from mcdist.results import saving
-from mcdist.results import trust
 from mcdist.base import checks
 from mcdist.base.arrays import Array
-from mcdist.base.display import Summarised, numbers, per_output
-from mcdist.base.outputs import Output, labels
+from mcdist.base.display import Summarised, per_output
 from mcdist.base.warn import warn
-from mcdist.results.given import Given, from_pair
-from mcdist.surrogates.surrogate import Surrogate
-from mcdist.results.runs import NOT_KEPT, Runs, runs_at
 from mcdist.bases.factors import Fourier
-from mcdist.spaces.inputs import Inputs
-from mcdist.spaces.space import Space, basis_of, space_of
 from mcdist.results.fit import Fit, read_fit
-from mcdist.storage.checkpoint import log_file
+from mcdist.results.given import from_pair
+from mcdist.spaces.space import Space, basis_of, space_of
+from mcdist.surrogates import expansions
 
 if TYPE_CHECKING:
     import xarray
@@ -139,7 +132,9 @@ class Approximation(Summarised):
         g, names = self._fit.surrogate, list(self._fit.basis.names)
         flat = np.flatnonzero(g.variance() == 0)
         if len(flat):
-            which = "The surrogate" if self._fit.scalar else f"Output {self._fit.output_names[flat[0]]}"
+            which = (
+                "The surrogate" if self._fit.scalar else f"Output {self._fit.output_names[flat[0]]}"
+            )
             more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
             warn(
                 f"{which} is constant and has no variance to share{more}. "
@@ -150,7 +145,8 @@ class Approximation(Summarised):
                 name: ((*("input", "other")[: array.ndim - 1], "output"), array)
                 for name, array in g.sobol(pairs).items()
             },
-            {"input": names, "output": self._fit.output_names} | ({"other": names} if pairs else {}),
+            {"input": names, "output": self._fit.output_names}
+            | ({"other": names} if pairs else {}),
         )
         return result.isel(output=0, drop=True) if self._fit.scalar else result
 

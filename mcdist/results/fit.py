@@ -124,7 +124,9 @@ class Fit:
             "evaluations": f"{self.evaluations:,}{f' ({given:,} given)' * bool(given)}{skipped}",
             "terms": f"{len(self.surrogate.expansion.span):,}",
             "mean": numbers(per_output(self.surrogate.mean(), self.scalar)),
-            "standard deviation": numbers(per_output(np.sqrt(self.surrogate.variance()), self.scalar)),
+            "standard deviation": numbers(
+                per_output(np.sqrt(self.surrogate.variance()), self.scalar)
+            ),
             "error estimate": numbers(per_output(self.surrogate.error, self.scalar), 2),
         }
         seed = {} if self.seed is None else {"seed": str(self.seed)}
@@ -153,16 +155,12 @@ class Fit:
         fits.write(path, *self.encode())
 
 
-def read_fit(
-    path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | None = None
-) -> Fit:
+def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | None = None) -> Fit:
     """As `load`, for callers that show the fit's cautions themselves."""
     from mcdist.storage import fits
 
     variables, stored = fits.read(path, cell)
-    found, surrogate = saving.decode(
-        variables, stored, basis
-    )
+    found, surrogate = saving.decode(variables, stored, basis)
     scalar = variables["coefficients"][1].ndim == 1
     runs = saving.decode_runs(variables) or (path.absolute() if log_file(path).is_file() else None)
     return Fit(

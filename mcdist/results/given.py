@@ -12,9 +12,9 @@ from mcdist.base import headings
 from mcdist.base.arrays import Array
 from mcdist.base.display import listed
 from mcdist.base.outputs import Output, labels, places
+from mcdist.bases.basis import Basis
 from mcdist.models.model import check_values
 from mcdist.results.runs import Runs, given_in
-from mcdist.bases.basis import Basis
 from mcdist.storage.checkpoint import Checkpoint
 
 

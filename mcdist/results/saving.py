@@ -10,15 +10,15 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, labels, places
-from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.bases.basis import Basis
+from mcdist.bases.product_span import ProductSpan, with_legendre
+from mcdist.bases.span import Expansion, Span
+from mcdist.bases.terms import Terms
 from mcdist.results.runs import Runs
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
-from mcdist.bases.product_span import ProductSpan, with_legendre
-from mcdist.bases.basis import Basis
-from mcdist.bases.span import Expansion, Span
-from mcdist.bases.terms import Terms
 from mcdist.storage import descriptions
+from mcdist.surrogates.surrogate import Surrogate, Validation
 
 if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
