@@ -15,7 +15,7 @@ from mcdist.base.outputs import Output, labels
 from mcdist.bases.basis import Basis
 from mcdist.results.approximation import Approximation, fit_of
 from mcdist.results.fit import read_fit
-from mcdist.results.given import Given, from_pair, from_runs
+from mcdist.results.given import COUNTERS, Given, from_pair, from_runs
 from mcdist.results.runs import Runs, runs_in
 from mcdist.spaces import stored
 from mcdist.spaces.space import basis_of
@@ -23,7 +23,7 @@ from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint, log_file
 from mcdist.tables.sheet import Sheet
 
-_COUNTERS = {"", "id", "run", "index", "eval_id", "interface"}  # headings that are never outputs
+_NO_REASONS = {"ok", "no", "none", "nan", "na", "false", "yes", "true"}
 
 
 def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
@@ -68,7 +68,11 @@ def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:
 def _stored(path: Path, basis: Basis) -> Given:
     old, outputs, runs = stored_runs(path)
     named = [output.name for output in outputs] != ["y"]
-    return _earlier(basis, runs.dataset(old, outputs), old, outputs * named)
+    given = _earlier(basis, runs.dataset(old, outputs), old, outputs * named)
+    if not log_file(path).is_file():
+        return given
+    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
+        return replace(given, function=checkpoint.problem.get("function"))
 
 
 def _earlier(basis: Basis, runs: Any, old: Basis, outputs: tuple[Output, ...]) -> Given:
@@ -86,7 +90,7 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
     ][-1:]
     others = [i for i in range(len(sheet.names)) if i not in taken and i not in failure]
     if not names:
-        kept = [i for i in others if sheet.names[i].casefold().rstrip("_") not in _COUNTERS]
+        kept = [i for i in others if sheet.names[i].casefold().rstrip("_") not in COUNTERS]
         names = _curves([sheet.names[i] for i in kept if sheet.is_numeric(i)])
     if not names:
         raise ValueError(f"{path} has no column of results beside the inputs. Add one.")
@@ -95,7 +99,8 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
     failures = np.array(
         [cells[failure[0]].strip() if failure else "" for _, cells in sheet.rows], object
     )
-    failures[~np.isnan(values).all(axis=1)] = ""  # a user's own column of that name
+    # A user's own column of that name may be a result, or say that all went well.
+    failures[[not _is_reason(text) for text in failures]] = ""
     outputs = tuple(output for output, _ in found)
     return Given(
         Runs(sheet.points(basis, gaps=True), values, failures),
@@ -103,6 +108,10 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
         len(outputs) == 1 and outputs[0].size is None,
         lambda row: f"row {row + 1} (line {sheet.rows[row][0]} of {path.name})",
     )
+
+
+def _is_reason(text: str) -> bool:
+    return any(map(str.isalpha, text)) and text.casefold() not in _NO_REASONS
 
 
 def _curves(headings: list[str]) -> list[str]:

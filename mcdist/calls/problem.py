@@ -62,6 +62,8 @@ class Problem:
                 f"The method {chosen.name!r} needs points of its own, and cannot start from "
                 "given runs. Use method='adaptive', or leave out data."
             )
+        if given and given.function and model:
+            given = given.beside(identify(model.function))
         defaults.check_budget(chosen, basis, budget)
         return cls(
             model,

@@ -14,7 +14,13 @@ from mcdist.cli.results import show_fit
 @click.option("-n", type=float, metavar="N", help="The most new runs of the model.")
 @options.out
 @click.option("--tolerance", type=float, help="Stop once the estimated error is this small.")
-@click.option("--data", type=options.PATH, metavar="RUNS", help="A table or a fit to start from.")
+@click.option(
+    "--data",
+    type=options.PATH,
+    metavar="RUNS",
+    multiple=True,
+    help="A table or a fit to start from.",
+)
 @options.skip
 @options.reuse
 @options.where
@@ -23,7 +29,7 @@ def fit(
     n: float | None,
     out: Path,
     tolerance: float | None,
-    data: Path | None,
+    data: tuple[Path, ...],
     skip_failed: bool,
     reuse: bool,
     connect: options.Connect,
@@ -37,15 +43,19 @@ def fit(
       mcdist fit beam.toml -n 500 --out beam.zarr --workers 2
       mcdist fit beam.toml --data runs.csv --out table.zarr
     """
-    if n is None and data is None:
+    if len(data) > 1:
+        raise click.UsageError("Give --data once. To join tables, paste one below the other.")
+    if n is None and not data:
         raise click.UsageError("Give -n for new runs, --data for runs that you have, or both.")
     from mcdist.files import fitting
 
-    if data is not None and not n:
-        fitting.fit_table(model, data, out)
+    if data and not n:
+        fitting.fit_table(model, data[0], out)
     else:
         how = {"skip": skip_failed, "reuse": reuse}
-        fitting.fit_model(model, n or 0, data, out, connect, tolerance=tolerance, **how)
+        fitting.fit_model(
+            model, n or 0, next(iter(data), None), out, connect, tolerance=tolerance, **how
+        )
     show_fit(out)
 
 

@@ -59,7 +59,8 @@ def _origin(origin: Origin) -> str:
     if not origin.line:
         return f"from {origin.place}"
     text = origin.text.expandtabs().strip()
-    return f"from {origin.place}, line {origin.line}: {text[:200]}{' …' * (len(text) > 200)}"
+    among = f" (of a column of {origin.rows:,})" * bool(origin.rows)
+    return f"from {origin.place}, line {origin.line}{among}: {text[:200]}{' …' * (len(text) > 200)}"
 
 
 def _aligned(rows: Iterable[tuple[str, str, str]]) -> list[str]:

@@ -16,6 +16,9 @@ from mcdist.bases.basis import Basis
 from mcdist.models.model import check_values
 from mcdist.results.runs import Runs, given_in
 from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.descriptions import function_change
+
+COUNTERS = {"", "id", "run", "index", "eval_id", "interface"}  # headings that are never outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class Given:
     scalar: bool
     name_row: Callable[[int], str]
     notes: tuple[str, ...] = ()
+    function: dict[str, Any] | None = None  # the identity of the model that made them, if known
 
     @property
     def usable(self) -> tuple[Array, Array]:
@@ -48,6 +52,16 @@ class Given:
         outputs = tuple(replace(o, name=name) for (o, _), name in zip(chosen, names, strict=True))
         scalar = len(outputs) == 1 and outputs[0].size is None
         return replace(self, runs=replace(self.runs, values=values), outputs=outputs, scalar=scalar)
+
+    def beside(self, function: dict[str, Any]) -> Given:
+        """The same, with a note if the new runs will come from another model."""
+        if not (change := self.function and function_change(self.function, function)):
+            return self
+        note = (
+            f"The given runs were made for {change}. Unless both models give the same values, the "
+            "fit is a mixture of the two."
+        )
+        return replace(self, notes=(*self.notes, note))
 
     def check_outputs(self, model: Sequence[Output]) -> None:
         for ours, its in zip(self.outputs, model, strict=False):
@@ -78,7 +92,7 @@ class Given:
             failures[row] = (
                 f"has no value of {name}."
                 if gaps[row, axis]
-                else f"has {name} = {value:.9g}, which is far from anything that this input can be."
+                else f"has {name} = {value:.9g}, which its stated law rules out."
             )
         failures[(failures == "") & np.isnan(y).all(axis=1)] = "has no result."
         runs = Runs(x, y, failures, len(x))
@@ -185,7 +199,11 @@ def from_runs(basis: Basis, table: Any, inputs: Sequence[str]) -> Given:
             raise ValueError(f"The given runs have no input {name!r}. They have {has}.")
     rest = [key for i, key in enumerate(keys) if i not in found and key not in inputs]
     failure = [key for key in rest if str(key).rstrip("_") == "failure"][-1:]
-    results = {key: table[key] for key in rest if key not in failure}
+    results = {
+        key: table[key]
+        for key in rest
+        if key not in failure and str(key).casefold() not in COUNTERS
+    }
     if not results:
         raise ValueError("The given runs have no outputs. Pass data=(x, y).")
     given = from_pair(basis, table, results)

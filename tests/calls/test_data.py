@@ -107,6 +107,18 @@ def test_new_runs_come_on_top_of_given_ones_and_repeat_none():
     assert "holds runs of its own" in said
 
 
+def test_runs_of_another_model_and_runs_marked_as_failed_are_told():
+    write_model()
+    run("fit", "model.toml", "-n", 30, "--out", "old.zarr")
+    write_model(limit=8)
+    said = run("fit", "model.toml", "-n", 9, "--data", "old.zarr", "--out", "new.zarr").stdout
+    assert "made for other source of the function" in said
+    lines = run("runs", "old.zarr").stdout.splitlines()
+    Path("runs.csv").write_text("\n".join([*lines[:-1], f"{lines[-1]}diverged"]))
+    assert "diverged" in run("fit", "inputs.toml", "--data", "runs.csv", "--out", "t.zarr").stdout
+    run("fit", "inputs.toml", "--data", "runs.csv", "--data", "old.zarr", "--out", "x", status=2)
+
+
 def test_a_corrected_table_costs_no_new_run():
     write_model()
     x = SPACE.sample(60, seed=0)

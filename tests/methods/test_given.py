@@ -125,6 +125,23 @@ def test_runs_beyond_a_normal_law_help_and_are_named():
     assert error_of(fit, curved) < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_box_of_two_standard_deviations_is_named_and_counted(seed):
+    def f(x):
+        return np.tanh(2 * x[:, 0]) + x[:, 1] + 0.3 * x[:, 2] * x[:, 0]
+
+    fit, said = fitted(
+        Inputs(dict.fromkeys("abc", stats.norm())), RNG(seed).uniform(-2, 2, (80, 3)), f
+    )
+    assert "Beyond that, the surrogate is a guess" in said
+    assert fit.error_estimate > error_of(fit, f) / 3
+
+
+def test_a_column_in_other_units_is_named():
+    x = RNG(0).random((30, 2))
+    assert "Check the units of b" in fitted(box("ab", 0, 1), x * [1, 1000], lambda _: x[:, 1])[1]
+
+
 def test_every_combination_of_choices_gives_the_exact_table():
     space = Inputs({"a": ["x", "y", "z"], "b": {"p": 3, "q": 1}})
     x, y = np.array([*itertools.product(range(3), range(2))]), RNG(0).normal(size=6)
@@ -134,10 +151,10 @@ def test_every_combination_of_choices_gives_the_exact_table():
 
 
 def test_a_choice_that_was_never_run_is_named():
-    x = np.column_stack([RNG(0).choice([0, 2], 80), RNG(1).random(80)])
+    x = np.column_stack([RNG(0).choice([0, 2], 12), RNG(1).random(12)])
     space = Inputs({"metal": ["steel", "tin", "lead"], "b": stats.uniform()})
     fit, said = fitted(space, x, lambda x: x.sum(axis=1))
-    assert "33% of the law of metal is on values that no run has" in said
+    assert "No run has metal = tin" in said
     assert fit.error_estimate > 0.1
 
 

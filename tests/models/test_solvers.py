@@ -144,3 +144,15 @@ def test_a_fortran_program_fails_just_where_a_field_overflows(outputs, slopes):
     runs = stored_runs()
     truth = np.where(runs.points < 0.8, runs.points * slopes, np.nan)
     np.testing.assert_allclose(runs.values, truth, rtol=1e-4)
+
+
+@needs("gnucap", "gnucap and gnucap-default-plugins0")
+def test_a_low_pass_in_gnucap_meets_its_formula_and_suffixes_cut_no_table():
+    shutil.copytree(Path(__file__).parent / "low-pass", ".", dirs_exist_ok=True)
+    fit("rc", 60)
+    amplitude = mcdist.load("fit.zarr")([[900, 1.1e-6, 5, "heavy"]])[0]
+    hertz = np.array([0, 100, 300, 500, 700, 900])
+    truth = 5 / np.hypot(1 + 900 / 2000, 2 * np.pi * hertz * 900 * 1.1e-6)
+    np.testing.assert_allclose(amplitude, truth, rtol=1e-3)
+    edit("rc.ckt.template", ".ac 100 900 200", ".ac 100 1900 200")
+    assert "1.1K, with a suffix" in run("check", "rc.toml", status=1).stderr

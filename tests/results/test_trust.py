@@ -36,6 +36,10 @@ def test_wild_rows_are_named(rows, value, named):
     assert f"they suggest {X[rows[0]] @ [2, 1, 0] + 1:.6g}" in said
 
 
+def test_a_code_in_a_third_of_the_rows_is_named():
+    assert "y is -9999 where" in fitted(X, np.where(np.arange(200) % 3, X[:, 0], -9999))[1]
+
+
 def test_a_wild_run_of_the_model_itself_is_named(serial):
     calls = iter(range(10**6))
 

@@ -46,6 +46,25 @@ def test_a_sweep_of_version_1_still_opens_and_extends():
     xarray.testing.assert_equal(new.error.sel(n=old.n), old.error)
 
 
+def test_the_runs_of_a_checkpoint_of_version_1_are_listed():
+    rows = np.loadtxt(
+        run("runs", "checkpoint").stdout.splitlines()[1:], delimiter=",", usecols=range(3)
+    )
+    assert len(rows) == 40
+    np.testing.assert_allclose(rows[:, 2], rows[:, 0] * rows[:, 1])
+
+
+def test_a_fit_of_version_2_keeps_its_runs_and_its_curve_and_extends():
+    shutil.unpack_archive(ROOT / "tests/storage/fixtures/version-2.zip")
+    fit = mcdist.load("program.zarr")  # area = 4a, and y = 2at, or 1 more for tin
+    np.testing.assert_allclose(fit([[1.5, 4, "tin"]]), [[6, 2.5, 4, 5.5]])
+    runs = fit.runs
+    assert (len(runs.run), runs.t.values.tolist()) == (32, [0.5, 1, 1.5])
+    np.testing.assert_array_equal(runs.failure != "", runs.a > 1.9)
+    run("fit", "model.toml", "-n", 40, "--out", "program.zarr", "--skip-failed")
+    xarray.testing.assert_equal(mcdist.load("program.zarr").runs.isel(run=slice(32)), runs)
+
+
 @pytest.mark.parametrize("store", ["fit.zarr", "sweep.zarr", "checkpoint"])
 def test_a_newer_version_is_refused(store):
     if store == "checkpoint":

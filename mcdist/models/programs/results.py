@@ -27,6 +27,7 @@ class Origin(NamedTuple):
     place: str
     line: int = 0
     text: str = ""
+    rows: int = 0  # of the column that the number was taken from
 
 
 @dataclass
@@ -121,7 +122,9 @@ class Labelled:
         if missing:
             faults = (f"gave no {', '.join(names)}: {why}." for why, names in missing.items())
             raise RunFailed("\nIt ".join(faults))
-        origins = [Origin(self.sources[name].place, f.line, f.text) for name, f in found.items()]
+        origins = [
+            Origin(self.sources[name].place, f.line, f.text, f.rows) for name, f in found.items()
+        ]
         return Result(*_in_a_row(found), origins, warnings)
 
 

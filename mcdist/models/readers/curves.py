@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -55,18 +55,16 @@ def _pick(cells: Iterator[Cell], row: int) -> Found:
             picked = cell
     if picked is None:
         raise Unreadable(f"there is no row {row}: the column has {count}")
-    return picked.found()
+    return replace(picked.found(), rows=count)
 
 
 def _reduce(cells: Iterator[Cell], take: str) -> Found:
-    best = next(cells)
-
+    best, count = next(cells), 1
     if take == "last":
-        for best in cells:  # noqa: B007
+        for count, best in enumerate(cells, 2):  # noqa: B007
             pass
-        return best.found()
+        return replace(best.found(), rows=count)
     total = extreme = finite(best.word, best.line, best.text)
-    count = 1
     for cell in cells:
         value = finite(cell.word, cell.line, cell.text)
         total, count = total + value, count + 1
@@ -74,7 +72,7 @@ def _reduce(cells: Iterator[Cell], take: str) -> Found:
             best, extreme = cell, value
     if take == "mean" and not math.isfinite(total):
         raise Unreadable("the column's sum is too large for a number")
-    return Found(total / count if take == "mean" else extreme, best.line, best.text)
+    return Found(total / count if take == "mean" else extreme, best.line, best.text, rows=count)
 
 
 def _whole(cells: Iterator[Cell]) -> Found:

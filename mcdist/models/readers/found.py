@@ -23,6 +23,7 @@ class Found:
     text: str
     along: str = ""
     axis: tuple[float, ...] = ()
+    rows: int = 0  # of the column that a single number was taken from
 
 
 class Reader(Protocol):

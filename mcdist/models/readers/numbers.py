@@ -20,6 +20,7 @@ _GARBLED = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_SUFFIXED = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:meg|[afpnuµmkgt%])", re.IGNORECASE)
 _LONGEST = 400  # characters of a word that may be a number
 
 
@@ -57,9 +58,17 @@ def is_garbled(word: str) -> bool:
     return number(word) is None and _GARBLED.fullmatch(word) is not None
 
 
+def has_suffix(word: str) -> bool:
+    """As in 1.K or 100u. Solvers differ on what m and M mean, so such a word is never read."""
+    return len(word) <= _LONGEST and _SUFFIXED.fullmatch(word) is not None
+
+
 def finite(word: str, line: int, text: str) -> float:
     """The number that a word must be."""
     value = number(word)
+    if has_suffix(word):
+        why = f"has {word}, with a suffix. Make the solver print plain numbers, such as 1e3"
+        raise garbled_line(line, text, why)
     if value is None or not math.isfinite(value):
         raise garbled_line(line, text, "has no finite number where one belongs")
     return value

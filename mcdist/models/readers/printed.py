@@ -12,7 +12,7 @@ from typing import NamedTuple
 from mcdist.base import checks
 from mcdist.models.readers.curves import Cell
 from mcdist.models.readers.found import Doubts, Unreadable, garbled_line, quote
-from mcdist.models.readers.numbers import fields, is_garbled, number
+from mcdist.models.readers.numbers import fields, has_suffix, is_garbled, number
 from mcdist.models.readers.stream import lines
 
 _HEADER = 40  # the most lines of text that are remembered between rows
@@ -100,6 +100,7 @@ class _Table:
     def takes(self, row: _Row, doubts: Doubts) -> bool:
         if row.above and self._strict:
             _check_stars(row.above[0], self._last, doubts)
+            _check_end(row.above[0], self._last, doubts)
         if not row.words or (row.above and not self._is_next_page(row, doubts)):
             return False
         self._rising = self._rising and row.key >= self._last.key
@@ -176,6 +177,8 @@ def _words(text: str) -> list[str]:
     words = [part for word in _split(text) for part in fields(word)]
     if number(words[0]) is not None:
         return words
+    if has_suffix(words[0]) and all(has_suffix(w) or number(w) is not None for w in words[1:2]):
+        return words
     # A row whose first number went wrong is still a row, or it would vanish.
     if is_garbled(words[0]) and text.strip("* \t\f"):
         numeric = [number(word) is not None or is_garbled(word) for word in words]
@@ -221,6 +224,15 @@ def _check_start(first: _Row, doubts: Doubts) -> None:
         )
 
 
+def _check_end(below: tuple[int, str], last: _Row, doubts: Doubts) -> None:
+    """The text that ends a table may be a row whose first number has a form that is not read."""
+    line, text = below
+    words = _split(text)
+    alike = len(words) == len(last.words) > 1 and all(number(w) is not None for w in words[1:])
+    if line == last.line + 1 and alike and any(map(str.isdigit, words[0])):
+        doubts["end"] = f"the table ends before line {line}, {quote(text)}, which may be a row"
+
+
 def _check_stars(beside: tuple[int, str], row: _Row, doubts: Doubts) -> None:
     """A line of stars next to a row is a rule, or a row in which every field overflowed."""
     line, text = beside
@@ -250,4 +262,4 @@ def _check_row(row: _Row, first: _Row, last_needed: int, doubts: Doubts) -> None
 
 
 def _count(row: _Row) -> int:
-    return sum(number(word) is not None or is_garbled(word) for word in row.words)
+    return sum(number(w) is not None or is_garbled(w) or has_suffix(w) for w in row.words)

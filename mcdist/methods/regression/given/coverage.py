@@ -1,5 +1,6 @@
 """Tests of whether points follow the measure. Each raises a false alarm at most once in 1,000."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,11 +51,17 @@ class Coverage:
         return bool(self.skewed or self.dispersed or self.outside.any())
 
 
-def survey(factors: Factors, x: Array, repeats: Array) -> Coverage:
-    """`x` has each point once. Its `repeats` shape the runs' law, but are no further evidence."""
+def survey(factors: Factors, x: Array, repeats: Array, unordered: Sequence[int]) -> Coverage:
+    """`x` has each point once. Its `repeats` shape the runs' law, but are no further evidence.
+
+    On an `unordered` axis nothing follows from one value for another, so every gap counts.
+    """
     n, d = x.shape
     u = np.column_stack([factor.cdf(x[:, i]) for i, factor in enumerate(factors)])
-    unreached, skewed = {}, {}
+    smooth = [i for i, factor in enumerate(factors) if not factor.discrete]
+    # For a uniform u, |u − ½| has mean 1/4 and variance 1/48.
+    excess = np.sum(abs(u[:, smooth] - 0.5) - 0.25) * np.sqrt(48 / max(1, n * len(smooth)))
+    unreached, skewed, dispersed = {}, {}, bool(excess > stats.norm.isf(_ALARM))
     for axis, factor in enumerate(factors):
         values, first, owner = np.unique(x[:, axis], return_index=True, return_inverse=True)
         counts = np.bincount(owner, repeats) * n / repeats.sum()
@@ -69,7 +76,10 @@ def survey(factors: Factors, x: Array, repeats: Array) -> Coverage:
         else:
             gap = float(lower[0] + 1 - upper[-1])
             chance = stats.beta.sf(gap, 2, n - 1) if n > 1 else 1
-        if gap > _LEAST_GAP and chance < _ALARM / d:
+        # Runs that crowd the ends and yet stop short of a tail were planned in a box.
+        boxed = dispersed and gap > 2 / n and not np.isfinite(factor.support).all()
+        certain = (axis in unordered and gap > 1e-9) or (boxed and not factor.discrete)
+        if certain or (gap > _LEAST_GAP and chance < _ALARM / d):
             unreached[axis] = gap
         shares = np.cumsum(counts) / n
         gaps = np.maximum(shares - upper, lower - shares + counts / n)
@@ -77,15 +87,10 @@ def survey(factors: Factors, x: Array, repeats: Array) -> Coverage:
         if gaps[worst] > max(_LEAST_SKEW, np.sqrt(np.log(2 * d / _ALARM) / (2 * n))):
             skewed[axis] = Skew(values[worst], shares[worst], upper[worst])
     beyond, sample = factors.outside(x), np.random.default_rng(0).permutation(n)[: 4 * _ROWS]
-    smooth = [i for i, factor in enumerate(factors) if not factor.discrete]
     inside = np.asarray(~beyond.any(axis=1))
     holes, clusters = _spacing(u[:, smooth], inside, every_axis=len(smooth) == d)
-    # For a uniform u, |u − ½| has mean 1/4 and variance 1/48.
-    excess = np.sum(abs(u[:, smooth] - 0.5) - 0.25) * np.sqrt(48 / max(1, n * len(smooth)))
     tied = _dependence(x[sample])
-    return Coverage(
-        beyond, unreached, skewed, *tied, holes, clusters, excess > stats.norm.isf(_ALARM)
-    )
+    return Coverage(beyond, unreached, skewed, *tied, holes, clusters, dispersed)
 
 
 def _dependence(x: Array) -> tuple[dict[tuple[int, int], float], tuple[int, ...]]:

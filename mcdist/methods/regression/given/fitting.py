@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
@@ -14,9 +13,9 @@ from mcdist.methods.regression.given import candidates, unseen
 from mcdist.methods.regression.given.aliases import Aliases
 from mcdist.methods.regression.given.candidates import Candidate, Fitter, Sample
 from mcdist.methods.regression.given.coverage import Coverage, law_weights, survey
+from mcdist.methods.regression.given.leading import fit_leading
 from mcdist.methods.regression.given.notes import gridded_axes, notes
 from mcdist.methods.regression.given.widening import extends, widened
-from mcdist.methods.regression.least_squares import stable_terms
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Surrogate, Validation
 
@@ -85,7 +84,8 @@ class _Design:
     def __init__(self, basis: Basis, x: Array, y: Array) -> None:
         self.factors = Factors(basis.factors or ())
         self.x, repeats, self.y, _ = merge_repeats(x, np.ones(len(x)), y)
-        self.coverage = survey(self.factors, self.x, repeats)
+        unordered = [basis.names.index(name) for name in basis.choices]
+        self.coverage = survey(self.factors, self.x, repeats, unordered)
         matter = _matter(self.x, self.y)
         self.aliases = Aliases(self.factors, self.x, matter, _GLANCE)
         self.complete = _MOST_TERMS >= len(self.x) == basis.size
@@ -103,7 +103,7 @@ class _Design:
     def notes(self, basis: Basis) -> tuple[str, ...]:
         if self.complete:
             return ()
-        return tuple(notes(basis.names, self.factors, self.x, self.coverage, self.aliases))
+        return tuple(notes(basis, self.x, self.coverage, self.aliases))
 
 
 def _snapped(x: Array) -> Array:
@@ -123,7 +123,7 @@ def _matter(x: Array, y: Array) -> Array:
 
 def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     if not basis.factors:
-        return _fit_leading(basis, x, y)
+        return fit_leading(basis, x, y)
     x = _snapped(x)
     design = _Design(basis, x, y.view(float))
     if design.regular and drawn is None:
@@ -144,7 +144,9 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     squared = best.error**2
     if drawn is None and not design.complete:
         squared += unseen.in_hidden_terms(best.expansion, design.aliases)
-        squared += unseen.beyond_the_runs(best.expansion, design.factors, runs.x, design.coverage)
+        squared += unseen.beyond_the_runs(
+            best.expansion, design.factors, runs.x, design.coverage, best.error < candidates.EXACT
+        )
     coefficients = best.expansion.coefficients * scale
     coefficients[0] += centre
     error = abs((np.sqrt(squared) * scale).view(y.dtype))
@@ -188,45 +190,3 @@ def _judged(fitter: Fitter, coverage: Coverage, runs: Sample) -> Candidate:
         return fitter(runs)
     shared = runs._replace(judge=runs.judge / np.bincount(clusters)[clusters])
     return candidates.across_clusters(fitter, clusters, shared)
-
-
-def _fit_leading(basis: Basis, x: Array, y: Array) -> Surrogate:
-    """Least squares on the first terms of a basis that is no product."""
-    x, _, merged, _ = merge_repeats(x, np.ones(len(x)), y.view(float))
-    y = merged.view(y.dtype)
-    span = basis.span(basis.at_most(min(stable_terms(len(x)), 2500)))
-    checks.fits_in_memory("The matrix of basis values", len(x), 8 * len(span))
-    matrix = span.matrix(x)
-    used = _independent(matrix)
-    inverse = np.linalg.pinv(matrix[:, used])
-    c = np.zeros((len(span), y.shape[1]), np.result_type(inverse, y))
-    c[used] = inverse @ y
-    spare = np.maximum(1 - np.sum(matrix[:, used] * inverse.T, axis=1).real, 1e-9)
-    misses = (y - matrix @ c) / spare[:, None]
-    enlarged = max(1, (1 + np.linalg.norm(inverse) ** 2) / np.mean(1 / spare))
-    error = np.linalg.norm(misses, axis=0) * np.sqrt(enlarged / len(x))
-    said: tuple[str, ...] = ()
-    if not used.all():
-        # A hidden term may be as large as the average one after the first.
-        sizes = abs(c[used][min(1, used.sum() - 1) :]) ** 2
-        error = np.hypot(error, np.sqrt(np.sum(~used) * sizes.mean(axis=0)))
-        said = (
-            f"The runs cannot tell term {np.argmin(used) + 1} from those before it. The fit "
-            f"leaves out {np.sum(~used):,} such terms of {len(span):,}.",
-        )
-    return Surrogate(Expansion(span, c), error, Validation(y, y - misses), said)
-
-
-def _independent(matrix: Array) -> Array:
-    """The columns that are no combination of those before them."""
-    reduced = np.asarray(np.linalg.qr(matrix, mode="r"))
-    found, used = np.zeros((0, len(reduced)), reduced.dtype), np.zeros(matrix.shape[1], bool)
-    least = 1e-8 * np.sqrt(len(matrix))
-    if np.all(abs(np.diag(reduced)) > least):
-        return ~used
-    for j, column in enumerate(reduced.T):
-        for _ in range(2):
-            column = column - (found.conj() @ column) @ found
-        if np.linalg.norm(column) > least:
-            found, used[j] = np.vstack([found, column / np.linalg.norm(column)]), True
-    return used

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.base.display import listed
+from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.given.aliases import Aliases, Monomial
 from mcdist.methods.regression.given.coverage import Coverage
@@ -14,17 +15,16 @@ _FEW = 5  # levels. With more, the error estimate alone speaks for the degrees t
 _MOST = 3  # notes of one kind
 
 
-def notes(
-    names: Sequence[str], factors: Factors, x: Array, coverage: Coverage, aliases: Aliases
-) -> list[str]:
+def notes(basis: Basis, x: Array, coverage: Coverage, aliases: Aliases) -> list[str]:
     """`x` holds each point once."""
+    names, factors = basis.names, Factors(basis.factors or ())
     gridded = gridded_axes(factors, x, aliases)
     coarse = {i: k for i, k in gridded.items() if k <= _FEW or i in coverage.skewed}
     fixed = {i for i, k in coarse.items() if k == 1}
     found = [
-        *_outside(names, factors, coverage),
+        *_outside(names, factors, x, coverage),
         *_levels(names, coarse),
-        *_unreached(names, factors, x, coverage, fixed),
+        *_unreached(names, factors, x, coverage, fixed, basis.choices),
     ]
     if coverage.clusters is not None and not gridded and all(len(t) > 2 for t in aliases.hidden):
         count = coverage.clusters.max() + 1
@@ -65,7 +65,7 @@ def _capped(sentences: Iterator[str]) -> list[str]:
     return found[:_MOST] + more
 
 
-def _outside(names: Sequence[str], factors: Factors, coverage: Coverage) -> Iterator[str]:
+def _outside(names: Sequence[str], factors: Factors, x: Array, coverage: Coverage) -> Iterator[str]:
     axes = np.flatnonzero(coverage.outside.any(axis=0)).tolist()
     if len(axes):
         ranges = ["{} [{:g}, {:g}]".format(names[i], *factors[i].support) for i in axes]
@@ -74,6 +74,13 @@ def _outside(names: Sequence[str], factors: Factors, coverage: Coverage) -> Iter
             f"the stated range of {listed(ranges)}. They help the fit, and its figures are for the "
             "stated range."
         )
+    for axis, factor in enumerate(factors):
+        low, high = factor.quantile(np.array([0.001, 0.999]))
+        if not factor.discrete and np.mean((x[:, axis] < low) | (x[:, axis] > high)) > 0.8:
+            yield (
+                f"Check the units of {names[axis]}: the runs have it from {x[:, axis].min():.4g} to "
+                f"{x[:, axis].max():.4g}, and its law from {low:.4g} to {high:.4g}."
+            )
 
 
 def _levels(names: Sequence[str], coarse: dict[int, int]) -> Iterator[str]:
@@ -94,15 +101,26 @@ def _levels(names: Sequence[str], coarse: dict[int, int]) -> Iterator[str]:
 
 
 def _unreached(
-    names: Sequence[str], factors: Factors, x: Array, coverage: Coverage, fixed: set[int]
+    names: Sequence[str],
+    factors: Factors,
+    x: Array,
+    coverage: Coverage,
+    fixed: set[int],
+    choices: dict[str, tuple[str, ...]],
 ) -> Iterator[str]:
     gaps = sorted(coverage.unreached.items(), key=lambda item: -item[1])
     yield from _capped(
         f"{mass:.0%} of the law of {names[axis]} is on values that no run has, so the runs cannot "
         "show what those do."
         for axis, mass in gaps
-        if factors[axis].discrete
+        if factors[axis].discrete and names[axis] not in choices
     )
+    for axis in (axis for axis, _ in gaps if names[axis] in choices):
+        missing = [name for i, name in enumerate(choices[names[axis]]) if i not in x[:, axis]]
+        yield (
+            f"No run has {names[axis]} = {listed(missing)}, so the surrogate is a guess there, in "
+            f"{coverage.unreached[axis]:.0%} of all cases."
+        )
     short = [
         f"{names[axis]} only from {x[:, axis].min():.4g} to {x[:, axis].max():.4g} "
         f"({1 - mass:.0%} of its law)"

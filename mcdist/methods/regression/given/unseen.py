@@ -11,7 +11,7 @@ from mcdist.methods.regression.given.coverage import Coverage
 
 _DECAY = 0.25  # a coefficient over its parent's, where the runs do not show that
 _INTERACTION = 0.5  # that of ab, over the product of those of a and b, for variance 1
-_SHORT = 0.05  # of an input's mass
+_SHORT = 0.02  # of an input's mass
 _LEAST_SHARE = 0.5  # of the average: an input that is idle alone may still act with another
 
 
@@ -72,8 +72,13 @@ def _next_layer(layers: list[Array], top: int) -> Array:
     return np.asarray(np.maximum(last * np.sqrt(two_steps), second * two_steps))
 
 
-def beyond_the_runs(g: Expansion, factors: Factors, x: Array, coverage: Coverage) -> Array:
-    """What the fit does past the last run is a guess, and more so the farther it goes."""
+def beyond_the_runs(
+    g: Expansion, factors: Factors, x: Array, coverage: Coverage, exact: Array
+) -> Array:
+    """What the fit does past the last run is a guess, and more so the farther it goes.
+
+    An `exact` fit has earned more trust there.
+    """
     probes = factors.quantile(sobol_points(len(factors), 2048, np.random.default_rng(0)))
     varying = np.array([factor.size != 1 for factor in factors])
     # Any sample stops a little short of the ends, and cross-validation counts that.
@@ -91,7 +96,7 @@ def beyond_the_runs(g: Expansion, factors: Factors, x: Array, coverage: Coverage
         inside[:, tied] = np.clip(moved, x[:, tied].min(axis=0), x[:, tied].max(axis=0))
         far = np.hstack([far, across])
     guessed = np.mean(
-        (far.max(axis=1, initial=0)[:, None] ** 2 * (g(probes) - g(inside))) ** 2, axis=0
+        (far.max(axis=1, initial=0)[:, None] ** (1 + exact) * (g(probes) - g(inside))) ** 2, axis=0
     )
     # Even an input that seems idle may matter out there as much as the average one.
     typical = np.sum(g.coefficients[g.span.terms.degrees[:, 0] > 0] ** 2, axis=0) / varying.sum()

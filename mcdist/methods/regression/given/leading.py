@@ -1,0 +1,52 @@
+"""Given runs on a basis that is no product: least squares on its first terms."""
+
+import numpy as np
+
+from mcdist.base import checks
+from mcdist.base.arrays import Array
+from mcdist.bases.basis import Basis
+from mcdist.bases.span import Expansion
+from mcdist.methods.regression.adaptive.learner import merge_repeats
+from mcdist.methods.regression.least_squares import stable_terms
+from mcdist.surrogates.surrogate import Surrogate, Validation
+
+
+def fit_leading(basis: Basis, x: Array, y: Array) -> Surrogate:
+    x, _, merged, _ = merge_repeats(x, np.ones(len(x)), y.view(float))
+    y = merged.view(y.dtype)
+    span = basis.span(basis.at_most(min(stable_terms(len(x)), 2500)))
+    checks.fits_in_memory("The matrix of basis values", len(x), 8 * len(span))
+    matrix = span.matrix(x)
+    used = _independent(matrix)
+    inverse = np.linalg.pinv(matrix[:, used])
+    c = np.zeros((len(span), y.shape[1]), np.result_type(inverse, y))
+    c[used] = inverse @ y
+    spare = np.maximum(1 - np.sum(matrix[:, used] * inverse.T, axis=1).real, 1e-9)
+    misses = (y - matrix @ c) / spare[:, None]
+    enlarged = max(1, (1 + np.linalg.norm(inverse) ** 2) / np.mean(1 / spare))
+    error = np.linalg.norm(misses, axis=0) * np.sqrt(enlarged / len(x))
+    said: tuple[str, ...] = ()
+    if not used.all():
+        # A hidden term may be as large as the average one after the first.
+        sizes = abs(c[used][min(1, used.sum() - 1) :]) ** 2
+        error = np.hypot(error, np.sqrt(np.sum(~used) * sizes.mean(axis=0)))
+        said = (
+            f"The runs cannot tell term {np.argmin(used) + 1} from those before it. The fit "
+            f"leaves out {np.sum(~used):,} such terms of {len(span):,}.",
+        )
+    return Surrogate(Expansion(span, c), error, Validation(y, y - misses), said)
+
+
+def _independent(matrix: Array) -> Array:
+    """The columns that are no combination of those before them."""
+    reduced = np.asarray(np.linalg.qr(matrix, mode="r"))
+    found, used = np.zeros((0, len(reduced)), reduced.dtype), np.zeros(matrix.shape[1], bool)
+    least = 1e-8 * np.sqrt(len(matrix))
+    if np.all(abs(np.diag(reduced)) > least):
+        return ~used
+    for j, column in enumerate(reduced.T):
+        for _ in range(2):
+            column = column - (found.conj() @ column) @ found
+        if np.linalg.norm(column) > least:
+            found, used[j] = np.vstack([found, column / np.linalg.norm(column)]), True
+    return used
