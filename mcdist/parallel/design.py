@@ -47,6 +47,14 @@ class Design:
             last = self._last = shard, np.ascontiguousarray(x)
         return last[1]
 
+    def rows(self, shard: int, rows: Array) -> Array:
+        """Some points of a shard. A subclass may find them without drawing the rest."""
+        return np.asarray(self.points(shard)[rows])
+
+    def arguments(self, shard: "Shard") -> tuple[Any, ...]:
+        """What the sums of a shard are called with: here its points and values."""
+        return shard.load(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Shard:

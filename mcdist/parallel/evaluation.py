@@ -58,7 +58,7 @@ def _evaluate(
     results = []
     for batch in bundle:
         design, index = shards[batch.slot]
-        x = model.as_written(drawn := design.points(index)[_index(batch.rows)])
+        x = model.as_written(drawn := design.rows(index, _index(batch.rows)))
         results.append((model(x, keeping), x if keeping or x is not drawn else None))
     return results
 

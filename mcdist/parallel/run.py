@@ -14,7 +14,7 @@ from mcdist.parallel.design import Design, Draw, Shard, shard_size, stream
 from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import add
 
-Sums = Callable[[Array, Array], Any]  # from a shard's points and values to something that adds
+Sums = Callable[..., Any]  # from `Design.arguments` of a shard to something that adds
 _FIRST_WAVE = 2**16  # points; the number of outputs is not yet known
 _WAVE = 2**22  # numbers that are held at one time
 
@@ -120,4 +120,4 @@ def _rows(x: Array, start: int, count: int, rng: np.random.Generator) -> Array:
 
 
 def _on_shard(sums: Sums, design: Design, shard: Shard) -> Any:
-    return sums(*shard.load(design))
+    return sums(*design.arguments(shard))
