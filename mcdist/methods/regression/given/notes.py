@@ -78,8 +78,8 @@ def _outside(names: Sequence[str], factors: Factors, x: Array, coverage: Coverag
         low, high = factor.quantile(np.array([0.001, 0.999]))
         if not factor.discrete and np.mean((x[:, axis] < low) | (x[:, axis] > high)) > 0.8:
             yield (
-                f"Check the units of {names[axis]}: the runs have it from {x[:, axis].min():.4g} to "
-                f"{x[:, axis].max():.4g}, and its law from {low:.4g} to {high:.4g}."
+                f"Check the units of {names[axis]}: the runs have it from {x[:, axis].min():.4g} "
+                f"to {x[:, axis].max():.4g}, and its law from {low:.4g} to {high:.4g}."
             )
 
 
