@@ -63,7 +63,10 @@ class SobolevBasis(ProductBasis):
 class MixedBasis(SobolevBasis):
     """Mixed smoothness: the d-th tensor power of a univariate space."""
 
-    waves: ClassVar[bool]  # each frequency has a cosine and a sine
+    @property
+    @abstractmethod
+    def waves(self) -> bool:
+        """Whether each frequency has a cosine and a sine."""
 
     @abstractmethod
     def frequencies(self, count: int) -> Array:

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 from mcdist.base.arrays import Array, label_rows
 from mcdist.bases.cube_modes import CubeModes
-from mcdist.bases.factors import Fourier
+from mcdist.bases.factors import Cosine, Fourier
 from mcdist.bases.sobolev import MixedBasis
 from mcdist.bases.terms import Terms
 from mcdist.spaces.sobolev import SobolevSpace
@@ -29,6 +29,8 @@ class BSpline(KnownFunction):
 
         super().__init__(space)
         self.integral, r, self._factor = 1.0, space.r, self._basis.factor
+        if not isinstance(self._factor, Fourier | Cosine | CubeModes):
+            raise ValueError(f"The coefficients of 'bspline' on {space!r} are not known.")
         self._identity = {"name": "bspline", "source": ""}
         self._period = self._factor.period if isinstance(self._factor, Fourier) else 1.0
         gamma = min(1, math.sqrt(10 / space.d))
