@@ -1,23 +1,31 @@
-"""How every loop is compiled.
-
-Numba notices a change in a function's own file only. After editing a file that others inline,
-such as simd.py, delete this folder's __pycache__.
-"""
+"""How every loop is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
+
+from mcdist.kernels.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """What `numba.njit` returns, with our cache in the place of Numba's."""
+
+    def enable_caching(self) -> None:
+        with suppress(RuntimeError, OSError):  # no writable folder: each process compiles
+            self._cache = KernelCache(self.py_func)
+
+
 def compiled(function: F) -> F:
     """Compile on first use, without the GIL, and cache the code on disk if a folder allows."""
-    try:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:  # no writable folder, so each process compiles for itself
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+    options = {"nopython": True, "nogil": True, "error_model": "numpy"}
+    kernel = _Kernel(function, locals={}, targetoptions=options)
+    kernel.enable_caching()
+    return cast(F, kernel)
 
 
 def inlined(function: F) -> F:
