@@ -11,6 +11,10 @@ from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
 from mcdist.methods.method import Algorithm, Approximator, Levels, Method, algorithm_of
 from mcdist.methods.multilevel.explicit import Schedule
+from mcdist.methods.multilevel.lattices import POINTS, cut, is_torus
+from mcdist.methods.multilevel.levels import Scheduled
+from mcdist.methods.multilevel.work import operations
+from mcdist.methods.quadrature.control_variate import ControlVariateAlgorithm
 from mcdist.spaces.space import Space, basis_of
 
 
@@ -51,6 +55,9 @@ class Plan(Summarised):
 
         It is exact for approximation. With a control variate it is the surrogate's over the root
         of the points left: an upper bound, since the rule is exact on constants.
+
+        On lattices it is that of independent points on the same levels, which is not exact there:
+        see "Random lattices" in docs/mathematics.md.
         """
         return self._algorithm.worst_case(self._basis, self.n)
 
@@ -82,7 +89,25 @@ class Plan(Summarised):
             "lower bound": self.lower_bound,
         }
         rows |= {key: numbers(value, 4) for key, value in figures.items() if not math.isnan(value)}
+        rows |= self._on_points()
         return f"Plan for {self._algorithm.label} on {self.space!r} with n = {self.n:,}", rows
+
+    def _on_points(self) -> dict[str, str]:
+        """The work of each kind of points that suits the space, and what lattices change."""
+        first = self._algorithm
+        first = first.first if isinstance(first, ControlVariateAlgorithm) else first
+        if not (isinstance(first, Scheduled) and self.levels):
+            return {}
+        rows = {}
+        if first.points == "lattice" and any(cut(level, self._basis.d)[1] for level in self.levels):
+            rows["on lattices"] = "the worst case is a mean over seeds, and rare runs carry it"
+            rows["it is not exact"] = (
+                "for frequencies past half a lattice's size, or if m parts a cosine from its sine"
+            )
+        for points in POINTS if is_torus(self._basis) else POINTS[:1]:
+            work = operations(self.levels, self._basis.d, points)
+            rows[f"work, {points} points"] = f"about {work:.1e} multiply-adds, without f"
+        return rows
 
 
 def plan(

@@ -25,8 +25,12 @@ def look_up(method: object) -> Method:
             "The method 'nested' needs a function: pass mcdist.methods.Nested(epsilon)."
         )
     kinds = {key: ALGORITHMS[key].method_class for key in sorted(ALGORITHMS) if key != "nested"}
+    if name == "lattice":
+        if options.setdefault("points", "lattice") != "lattice":
+            raise ValueError("The method 'lattice' has lattice points. For others use 'optimized'.")
+        kinds[name] = kinds["optimized"]
     if name not in kinds:
-        raise ValueError(checks.unknown("method", given, kinds))
+        raise ValueError(checks.unknown("method", given, sorted([*kinds, "lattice"])))
     fields = {field.name: field for field in dataclasses.fields(kinds[name])}
     for key in options.keys() - fields:
         raise ValueError(checks.unknown(f"option of {name!r}:", key, [*fields, "label"]))

@@ -9,6 +9,7 @@ import numpy as np
 from mcdist.base import checks, limits
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
+from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, capped
 
 
@@ -19,14 +20,17 @@ class Multilevel(Method):
     `order` is r, any number from 0 on, and defaults to the space's rate. "preasymptotic" means
     the p of the paper's bound for small n. Below n = 2^(⌈2r + 1⌉ + 1) there is no level: the
     result is then 0, with a warning.
+    `points` is as for `Optimized`.
 
     >>> mcdist.plan(mcdist.spaces.MixedTorus(2, 1), 64, method=Multilevel()).levels
     (Level(samples=8, terms=1), Level(samples=16, terms=2), Level(samples=32, terms=4))
     """
 
     order: float | Literal["preasymptotic"] | None = None
+    points: Literal["independent", "lattice"] = "independent"
 
     def __post_init__(self) -> None:
+        check_points(self.points)
         if self.order not in (None, "preasymptotic"):
             object.__setattr__(self, "order", checks.real("order", self.order, zero=True))
 
@@ -46,9 +50,10 @@ class _MultilevelAlgorithm(Scheduled, method=Multilevel, name="multilevel"):
         return order
 
     def check(self, basis: Basis) -> None:
+        super().check(basis)
         self._rate_on(basis)
 
-    def levels(self, basis: Basis, n: int) -> Levels:
+    def schedule(self, basis: Basis, n: int) -> Levels:
         lag = math.ceil(2 * self._rate_on(basis) + 1)
         powers = range(lag, n.bit_length() - 1)
         return tuple(Level(2**j, capped(basis, 2 ** (j - lag))) for j in powers)

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 from mcdist.base import checks, limits
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
+from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled
 
 
@@ -15,14 +17,17 @@ class Schedule(Method):
     """The multilevel method on your own levels: pairs (samples, terms), with terms never falling.
 
     Raises ValueError if they fall, and a run does if the samples add up to more than n.
+    `points` is as for `Optimized`.
 
     >>> mcdist.plan(mcdist.spaces.MixedTorus(1, 1), method=Schedule([(4, 1), (40, 5)])).evaluations
     44
     """
 
     levels: Sequence[tuple[int, int]]
+    points: Literal["independent", "lattice"] = "independent"
 
     def __post_init__(self) -> None:
+        check_points(self.points)
         try:
             pairs = [(samples, terms) for samples, terms in self.levels]
         except (TypeError, ValueError):
@@ -45,10 +50,11 @@ class _ScheduleAlgorithm(Scheduled, method=Schedule, name="schedule"):
     method: Schedule
 
     def check(self, basis: Basis) -> None:
+        super().check(basis)
         basis.check_terms(self.method.levels[-1][1])
 
     def least_budget(self, basis: Basis) -> int:
         return sum(samples for samples, _ in self.method.levels)
 
-    def levels(self, basis: Basis, n: int) -> Levels:
+    def schedule(self, basis: Basis, n: int) -> Levels:
         return tuple(Level(*pair) for pair in self.method.levels)

@@ -1,68 +1,87 @@
-"""The multilevel method, for any schedule: the update, its error estimate and its worst case."""
+"""The multilevel method, for any schedule and either kind of points, and its worst case."""
 
 import math
+from abc import abstractmethod
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcdist.base import limits
-from mcdist.base.arrays import Array, squared
+from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.bases.span import Expansion, Span
+from mcdist.bases.span import Expansion
 from mcdist.bases.spectrum import Spectrum
 from mcdist.methods.method import Approximator, Level, Levels
+from mcdist.methods.multilevel.lattice_sums import lattice_sums, lattice_update
+from mcdist.methods.multilevel.lattices import Lattices, cut, require_torus
+from mcdist.methods.multilevel.update import level_sums, update
 from mcdist.parallel.run import Run, Sums
 from mcdist.surrogates.surrogate import Surrogate
 
 
-def level_sums(span: Span, g: Expansion | None, x: Array, y: Array) -> tuple[int, Array, Array]:
-    """One shard's part of Σ (f − g) conj(b_j) / u and of Σ |f − g|² / u, with its count."""
-    residual = y if g is None else y - g(x)
-    weighted = residual * span.weights(x)[:, None]
-    return len(x), span.adjoint(weighted, x), np.sum((weighted * residual.conj()).real, axis=0)
-
-
-def update(span: Span, g: Expansion | None, count: int, sums: Array, energy: Array) -> Surrogate:
-    """Add a level's mean to g, and estimate the error that is left from the same sums."""
-    step, residual = sums / count, energy / count
-    gain = squared(step).sum(axis=0)
-    noise = np.maximum(len(span) * residual - gain, 0) / (count - 1) if count > 1 else residual
-    error = np.sqrt(noise + np.maximum(residual - gain + noise, 0))
-    if g is not None:
-        step = step + np.pad(g.coefficients, [(0, len(span) - len(g.span)), (0, 0)])
-    return Surrogate(Expansion(span, step), error)
-
-
 class Scheduled(Approximator):
-    """A multilevel method. Subclasses only choose the levels."""
+    """A multilevel method. Subclasses only choose the schedule. Their options include `points`."""
 
     stops_early = True
 
+    @abstractmethod
+    def schedule(self, basis: Basis, n: int) -> Levels:
+        """The levels for independent points."""
+
+    @property
+    def points(self) -> str:
+        return getattr(self.method, "points", "independent")
+
+    def check(self, basis: Basis) -> None:
+        if self.points == "lattice":
+            require_torus(basis)
+
+    def describe(self) -> dict[str, Any]:
+        """Without the default points, since stores and the seeds of sweeps go by this."""
+        options = super().describe().items()
+        return dict(option for option in options if option != ("points", "independent"))
+
+    def levels(self, basis: Basis, n: int) -> Levels:
+        levels = self.schedule(basis, n)
+        if self.points == "lattice":
+            return tuple(cut(level, basis.d)[0] for level in levels)
+        return levels
+
+    def _decide(self, basis: Basis, n: int) -> dict[str, Array]:
+        decided = {"levels": np.array(self.levels(basis, n), int)}
+        if self.points == "lattice":
+            counts = [cut(level, basis.d)[1] for level in self.schedule(basis, n)]
+            decided["lattices"] = np.array(counts, int)
+        return decided
+
     def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
-        stored = run.remember("levels", lambda: {"levels": np.array(self.levels(basis, n), int)})
+        stored = run.remember("levels", partial(self._decide, basis, n))
         levels = [Level(*pair) for pair in stored["levels"].tolist()]
+        lattices = stored.get("lattices", np.zeros(len(levels), int)).tolist()
         result = Surrogate(Expansion(basis.span(1), np.zeros((1, 1))), np.full(1, np.nan))
         if not levels:
             return result
         spans = basis.spans([level.terms for level in levels])
         designs = [
-            run.independent(f"level {k}", level.samples, span.sample, span.shard_points)
-            for k, (level, span) in enumerate(zip(levels, spans, strict=True), 1)
+            Lattices.on(basis, f"{run.scope}level {k}", level.samples, count, run.seed)
+            if count
+            else run.independent(f"level {k}", level.samples, span.sample, span.shard_points)
+            for k, (level, span, count) in enumerate(zip(levels, spans, lattices, strict=True), 1)
         ]
         g: Expansion | None = None
 
         def sums(k: int) -> Sums:
             run.status(f"level {k + 1} of {len(levels)}")
             # Otherwise all threads would wait while one of them lays out the next level.
-            if k + 1 < len(levels) and designs[k + 1].shards > 1:
+            if k + 1 < len(levels) and designs[k + 1].shards > 1 and not lattices[k + 1]:
                 for span in spans[k : k + 2]:
                     run.meanwhile(partial(span.prepare, designs[k + 1].bounds(0)[1]))
-            return partial(level_sums, spans[k], g)
+            return partial(lattice_sums if lattices[k] else level_sums, spans[k], g)
 
         for k, totals in enumerate(run.totals(designs, sums, ahead=tolerance is None)):
             if totals[0]:
-                result = update(spans[k], g, *totals)
+                result = (lattice_update if lattices[k] else update)(spans[k], g, *totals)
                 g = result.expansion
             # An estimate from a handful of points can be small by luck.
             if tolerance is not None and totals[0] >= 32 and np.all(result.error <= tolerance):

@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import Literal
 
 from mcdist.base import checks
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
+from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, capped
 
 
@@ -18,6 +20,7 @@ class Nested(Method):
     `epsilon(m)`, for m from 0 on, is a falling bound on ‖f − P_m f‖². The mean squared error is
     then at most 2 epsilon(m). Without such a bound, use `Optimized`. Raises ValueError if
     epsilon rises or is not positive.
+    `points` is as for `Optimized`.
 
     >>> method = Nested(lambda m: 1 / (m + 1) ** 2)
     >>> mcdist.plan(mcdist.spaces.MixedTorus(1, 1), 30, method=method).levels
@@ -25,8 +28,10 @@ class Nested(Method):
     """
 
     epsilon: Callable[[int], float]
+    points: Literal["independent", "lattice"] = "independent"
 
     def __post_init__(self) -> None:
+        check_points(self.points)
         if not callable(self.epsilon):
             raise TypeError(
                 f"epsilon must be a function of m, such as lambda m: 1 / (m + 1), "
@@ -52,7 +57,7 @@ class _NestedAlgorithm(Scheduled, method=Nested, name="nested"):
     def least_budget(self, basis: Basis) -> int:
         return next(self._all_levels(basis)).samples
 
-    def levels(self, basis: Basis, n: int) -> Levels:
+    def schedule(self, basis: Basis, n: int) -> Levels:
         levels = []
         for samples, m in self._all_levels(basis):
             n -= samples

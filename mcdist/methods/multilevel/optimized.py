@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mcdist.bases.basis import Basis
 from mcdist.kernels import level_search
 from mcdist.methods.method import Level, Levels, Method
 from mcdist.methods.multilevel.constant import constant_levels
+from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, worst_case
 from mcdist.methods.multilevel.search import as_levels, choices, require_spectrum
 
@@ -23,16 +25,30 @@ class Optimized(Method):
     than `Multilevel` or `Constant`. If f is costly, `LeastSquares` or `Adaptive` get more from
     each value, at more computing. Raises ValueError on a space without singular values.
 
+    On a torus, `points="lattice"` takes the large levels on random lattices, whose sums are FFTs.
+    That is the method "lattice". Its time is about linear in n, and its mean squared error about
+    the same, but a rare run is several times worse. It leaves about 0.3% of the budget unused.
+
     >>> mcdist.plan(mcdist.spaces.MixedTorus(4, 2), 1000, method=Optimized()).evaluations
     1000
     """
 
+    points: Literal["independent", "lattice"] = "independent"
+
+    def __post_init__(self) -> None:
+        check_points(self.points)
+
 
 class _OptimizedAlgorithm(Scheduled, method=Optimized, name="optimized"):
+    @property
+    def label(self) -> str:
+        return "lattice" if self.points == "lattice" else self.name
+
     def check(self, basis: Basis) -> None:
+        super().check(basis)
         require_spectrum(basis, self.name)
 
-    def levels(self, basis: Basis, n: int) -> Levels:
+    def schedule(self, basis: Basis, n: int) -> Levels:
         return (_remembered if basis.cacheable else _search)(basis, n)
 
 

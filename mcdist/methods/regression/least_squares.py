@@ -13,7 +13,7 @@ from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion, Span
 from mcdist.methods.method import Approximator, Level, Levels, Method
-from mcdist.methods.multilevel.levels import level_sums
+from mcdist.methods.multilevel.update import level_sums
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 
