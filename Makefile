@@ -26,6 +26,7 @@ paper: .venv/installed
 
 bench: .venv/peers
 	$(BIN)/python workflows/benchmarks/speed.py
+	$(BIN)/python workflows/benchmarks/lattices.py
 
 bench-surrogates: .venv/peers
 	$(BIN)/python workflows/benchmarks/surrogates.py

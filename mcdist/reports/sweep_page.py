@@ -58,7 +58,7 @@ def sections(summary: SweepSummary) -> list[Section]:
     )
     return [
         *found,
-        Section("All figures", summary.legend + cut, tables=[table]),
+        Section("All figures", summary.legend() + cut, tables=[table]),
         Section(
             "The study",
             f"Seed {summary.attributes['seed']}; {versions}.",

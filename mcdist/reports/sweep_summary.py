@@ -50,6 +50,7 @@ class SweepSummary:
             return data if data.ndim == len(DIMS) else np.sqrt(np.nansum(data**2, axis=-1))
 
         figures = {name: groups.read(group, name)[1] for name in (*THEORY, "norm")}
+        figures["guarantee"] = figures["worst_case_error"] * figures["norm"]
         figures |= {name: mean(by_cell(name)) for name in ("evaluations", "terms", "rounding")}
         # The median leaves out the first cell's wait for compiled code.
         figures["seconds"] = np.ma.median(
@@ -99,16 +100,23 @@ class SweepSummary:
             -np.polyfit(np.log(np.array(self.axes["n"])[usable]), np.log(error[usable]), 1)[0]
         )
 
-    def columns(self) -> dict[str, str]:
-        """The headings of the figures that have anything to show."""
-        names = {"error": "error", "value": "value", "standard_error": "standard error", **THEORY}
+    def columns(self, brief: bool = False) -> dict[str, str]:
+        """The headings of the figures that have anything to show.
+
+        `brief` keeps those that can be compared with the error, and the time.
+        """
+        names = {"error": "error", "value": "value", "standard_error": "standard error"}
         names["value"] = "first value" if self.several else "value"
-        names |= {"norm": "norm of f", "terms": "terms", "seconds": "seconds"}
+        if brief:
+            names |= {"guarantee": "guarantee", "projection_error": "projection"}
+        else:
+            names |= {"guarantee": "guarantee", **THEORY, "norm": "norm of f", "terms": "terms"}
+        names["seconds"] = "seconds"
         return {key: name for key, name in names.items() if not np.isnan(self.figures[key]).all()}
 
-    def table(self) -> Iterator[list[str]]:
+    def table(self, brief: bool = False) -> Iterator[list[str]]:
         """The header, and a row for each (method, d, r, n)."""
-        columns = self.columns()
+        columns = self.columns(brief)
         yield [*DIMS[:-1], "done", *columns.values()]
         for index in np.ndindex(self.done.shape[:-1]):
             place = [str(self.axes[dim][i]) for dim, i in zip(DIMS, index, strict=False)]
@@ -123,9 +131,11 @@ class SweepSummary:
             return "rounding"
         return format(value, {"terms": ".0f", "seconds": ".3f", "value": ".10g"}.get(key, ".2e"))
 
-    @property
-    def legend(self) -> str:
-        return (
-            "Errors are root mean squares over the repeats. The worst case and the bounds are for "
-            "a function of norm 1."
-        )
+    def legend(self, brief: bool = False) -> str:
+        notes = {
+            "guarantee": "The guarantee is the worst case for functions with the norm of f.",
+            "projection_error": "No fit on the same terms can beat the projection.",
+            "worst_case_error": "The worst case and the bounds are for a function of norm 1.",
+        }
+        shown = [note for key, note in notes.items() if key in self.columns(brief)]
+        return "\n".join(["Errors are root mean squares over the repeats.", *shown])

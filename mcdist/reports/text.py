@@ -40,10 +40,10 @@ def _table(rows: Iterable[list[str]]) -> str:
 def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
     parts = [f"{summary.title}: {summary.progress}"]
     rows = summary.done.size // summary.done.shape[-1]
-    parts.append(_table(islice(summary.table(), 1 + (most_rows or rows))))
+    parts.append(_table(islice(summary.table(brief=True), 1 + (most_rows or rows))))
     if most_rows is not None and rows > most_rows:
         parts.append(f"`mcdist show {path}` prints all {rows:,} rows.")
-    parts.append(summary.legend)
+    parts.append(summary.legend(brief=True))
     parts += [f"Failed: {cell}\n  {reason}" for cell, reason in islice(summary.failures.items(), 5)]
     if len(summary.failures) > 5:
         parts.append("The store's variable 'failure' has the other reasons.")

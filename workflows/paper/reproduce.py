@@ -1,4 +1,4 @@
-"""Check each claim, and write its store, report and plot: python reproduce.py FOLDER"""
+"""Check each claim, and write its store, report and plot: python reproduce.py FOLDER [NAME ...]"""
 
 import shutil
 import sys
@@ -74,10 +74,10 @@ def study(name, figure, out):
     return STUDIES[name](store, np.sqrt((store.error**2).mean("repeat")))
 
 
-def main(out):
+def main(out, names):
     out.mkdir(parents=True, exist_ok=True)
     failed = 0
-    for name in ["headline", "tensor", "nested", *STUDIES]:
+    for name in names or ["headline", "tensor", "nested", "planned", "lattices", *STUDIES]:
         start = time.perf_counter()
         with matplotlib.rc_context(canvas.STYLE):
             figure = Figure(figsize=(4.8, 3.6), layout="constrained")
@@ -92,4 +92,4 @@ def main(out):
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]), sys.argv[2:]))

@@ -7,7 +7,11 @@ import numpy as np
 
 import mcdist
 from mcdist.methods import Multilevel, Nested
+from mcdist.methods.multilevel.lattice_sums import lattice_sums
+from mcdist.methods.multilevel.lattices import Lattice
+from mcdist.reports.canvas import COLOURS
 from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
+from mcdist.spaces.space import basis_of
 
 
 def simulated(space, c, n, method, repeats=20):
@@ -79,3 +83,46 @@ def headline(axes):
     axes.plot(budgets, bounds, ":", c="grey", label="paper's bound")
     axes.set(xlabel="n", ylabel="standard error", title="d = 500, r = 8")
     return errors[label] < 2e-11 and bounds[-1] < 5e-7
+
+
+def planned(axes):
+    """The README's plot: runs on the worst function have the error that `plan` gave beforehand."""
+    space, budgets, errors = MixedTorus(4, 2), 4 ** np.arange(4, 9), []
+    for n in budgets:
+        f = mcdist.builtin_function("worst", space, n, method="multilevel")
+        fits = (mcdist.approximate(f, space, n, method="multilevel", seed=s) for s in range(5))
+        errors.append(np.sqrt(np.mean([f.error(fit) ** 2 for fit in fits])))
+    plans = [mcdist.plan(space, n, method="multilevel").worst_case_error for n in budgets]
+    axes.plot(budgets, plans, c="grey", label="planned, with no value of f")
+    axes.plot(budgets, errors, "o", c=COLOURS[0], ms=7, label="measured on the worst f")
+    axes.set(xlabel="values of f", ylabel="error", title="The worst error is known before the run")
+    return np.all(abs(np.array(errors) / plans - 1) < 0.25)
+
+
+def lattices(axes):
+    """Lattices have the mean squared error of independent points at most, and a heavier tail."""
+    space, seeds, errors = MixedTorus(4, 2), 300, {}
+    f = mcdist.builtin_function("bspline", space)
+    for method in ("optimized", "lattice"):
+        fits = (mcdist.approximate(f, space, 2**13, method=method, seed=s) for s in range(seeds))
+        errors[method] = np.sort([f.error(fit) for fit in fits])
+    unit = np.sqrt(np.mean(errors["optimized"] ** 2))
+    for label, own in zip(("independent points", "lattices"), errors.values(), strict=True):
+        axes.step(own / unit, np.arange(seeds, 0, -1) / seeds, label=label)
+        figures = np.array([np.sqrt(np.mean(own**2)), *np.quantile(own, [0.5, 0.99, 1])]) / unit
+        print("  {}: rms {:.2f}, median {:.2f}, 99% {:.2f}, most {:.2f}".format(label, *figures))
+    axes.set(xlabel="error over the rms of independent points", ylabel="share of runs above it")
+    axes.set(title="bspline, d = 4, r = 2, n = 8192", xlim=(0.2, 10))
+    squares = (errors["lattice"] / unit) ** 2
+    return squares.mean() < 1 + 3 * squares.std() / np.sqrt(seeds) and identity()
+
+
+def identity():
+    """Over all z modulo 7, and shifts that average exactly, one level's error is the identity."""
+    span, c = basis_of(MixedTorus(2, 1)).span(13), np.linspace(1, 2, 13)[:, None]
+    first, squares = basis_of(MixedTorus(2, 1)).span(5), []
+    for *z, a, b in np.ndindex(7, 7, 7, 7):
+        lattice = Lattice(7, np.array(z), np.array([a, b], np.uint64) * (2**64 // 7), np.ones(2))
+        y = span.evaluate(c, lattice.points(np.arange(7)))
+        squares.append(np.sum((lattice_sums(first, None, lattice, None, y).sums / 7 - c[:5]) ** 2))
+    return np.isclose(np.mean(squares), (4 * np.sum(c**2) + np.sum(c[5:] ** 2)) / 7, rtol=1e-12)
