@@ -27,7 +27,7 @@ class CubeModes(Factor):
         return 0.0, 1.0
 
     def family(self, degree: int) -> Family:
-        return DampedWaves(self.parts(degree))
+        return DampedWaves(self.parts(degree), period=2 if self.r % 2 else 4)
 
     def parts(self, degree: int) -> Array:
         # Fixed blocks, so that a function's bits do not depend on how many were asked for.

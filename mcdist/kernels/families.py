@@ -29,9 +29,11 @@ class DampedWaves:
 
     `parts[k − 1]` describes degree k on the left half, in rows (a, h, f, p). The first row is the
     wave a cos 2π(f x + p). Each other is v(x) ± v(1 − x) with v(x) = a 2^(−h x) cos 2π(f x + p).
+    As k grows, the wave's −f tends to a multiple of 1 / period, in steps of ½.
     """
 
     parts: Array
+    period: int
 
 
 Family: TypeAlias = Waves | Recurrence | DampedWaves

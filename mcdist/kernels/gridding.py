@@ -21,24 +21,24 @@ _BUCKETS = 2048
 
 
 @cache
-def pieces() -> Array:
+def pieces(shape: float = _SHAPE) -> Array:
     """The window at each node near a point, as polynomials in the point's place in its cell."""
     from scipy.special import i0e
 
     place = np.polynomial.chebyshev.chebpts1(1000)
     t = (np.arange(WINDOW) - BEFORE - (place[:, None] + 1) / 2) / (WINDOW / 2)
     root = np.sqrt(1 - t**2)
-    values = i0e(_SHAPE * root) * np.exp(-_SHAPE * t**2 / (1 + root))
+    values = i0e(shape * root) * np.exp(-shape * t**2 / (1 + root))
     powers = np.vander(place, _DEGREE + 1)
     rough = np.linalg.lstsq(powers, values)[0]
     return frozen(rough + np.linalg.lstsq(powers, values - powers @ rough)[0])
 
 
-def damping(frequencies: Array) -> Array:
+def damping(frequencies: Array, shape: float = _SHAPE) -> Array:
     """The window's Fourier transform, at frequencies in cycles for each node."""
     omega = math.pi * WINDOW * frequencies
-    root = np.sqrt(_SHAPE**2 - omega**2)
-    return np.asarray(WINDOW / 2 * np.exp(-(omega**2) / (root + _SHAPE)) / root)
+    root = np.sqrt(shape**2 - omega**2)
+    return np.asarray(WINDOW / 2 * np.exp(-(omega**2) / (root + shape)) / root)
 
 
 @inlined
@@ -50,7 +50,7 @@ def _cell(x: float, size: int) -> tuple[int, float]:
 
 
 @inlined
-def _weights(polynomials: Array, place: float) -> Vector:
+def window_weights(polynomials: Array, place: float) -> Vector:
     """Horner's rule on the odd and the even powers apart, which halves its wait."""
     odd, even = load_window(polynomials, 0), load_window(polynomials, WINDOW)
     for j in range(2, _DEGREE + 1, 2):
@@ -65,7 +65,7 @@ def gather_line(polynomials: Array, grid: Array, at: tuple[Array, ...], values: 
     (x,) = at
     for i in range(len(x)):
         cell, place = _cell(x[i], len(grid) - WINDOW + 1)
-        values[i] += sum_lanes(_weights(polynomials, place) * load_window(grid, cell))
+        values[i] += sum_lanes(window_weights(polynomials, place) * load_window(grid, cell))
 
 
 @compiled
@@ -74,7 +74,7 @@ def spread_line(polynomials: Array, grid: Array, at: tuple[Array, ...], values: 
     (x,) = at
     for i in range(len(x)):
         cell, place = _cell(x[i], len(grid) - WINDOW + 1)
-        weights = _weights(polynomials, place)
+        weights = window_weights(polynomials, place)
         store_window(grid, cell, fma(weights, values[i], load_window(grid, cell)))
 
 
@@ -117,11 +117,11 @@ def gather_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values:
     for i in range(len(x)):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
         fetched = _fetch_ahead(grid, fetched, top)
-        store_window(down, 0, _weights(polynomials, a))
+        store_window(down, 0, window_weights(polynomials, a))
         total = load_window(grid, _row(top, 0, rows) * width + left) * down[0]
         for j in range(1, WINDOW):
             total = fma(load_window(grid, _row(top, j, rows) * width + left), down[j], total)
-        found[i] = sum_lanes(total * _weights(polynomials, b))
+        found[i] = sum_lanes(total * window_weights(polynomials, b))
     for i in range(len(x)):
         x[order[i]] = found[i]
     values += x
@@ -136,8 +136,8 @@ def spread_plane(polynomials: Array, grid: Array, at: tuple[Array, ...], values:
     for i in range(len(x)):
         (top, a), (left, b) = _cell(x[i], rows), _cell(y[i], width - WINDOW + 1)
         fetched = _fetch_ahead(grid, fetched, top)
-        store_window(down, 0, _weights(polynomials, a))
-        across = _weights(polynomials, b) * values[i]
+        store_window(down, 0, window_weights(polynomials, a))
+        across = window_weights(polynomials, b) * values[i]
         for j in range(WINDOW):
             start = _row(top, j, rows) * width + left
             store_window(grid, start, fma(across, down[j], load_window(grid, start)))

@@ -12,6 +12,7 @@ from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels import tiles
 from mcdist.kernels.arms import Arm, cover, find_arms
 from mcdist.kernels.families import Family, Waves
+from mcdist.kernels.lines import Candidates, Lines, find_lines
 from mcdist.kernels.patches import Patch
 from mcdist.kernels.recipes import RecipeBuilder
 from mcdist.kernels.simd import LANES
@@ -20,9 +21,9 @@ from mcdist.kernels.tiling import Tiling, arrange
 
 
 class Route(NamedTuple):
-    """Each term is in one patch, or else in the layout's tiles."""
+    """Each term is in one patch or set of lines, or else in the layout's tiles."""
 
-    patches: list[Patch]
+    patches: list[Patch | Lines]
     layout: Tiling
 
 
@@ -42,6 +43,10 @@ class ProductKernel:
         return list(find_arms(self._families, self._axes, self._degrees))
 
     @cached_property
+    def _lines(self) -> Candidates | None:
+        return find_lines(self._families, self._axes, self._degrees)
+
+    @cached_property
     def _all_tiles(self) -> Tiling:
         return arrange(self._families, self._axes, self._degrees, squares=False)
 
@@ -55,11 +60,13 @@ class ProductKernel:
         with self._lock:
             if points not in self._routes:
                 boxes = cover(self._arms, len(self._axes), points)
-                patches = [box.arm.patch(box.start, box.stop) for box in boxes]
+                patches: list[Patch | Lines] = [box.arm.patch(box.start, box.stop) for box in boxes]
+                if self._lines and (low := self._lines.cut(points)):
+                    patches.append(Lines(self._families, self._lines, low))
                 self._routes[points] = Route(patches, self._tiles_beside(patches))
             return self._routes[points]
 
-    def _tiles_beside(self, patches: list[Patch]) -> Tiling:
+    def _tiles_beside(self, patches: list[Patch | Lines]) -> Tiling:
         if not patches:
             return self._all_tiles
         rest = np.delete(np.arange(len(self._axes)), np.concatenate([p.terms for p in patches]))

@@ -6,7 +6,8 @@ import numpy as np
 
 from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels.families import Family, Recurrence, Waves
-from mcdist.kernels.tabulation import DAMPED, RECURRENCE, WAVES, Recipe
+from mcdist.kernels.simd import NARROW
+from mcdist.kernels.tabulation import DAMPED, RECURRENCE, STRIDES, WAVES, Recipe
 
 
 class RecipeBuilder:
@@ -25,6 +26,7 @@ class RecipeBuilder:
         self._runs: list[tuple[int, int, int, int, int]] = []
         self._numbers: list[Array] = [np.zeros(0)]
         self._offset = 0
+        self._first_waves: dict[tuple[int, int], int] = {}  # first rows, by axis and last frequency
         self._products: list[Array] = [np.zeros((0, 3), np.int64)]
 
     def codes(self, axes: Array, degrees: Array) -> Array:
@@ -36,7 +38,7 @@ class RecipeBuilder:
         return result
 
     def rows(self, axes: Array, codes: Array, strides: Array | None = None) -> Array:
-        """Tabulate these functions. `strides` multiplies the frequencies of each axis."""
+        """Tabulate these functions. The odd `strides` multiply the frequencies of each axis."""
         used = codes > 0
         low = np.full(len(self._families), np.iinfo(np.int64).max)
         high, base = np.zeros_like(low), np.zeros_like(low)
@@ -49,18 +51,23 @@ class RecipeBuilder:
 
     def _add_run(self, axis: int, low: int, high: int, stride: int) -> int:
         """Add rows for the codes from `low` to `high`. Returns the row that code 0 would have."""
-        family = self._families[axis]
+        family, source = self._families[axis], 1 + int(np.searchsorted(self._columns, axis))
         if isinstance(family, Waves):
             first, last = (low + 1) // 2, (high + 1) // 2
             kind, count, low, high = WAVES, last - first + 1, 2 * first - 1, 2 * last
             numbers = np.array([first, 1]) * stride / family.period
+            if first == stride == 1:
+                self._first_waves[axis, last] = self._height
+            elif NARROW and first == 1 and (axis, stride // 2) in self._first_waves:
+                # This saves a cosine for each axis, which is a fifth of all work at d = 500.
+                kind, source = STRIDES, self._first_waves[axis, stride // 2]
+                numbers = np.array([stride // 2], float)
         elif isinstance(family, Recurrence):
             kind, count, low = RECURRENCE, high, 1
             numbers = np.append([family.centre, 1 / family.scale], family.steps[:high])
         else:
             kind, count = DAMPED, high - low + 1
             numbers = np.append([low, family.parts.shape[1]], family.parts[low - 1 : high])
-        source = 1 + int(np.searchsorted(self._columns, axis))
         self._runs.append((kind, source, self._height, count, self._offset))
         self._numbers.append(numbers)
         self._offset += len(numbers)

@@ -1,48 +1,51 @@
 """A Numba type for one number at each of LANES points, held in vector registers.
 
 The compiler vectorises simple loops, but does not keep a tile of sums in registers across one.
-With this type the kernels say so themselves. LLVM maps it to whatever the CPU has.
+With this type the kernels say so themselves. A vector is a list of registers, since LLVM would
+take a long one apart into single numbers unless its length is a power of 2.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 Vector: TypeAlias = Any
 
 
-def _lanes() -> int:
-    """Four vectors must fit in half of the CPU's registers."""
+def _has_avx512() -> bool:
     features = config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return 32 if "+avx512f" in features else 8
+    return "+avx512f" in (get_host_cpu_features() if features is None else features)
 
 
-LANES = _lanes()
+NARROW = not _has_avx512()
+REGISTER = 4 if NARROW else 8  # lanes in one register
+# A tile keeps four vectors in registers: 12 of the 16 that AVX2 has, or 16 of AVX-512's 32.
+LANES = 12 if NARROW else 32
 WINDOW = 16  # a second length, for neighbouring entries of a grid
 _INT = ir.IntType(32)
+
+
+_REGISTER = ir.VectorType(ir.DoubleType(), REGISTER)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
     def __init__(self, lanes: int) -> None:
         super().__init__(name=f"mcdist.Vector{lanes}")
-        self.lanes = lanes
-
-
-def _doubles(lanes: int) -> Any:
-    return ir.VectorType(ir.DoubleType(), lanes)
+        self.lanes, self.registers = lanes, lanes // REGISTER
 
 
 _vector, _window = _VectorType(LANES), _VectorType(WINDOW)
-_DOUBLES = _doubles(LANES)
 register_model(_VectorType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, _doubles(kind.lanes))
+    lambda manager, kind: models.PrimitiveModel(
+        manager, kind, ir.ArrayType(_REGISTER, kind.registers)
+    )
 )
 
 
@@ -50,17 +53,19 @@ def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _widen(builder: Any, value: Any, lanes: int) -> Any:
-    """Repeat a scalar in every lane, and leave a vector as it is."""
-    if isinstance(value.type, ir.VectorType):
-        return value
-    single = builder.insert_element(ir.Constant(_doubles(lanes), ir.Undefined), value, _INT(0))
-    return _shuffle(builder, single, single, [0] * lanes)
+def _registers(builder: Any, value: Any, count: int) -> list[Any]:
+    """The registers of a vector. A scalar is repeated in every lane."""
+    if isinstance(value.type, ir.ArrayType):
+        return list(cgutils.unpack_tuple(builder, value))
+    single = builder.insert_element(ir.Constant(_REGISTER, ir.Undefined), value, _INT(0))
+    return [_shuffle(builder, single, single, [0] * REGISTER)] * count
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
-    kind = args[0].type
-    signature, name = ir.FunctionType(kind, [kind] * len(args)), f"llvm.{name}.v{kind.count}f64"
+    signature, name = (
+        ir.FunctionType(_REGISTER, [_REGISTER] * len(args)),
+        f"llvm.{name}.v{REGISTER}f64",
+    )
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
@@ -69,7 +74,8 @@ def _lanewise(emit: Callable[..., Any], *kinds: Any) -> tuple[Any, Any]:
     vector = _window if _window in kinds else _vector
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *(_widen(builder, value, vector.lanes) for value in args))
+        operands = zip(*(_registers(builder, arg, vector.registers) for arg in args), strict=True)
+        return cgutils.pack_array(builder, [emit(builder, *each) for each in operands])
 
     return vector(*(kind if kind == vector else types.float64 for kind in kinds)), generate
 
@@ -88,14 +94,14 @@ def _ternary(emit: Callable[..., Any]) -> Any:
 
 def _emit_power_of_two(builder: Any, exponent: Any) -> Any:
     # Adding 2^52 + 1023 leaves the biased exponent in the low bits.
-    integers = ir.VectorType(ir.IntType(64), LANES)
-    biased = builder.fadd(exponent, ir.Constant(_DOUBLES, [2.0**52 + 1023] * LANES))
-    bits = builder.shl(builder.bitcast(biased, integers), ir.Constant(integers, [52] * LANES))
-    return builder.bitcast(bits, _DOUBLES)
+    integers = ir.VectorType(ir.IntType(64), REGISTER)
+    biased = builder.fadd(exponent, ir.Constant(_REGISTER, [2.0**52 + 1023] * REGISTER))
+    bits = builder.shl(builder.bitcast(biased, integers), ir.Constant(integers, [52] * REGISTER))
+    return builder.bitcast(bits, _REGISTER)
 
 
 def _emit_where_positive(builder: Any, test: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_DOUBLES, None)), a, b)
+    return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_REGISTER, None)), a, b)
 
 
 splat = _unary(lambda builder, a: a)
@@ -118,92 +124,99 @@ _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any) -> Any:
-    """The address of item `args[1]` in the array `args[0]`, seen as an array of `kind`."""
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, kind.as_pointer()), [args[1]])
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, width: int) -> Any:
+    """The address of a row in a contiguous array of Numba type `kind`, seen as (rows, width)."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(data, [builder.mul(row, row.type(width))])
 
 
-def _load(typing: Any, array: Any, row: Any) -> Any:
-    """Read one row of a contiguous array of shape (rows, LANES)."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, _DOUBLES), align=8)
-
-    return _vector(array, types.intp), generate
+def _parts(builder: Any, first: Any, lanes: int, width: int) -> list[Any]:
+    """The addresses of `lanes` numbers from `first` on, in groups of `width`."""
+    groups = builder.bitcast(first, ir.VectorType(ir.DoubleType(), width).as_pointer())
+    return [builder.gep(groups, [_INT(i)]) for i in range(lanes // width)]
 
 
-def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write one row of a contiguous array of shape (rows, LANES)."""
+def _access(vector: _VectorType, width: int) -> tuple[Any, Any]:
+    """Functions that load and store a vector at entry `width` × position of a contiguous array."""
+
+    def addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+        first = _address(context, builder, signature.args[0], args[0], args[1], width)
+        return _parts(builder, first, vector.lanes, REGISTER)
+
+    def read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = addresses(context, builder, signature, args)
+        return cgutils.pack_array(builder, [builder.load(place, align=8) for place in places])
+
+    def write(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for i, place in enumerate(addresses(context, builder, signature, args)):
+            builder.store(builder.extract_value(args[2], i), place, align=8)
+
+    return (
+        intrinsic(lambda typing, array, at: (vector(array, types.intp), read)),
+        intrinsic(lambda typing, array, at, value: (types.none(array, types.intp, vector), write)),
+    )
+
+
+def _add_dots(typing: Any, array: Any, at: Any, table: Any, row: Any, others: Any) -> Any:
+    """Add the dot products of a row of `table` with four vectors to a row of a (rows, 4) array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args, _DOUBLES), align=8)
+        vectors = [cgutils.unpack_tuple(builder, v) for v in cgutils.unpack_tuple(builder, args[4])]
+        common = _address(context, builder, table, args[2], args[3], LANES)
+        parts = (_dots_by_pair if NARROW else _dots_by_register)(builder, common, vectors)
+        (place,) = _parts(builder, _address(context, builder, array, args[0], args[1], 4), 4, 4)
+        builder.store(reduce(builder.fadd, parts, builder.load(place, align=8)), place, align=8)
 
-    return types.none(array, types.intp, _vector), generate
-
-
-def _add_dots(typing: Any, array: Any, row: Any, common: Any, others: Any) -> Any:
-    """Add the dot products of `common` with four vectors to a row of a (rows, 4) array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vectors = cgutils.unpack_tuple(builder, args[3])
-        a, b, c, d = (_partial_dot(builder, args[2], vector) for vector in vectors)
-        # Transposing while adding takes half the shuffles of four separate sums.
-        ab, cd = _add_neighbours(builder, a, b, 1), _add_neighbours(builder, c, d, 1)
-        sums = _add_neighbours(builder, ab, cd, 2)
-        low, high = (_shuffle(builder, sums, sums, [i, i + 1, i + 2, i + 3]) for i in (0, 4))
-        address = _address(context, builder, signature, args, low.type)
-        total = builder.fadd(builder.load(address, align=8), builder.fadd(low, high))
-        builder.store(total, address, align=8)
-
-    return types.none(array, types.intp, _vector, others), generate
+    return types.none(array, types.intp, table, types.intp, others), generate
 
 
-def _partial_dot(builder: Any, a: Any, b: Any) -> Any:
-    """Multiply two vectors and fold the result to eight lanes."""
-    total = None
-    for start in range(0, LANES, 8):
-        lanes = list(range(start, start + 8))
-        parts = _shuffle(builder, a, a, lanes), _shuffle(builder, b, b, lanes)
-        product = builder.fmul(*parts, flags=["contract"])
-        total = product if total is None else builder.fadd(total, product, flags=["contract"])
-    return total
+def _sum_products(builder: Any, left: list[Any], right: list[Any]) -> Any:
+    products = (builder.fmul(a, b, flags=["contract"]) for a, b in zip(left, right, strict=True))
+    return reduce(partial(builder.fadd, flags=["contract"]), products)
 
 
-def _add_neighbours(builder: Any, a: Any, b: Any, width: int) -> Any:
-    """Add neighbouring groups of `width` lanes, and interleave the sums of `a` and `b`."""
-    kept = [i + 8 if i & width else i for i in range(8)]
-    swapped = [(i ^ width) + 8 if i & width else i ^ width for i in range(8)]
-    return builder.fadd(_shuffle(builder, a, b, kept), _shuffle(builder, a, b, swapped))
+def _dots_by_register(builder: Any, common: Any, vectors: list[Any]) -> list[Any]:
+    parts = [builder.load(place, align=8) for place in _parts(builder, common, LANES, REGISTER)]
+    a, b, c, d = (_sum_products(builder, parts, vector) for vector in vectors)
+    # Transposing while adding takes half the shuffles of four separate sums.
+    ab, cd = (builder.fadd(*_neighbours(builder, *pair, 1)) for pair in ((a, b), (c, d)))
+    return [_add_halves(builder, builder.fadd(*_neighbours(builder, ab, cd, 2)))]
 
 
-def _window_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    first = _address(context, builder, signature, args, ir.DoubleType())
-    return builder.bitcast(first, _doubles(WINDOW).as_pointer())
+def _dots_by_pair(builder: Any, common: Any, vectors: list[Any]) -> list[Any]:
+    """With four lanes, adding across them would cost as much as the products.
+
+    So a register holds two points of two vectors, an order that is made outside of the caller's
+    loop. Two points of `common` are repeated as they are loaded, which is free.
+    """
+    pairs = [builder.load(place, align=8) for place in _parts(builder, common, LANES, 2)]
+    parts = [_shuffle(builder, pair, pair, [0, 1, 0, 1]) for pair in pairs]
+    sums = []
+    for left, right in (vectors[0::2], vectors[1::2]):
+        both = zip(left, right, strict=True)
+        mixed = [_shuffle(builder, a, b, [i, i + 1, i + 4, i + 5]) for a, b in both for i in (0, 2)]
+        sums.append(_sum_products(builder, parts, mixed))
+    # Added to each other first, these would become a horizontal addition, which is slow.
+    return _neighbours(builder, sums[0], sums[1], 1)
 
 
-def _load_window(typing: Any, array: Any, start: Any) -> Any:
-    """Read WINDOW entries of a contiguous array, from a flat position on."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_window_address(context, builder, signature, args), align=8)
-
-    return _window(array, types.intp), generate
+def _neighbours(builder: Any, a: Any, b: Any, width: int) -> list[Any]:
+    """Two registers whose sum adds neighbouring groups of `width` lanes, of `a` and `b` in turn."""
+    kept = [i + REGISTER if i & width else i for i in range(REGISTER)]
+    swapped = [(i ^ width) + REGISTER if i & width else i ^ width for i in range(REGISTER)]
+    return [_shuffle(builder, a, b, kept), _shuffle(builder, a, b, swapped)]
 
 
-def _store_window(typing: Any, array: Any, start: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _window_address(context, builder, signature, args), align=8)
-
-    return types.none(array, types.intp, _window), generate
+def _add_halves(builder: Any, a: Any) -> Any:
+    half = a.type.count // 2
+    return builder.fadd(*(_shuffle(builder, a, a, list(range(i, i + half))) for i in (0, half)))
 
 
 def _sum_lanes(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        while (half := value.type.count // 2) > 0:
-            halves = (list(range(start, start + half)) for start in (0, half))
-            value = builder.fadd(*(_shuffle(builder, value, value, lanes) for lanes in halves))
+        value = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
+        while value.type.count > 1:
+            value = _add_halves(builder, value)
         return builder.extract_element(value, _INT(0))
 
     return types.float64(vector), generate
@@ -213,7 +226,7 @@ def _prefetch(typing: Any, array: Any, position: Any) -> Any:
     """Start to load an entry into the cache. Any position is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        entry = _address(context, builder, signature, args, ir.DoubleType())
+        entry = _address(context, builder, array, args[0], args[1], 1)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [builder.bitcast(entry, cgutils.voidptr_t), *map(_INT, (0, 2, 1))])
@@ -221,10 +234,8 @@ def _prefetch(typing: Any, array: Any, position: Any) -> Any:
     return types.none(array, types.intp), generate
 
 
+load, store = _access(_vector, LANES)  # by the row of an array of shape (rows, LANES)
+load_window, store_window = _access(_window, 1)  # from a flat position on
 prefetch = intrinsic(_prefetch)
-load_window = intrinsic(_load_window)
-store_window = intrinsic(_store_window)
 sum_lanes = intrinsic(_sum_lanes)
-load = intrinsic(_load)
-store = intrinsic(_store)
 add_dots = intrinsic(_add_dots)

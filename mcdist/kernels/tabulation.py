@@ -9,7 +9,7 @@ from mcdist.kernels.elementary import NEGLIGIBLE, cos, cos_sin, decay
 from mcdist.kernels.jit import compiled, inlined
 from mcdist.kernels.simd import LANES, Vector, absolute, fma, load, splat, store, where_positive
 
-WAVES, RECURRENCE, DAMPED = range(3)
+WAVES, STRIDES, RECURRENCE, DAMPED = range(4)
 
 
 class Recipe(NamedTuple):
@@ -17,7 +17,7 @@ class Recipe(NamedTuple):
 
     height: int
     columns: Array  # the columns of x that are used
-    runs: Array  # rows of (kind, row of the coordinate, first row, count, offset in `numbers`)
+    runs: Array  # rows of (kind, the row it is made from, first row, count, offset in `numbers`)
     numbers: Array
     products: Array  # rows of (target, left, right)
     squares: bool  # square each univariate function
@@ -43,6 +43,23 @@ def _waves(table: Array, x: Vector, row: int, count: int, numbers: Array, at: in
     first, step = numbers[at], numbers[at + 1]
     c, s = cos_sin(x * first)
     turn_c, turn_s = (c, s) if first == step or count == 1 else cos_sin(x * step)
+    _rotations(table, row, count, c, s, turn_c, turn_s)
+
+
+@inlined
+def _strides(table: Array, source: int, row: int, count: int, reach: int) -> None:
+    """Waves at the multiples of 2 × reach + 1, from the rows of those at 1 to `reach`."""
+    c, s = load(table, source + 2 * reach - 2), load(table, source + 2 * reach - 1)
+    c, s = (c - s) * (c + s), (s + s) * c
+    one_c, one_s = load(table, source), load(table, source + 1)
+    c, s = fma(c, one_c, 0.0 - s * one_s), fma(s, one_c, c * one_s)
+    _rotations(table, row, count, c, s, c, s)
+
+
+@inlined
+def _rotations(
+    table: Array, row: int, count: int, c: Vector, s: Vector, turn_c: Vector, turn_s: Vector
+) -> None:
     store(table, row, c)
     store(table, row + 1, s)
     for j in range(1, count):
@@ -101,6 +118,8 @@ def fill(table: Array, recipe: Recipe, x: Array, start: int) -> None:
         kind, source, row, count, at = runs[i, 0], runs[i, 1], runs[i, 2], runs[i, 3], runs[i, 4]
         if kind == WAVES:
             _waves(table, load(table, source), row, count, numbers, at)
+        elif kind == STRIDES:
+            _strides(table, source, row, count, int(numbers[at]))
         elif kind == RECURRENCE:
             _recurrence(table, load(table, source), row, count, numbers, at)
         else:

@@ -72,7 +72,7 @@ def adjoint(table: Array, recipe: Recipe, tiles: Tiles, weights: Array, x: Array
                     weight * _outer(table, outer, tile, 3),
                 )
                 for j in range(starts[tile], starts[tile + 1]):
-                    add_dots(slots, offset + np.intp(j), load(table, inner[j]), weighted)
+                    add_dots(slots, offset + np.intp(j), table, inner[j], weighted)
     return slots
 
 

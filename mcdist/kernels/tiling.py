@@ -11,7 +11,9 @@ import numpy as np
 
 from mcdist.base.arrays import Array, label_rows
 from mcdist.kernels.families import Family
+from mcdist.kernels.grouping import regroup
 from mcdist.kernels.recipes import RecipeBuilder
+from mcdist.kernels.simd import NARROW
 from mcdist.kernels.tabulation import Recipe
 from mcdist.kernels.tiles import HEIGHT, Tiles
 
@@ -117,6 +119,8 @@ def _tile(pieces: _Pieces, builder: RecipeBuilder, squares: bool) -> Tiling:
     low_run, high_run = (np.searchsorted(recipe.runs[:, 2], row, "right") for row in (low, high))
     only_run = np.where(low_run == high_run, low_run, 0)
     order = np.lexsort((np.bincount(owner, pieces.inner), count, only_run))
+    if NARROW:  # elsewhere the order of sums stays, and with it the bits of earlier releases
+        order = regroup(order, owner, pieces.inner)
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
 

@@ -1,11 +1,19 @@
 """Each kernel against its plain version: the dense formula."""
 
+import os
+import subprocess
+import sys
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from mcdist.bases.cube_modes import CubeModes, left_half
 from mcdist.bases.terms import Terms
+from mcdist.kernels import simd
+from mcdist.kernels.grouping import regroup
+from mcdist.kernels.lines import Lines
 from mcdist.spaces import Inputs, IsotropicTorus, MixedCube, MixedTorus, Tensor
 from mcdist.spaces.space import basis_of
 
@@ -23,9 +31,9 @@ def cosines(x, degrees):
     return waves(x / 2, np.maximum(2 * degrees - 1, 0))
 
 
-def modes(x, degrees):
+def modes(x, degrees, r=3):
     k, y = np.tile(np.maximum(degrees, 1), len(x)), np.repeat(x, len(degrees))
-    half = left_half(CubeModes(3).parts(int(k.max()))[k - 1], k, np.minimum(y, 1 - y))
+    half = left_half(CubeModes(r).parts(int(k.max()))[k - 1], k, np.minimum(y, 1 - y))
     return np.where(degrees == 0, 1, (half * np.where(y > 0.5, (-1) ** k, 1)).reshape(len(x), -1))
 
 
@@ -133,3 +141,55 @@ def test_patches_keep_a_smooth_function_to_rounding_and_pass_nan_on():
     x[0] = np.nan
     found = span.evaluate(np.eye(5001, 1, -2), x)
     np.testing.assert_allclose(found, np.sqrt(2) * np.sin(2 * np.pi * x), rtol=0, atol=2e-14)
+
+
+def assert_lines_match(span, x, factors):
+    """The first 24 points lie at and in the boundary layers, and each error counts alone."""
+    near = np.append(0, np.geomspace(1e-6, 0.3, 11))
+    x[:24] = np.random.default_rng(2).permuted(np.tile([*near, *1 - near], (span.d, 1)), axis=1).T
+    assert any(isinstance(part, Lines) for part in span.kernel.route(len(x)).patches)
+    rng, matrix = np.random.default_rng(1), dense(span, x[:24], factors)
+    c, w = rng.normal(size=(len(span), 2)), np.zeros((len(x), 2))
+    w[:24] = rng.normal(size=(24, 2))
+    tolerance = 4e-15 * span.terms.degrees.max()  # the rounding of the angle
+    error = abs(span.evaluate(c, x)[:24] - matrix @ c).max(axis=1)
+    assert np.all(error <= tolerance * np.linalg.norm(matrix, axis=1))
+    error = abs(span.adjoint(w, x) - matrix.T @ w[:24]).max(axis=1)
+    assert np.all(error <= tolerance * np.linalg.norm(matrix, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("d", "r", "m"), [(1, 2, 3000), (1, 3, 200), (1, 6, 2000), (2, 3, 8000), (3, 4, 16_000)]
+)
+def test_lines_equal_the_dense_formula(d, r, m):
+    space = MixedCube(d, r)
+    span, x = basis_of(space).span(m), space.sample(16_001, seed=0)
+    assert_lines_match(span, x, [partial(modes, r=r)] * d)
+
+
+def test_lines_take_mixed_factors_and_terms_with_gaps():
+    space = Tensor([MixedCube(1, 2), MixedTorus(1, 2), MixedCube(1, 3)])
+    kept = np.random.default_rng(0).random(12_000) < 0.7
+    span = basis_of(space).span_of(basis_of(space).terms(12_000)[kept])
+    assert_lines_match(span, space.sample(16_001, seed=0), [partial(modes, r=2), waves, modes])
+
+
+def test_lines_pass_nan_on():
+    x = np.random.default_rng(0).random((5000, 1))
+    x[7] = np.nan
+    found = basis_of(MixedCube(1, 3)).span(2000).evaluate(np.ones((2000, 1)), x)
+    assert np.flatnonzero(np.isnan(found)).tolist() == [7]
+
+
+def test_regrouping_puts_equal_lists_into_one_tile():
+    owner = np.repeat(np.arange(8), 3)
+    order = regroup(np.arange(8), owner, 3 * (owner % 2) + np.tile(np.arange(3), 8))
+    assert (order % 2).tolist() == [1, 1, 1, 1, 0, 0, 0, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(simd.NARROW, reason="the tests above ran on narrow vectors already")
+def test_all_of_this_holds_with_avx2():
+    narrow = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,-avx512f"}
+    words = [sys.executable, "-m", "pytest", "-q", "-m", "not slow", __file__]
+    subprocess.run(words, env=os.environ | narrow, check=True)
