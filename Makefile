@@ -27,6 +27,7 @@ paper: .venv/installed
 bench: .venv/peers
 	$(BIN)/python workflows/benchmarks/speed.py
 	$(BIN)/python workflows/benchmarks/lattices.py
+	$(BIN)/python workflows/benchmarks/spline.py
 
 bench-surrogates: .venv/peers
 	$(BIN)/python workflows/benchmarks/surrogates.py

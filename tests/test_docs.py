@@ -23,7 +23,7 @@ PUBLIC = {
     "integrate load methods plan spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Space Tensor",
     "mcdist.methods": "Adaptive Constant ControlVariate Direct Frolov LeastSquares Multilevel "
-    "Nested Optimized Projection Schedule Smolyak Sobol",
+    "Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }
 RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batch_size on_failure"
 ARGUMENTS = {

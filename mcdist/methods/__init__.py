@@ -13,5 +13,6 @@ from mcdist.methods.regression.adaptive.rounds import Adaptive as Adaptive
 from mcdist.methods.regression.least_squares import LeastSquares as LeastSquares
 from mcdist.methods.regression.projection import Projection as Projection
 from mcdist.methods.regression.smolyak import Smolyak as Smolyak
+from mcdist.methods.regression.spline.spline import Spline as Spline
 
 __all__ = [name for name in dir() if name[0].isupper()]

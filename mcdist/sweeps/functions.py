@@ -28,8 +28,8 @@ def builtin_function(
 
     "bspline" is a product of periodic B-splines of degree r. "worst" is the function of the unit
     ball on which a multilevel `method` does worst with the budget `n`; for other methods it is the
-    first basis function beyond their terms, or beyond n. Raises ValueError for another name or
-    space.
+    first basis function beyond their terms or beyond n, whichever comes first. Raises ValueError
+    for another name or space.
 
     >>> space = mcdist.spaces.MixedTorus(d=2, r=2)
     >>> f = mcdist.builtin_function("bspline", space)
@@ -51,4 +51,5 @@ def builtin_function(
         return _single(space, 2)  # b_1 is constant, and every rule is exact on it
     if isinstance(first, Scheduled):
         return _single(space, worst_case(basis_of(space), planned.levels).rank)
-    return _single(space, (planned.levels[-1].terms or planned.n) + 1)
+    points = sum(level.samples for level in planned.levels) or planned.n
+    return _single(space, min(planned.levels[-1].terms or planned.n, points) + 1)

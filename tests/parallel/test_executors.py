@@ -33,6 +33,7 @@ def outcomes(**options):
             f, space, 9000, method=mcdist.methods.LeastSquares(20), seed=1, **options
         ).coefficients,
         mcdist.approximate(f, uniform(3), 100, seed=1, **options).coefficients,
+        mcdist.approximate(f, space, 60, method="spline", seed=1, **options).coefficients,
         mcdist.integrate(f, space, 70_000, method="sobol", seed=1, **options).value,
     ]
 

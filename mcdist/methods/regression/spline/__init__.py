@@ -1,0 +1,1 @@
+"""Least squares on more terms than points, each held back by its singular value."""
