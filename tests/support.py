@@ -12,6 +12,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import xarray
 from click.testing import CliRunner
@@ -214,3 +215,25 @@ def f(x):
         log.write("".join(f"{{os.environ.get('SLURM_JOB_ID')}} {{p}}\\n" for p in x.tolist()))
     return shape(x)
 """)
+
+
+def write_pool_model(start):
+    """model.toml, whose f gives 2a from a pool of processes that start in this way."""
+    Path("model.py").write_text(f"""
+import multiprocessing
+
+def double(a):
+    return 2 * a
+
+def f(x):
+    with multiprocessing.get_context({start!r}).Pool(1) as pool:
+        return pool.map(double, x[:, 0].tolist())
+""")
+    write_script("", command=None, function="model.py:f", outputs=["y"], batch_size=8)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,9 +1,11 @@
 """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that clean-up runs."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 
 class Terminated(KeyboardInterrupt):
@@ -12,8 +14,21 @@ class Terminated(KeyboardInterrupt):
         self.number = number
 
 
-def _raise(number: int, frame: object) -> None:
+def _raise(owner: int, number: int, frame: object) -> None:
+    if os.getpid() != owner:  # a process that f forked, which its pool ends by SIGTERM
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
     raise Terminated(number)
+
+
+def _restore_in_fork() -> None:
+    """A Python handler cannot run while a forked process is busy in compiled code."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if getattr(signal.getsignal(number), "func", None) is _raise:
+            signal.signal(number, signal.SIG_DFL)
+
+
+os.register_at_fork(after_in_child=_restore_in_fork)
 
 
 @contextmanager
@@ -31,7 +46,8 @@ def _handling(numbers: list[signal.Signals], handler: object) -> Iterator[None]:
 def unwinding() -> Iterator[None]:
     """A program's own handlers, and those of nohup, are left alone."""
     numbers = [signal.SIGTERM, signal.SIGHUP]
-    with _handling([n for n in numbers if signal.getsignal(n) == signal.SIG_DFL], _raise):
+    unhandled = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    with _handling(unhandled, partial(_raise, os.getpid())):
         yield
 
 

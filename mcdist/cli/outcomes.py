@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import click
 
-from mcdist.base.signals import unwinding
+from mcdist.base.children import children
+from mcdist.base.signals import undisturbed, unwinding
 from mcdist.base.text import printable
 
 FAILED, BAD_INPUT = 1, 2
@@ -21,6 +22,10 @@ def say(text: str) -> None:
 
 class Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
+        with children.all_guarded():
+            return self._invoke(context)
+
+    def _invoke(self, context: click.Context) -> Any:
         try:
             with unwinding(), warnings.catch_warnings():
                 warnings.simplefilter("default", UserWarning)
@@ -43,9 +48,8 @@ def _fail(error: BaseException, status: int) -> NoReturn:
 
 def _leave_now(number: int) -> NoReturn:
     """Python would wait for threads that are inside f, which may take hours."""
-    from mcdist.models.programs.process import end_programs
-
-    end_programs()
+    with undisturbed():
+        children.end()
     say("Stopped. What was finished is kept; the same command goes on from there.")
     sys.stdout.flush()
     os._exit(128 + number)

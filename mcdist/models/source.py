@@ -22,6 +22,7 @@ from mcdist.base.text import read_text
 from mcdist.models.identity import digest, identify
 
 _loading = threading.RLock()
+_NO_FOLDER = "<modules beside the model>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,33 +124,50 @@ def _installed(name: str) -> bool:
     return name in sys.stdlib_module_names or (spec is not None and spec.origin is not None)
 
 
+class _ForSpawned(str):
+    """An entry of `sys.path`, which `multiprocessing` pickles for each process that it spawns.
+
+    Unpickling it offers the travelling modules there, so that f's pool can run their functions.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _offer, (_FINDER.sources,)
+
+
+def _offer(sources: dict[str, tuple[str, str]]) -> str:
+    _FINDER.offer(sources)
+    return _ForSpawned(_NO_FOLDER)
+
+
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Imports the travelling modules from memory."""
 
     def __init__(self) -> None:
-        self._sources: dict[str, tuple[str, str]] = {}
+        self.sources: dict[str, tuple[str, str]] = {}
 
     def offer(self, sources: dict[str, tuple[str, str]]) -> None:
-        if sources == self._sources:
+        if sources == self.sources:
             return
-        for name in self._sources:  # another model's helpers may have the same names
+        for name in self.sources:  # another model's helpers may have the same names
             if getattr(sys.modules.get(name), "__loader__", None) is self:
                 del sys.modules[name]
-        self._sources = sources
+        self.sources = sources
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
+        sys.path[:] = [entry for entry in sys.path if not isinstance(entry, _ForSpawned)]
+        sys.path.append(_ForSpawned(_NO_FOLDER))
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self._sources:
+        if name not in self.sources:
             return None
-        file = Path(self._sources[name][0])
+        file = Path(self.sources[name][0])
         inside = [str(file.parent)] if file.name == "__init__.py" else None
         return importlib.util.spec_from_file_location(
             name, file, loader=self, submodule_search_locations=inside
         )
 
     def exec_module(self, module: ModuleType) -> None:
-        file, text = self._sources[module.__name__]
+        file, text = self.sources[module.__name__]
         exec(compile(text, file, "exec", dont_inherit=True), vars(module))
 
 

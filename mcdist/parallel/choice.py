@@ -20,11 +20,14 @@ def executor_for(client: Any) -> Executor:
     if client is not None:
         from distributed import Client
 
+        from mcdist.parallel.clusters import pauses
         from mcdist.parallel.remote import Remote
 
         if not isinstance(client, Client):
             raise TypeError(f"client must be a distributed.Client, not {client!r}.")
-        return Remote(client)
+        remote = Remote(client)
+        pauses.watch(client, remote.stopped)
+        return remote
     threads = dask.config.get("num_workers", None) or CPU_COUNT
     pool = setting if isinstance(setting, futures.Executor) else dask.config.get("pool", None)
     if isinstance(pool, futures.Executor):

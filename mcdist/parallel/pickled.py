@@ -4,12 +4,14 @@ Dask would unpickle it outside of any task, where a missing module can hang the 
 """
 
 import pickle
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
 
+from mcdist.base.children import wanted
 from mcdist.parallel.executor import ClusterError, pinned
 
 
@@ -48,5 +50,9 @@ class Pickled:
 
 
 def apply(function: Pickled, item: Pickled) -> Any:
+    if "distributed" in sys.modules:
+        from mcdist.parallel.clusters.worker import is_wanted
+
+        wanted.set(is_wanted)
     task: Callable[[Any], Any] = function.open()
     return pinned(task, item.open())

@@ -6,12 +6,16 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from mcdist.base.litter import is_litter
+from mcdist.storage.locks import locked
+
 CHECKPOINT = "checkpoint"  # the subfolder with paid-for values, which outlives every rewrite
-VERSIONS = {"mcdist-sweep": 1, "mcdist-fit": 2, "mcdist-checkpoint": 2}
+VERSIONS = {"mcdist-sweep": 2, "mcdist-fit": 2, "mcdist-checkpoint": 2}
+_JUPYTER = ".ipynb_checkpoints"  # appears beside a file that was opened. Alone, it may be a backup.
 
 
 class StorageError(OSError):
@@ -63,11 +67,15 @@ def kind(path: Path) -> str:
         return str(found["format"]).removeprefix("mcdist-")
     if not path.is_dir():
         return "other"
-    names = {entry.name for entry in path.iterdir()}
-    if names == {CHECKPOINT}:
-        inside = {entry.name for entry in path.glob(f"{CHECKPOINT}/*")}
-        return "checkpoint" if inside <= {".zgroup", "values.log", "runs"} else "other"
+    names = _names(path)
+    if names - {_JUPYTER} == {CHECKPOINT} and (path / CHECKPOINT).is_dir():
+        own = {".zgroup", "values.log", "runs", _JUPYTER}
+        return "checkpoint" if _names(path / CHECKPOINT) <= own else "other"
     return "other" if names else "nothing"
+
+
+def _names(folder: Path) -> set[str]:
+    return {entry.name for entry in folder.iterdir() if not is_litter(entry.name)}
 
 
 def expect(path: Path, *kinds: str) -> str:
@@ -81,26 +89,18 @@ def expect(path: Path, *kinds: str) -> str:
 
 @contextmanager
 def sole_writer(path: Path, *kinds: str) -> Iterator[None]:
-    """Hold the lock of `path`. The system frees it when its process dies."""
-    from filelock import FileLock, Timeout
-
+    """Hold the lock of `path`."""
     expect(path, *kinds)
-    lock = FileLock(_beside(path, "lock"), blocking=False)
-    try:
-        path.resolve().parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise ValueError(
-            f"Another run is writing {path}. Wait until it ends, or choose another path."
-        ) from None
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            path.resolve().parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(path, _beside(path, "lock")))
+        except OSError as error:
+            why = error.strerror
+            raise ValueError(f"Cannot write {path}: {why}. Choose another path.") from None
         with writing(path):
             _tidy(path.resolve())
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager

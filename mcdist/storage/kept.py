@@ -64,7 +64,23 @@ def write(array: Any, path: Path, start: tuple[int, ...], data: Array) -> None:
     data = data.reshape(1, 1, 1, 1, *data.shape, *[1] * (array.ndim - 4 - data.ndim))
     corner = (*start, 0, 0)[: array.ndim]
     region = [slice(i, i + size) for i, size in zip(corner, data.shape, strict=True)]
-    groups.write(array, path, region, data)
+    groups.write(array, path, region, data, padded=True)
+
+
+def missing(group: Any, done: Array) -> dict[Path, tuple[Any, ...]]:
+    """The files that the fits of cells which are `done` lack, each with those cells.
+
+    Padding is never written, so a cell needs only the files that hold its own terms.
+    """
+    found: dict[Path, tuple[Any, ...]] = {}
+    for name in rooms_in(group):
+        terms = done * np.maximum(groups.read(group, "terms", whole=False)[1], 1)
+        for file, region in groups.missing(group, name).items():
+            cells, first = region[: len(DIMS)], region[len(DIMS)].start
+            if (needy := terms[cells] > first).any():
+                corner = [part.start for part in cells]
+                found[file] = tuple((np.argwhere(needy) + corner).T)
+    return found
 
 
 def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str, Any]]:
@@ -86,7 +102,16 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
                 f"{path} is a sweep. Pass cell={{{dim!r}: …}} with one of {values[:20]}."
             )
     index = tuple(coordinates[dim].index(chosen[dim]) for dim in DIMS)
-    if not group["done"][index]:
+    done, chosen_only = groups.read(group, "done")[1], np.zeros(group["done"].shape, bool)
+    chosen_only[index] = True
+    for name in ("error_estimate", "evaluations", "seed", "terms"):
+        groups.read(group, name)  # reports missing files
+    for file in missing(group, done & chosen_only):
+        raise ValueError(
+            f"{file.parent} is damaged: files are missing, such as {file.name}. Run the sweep "
+            "again, which computes those cells again, or copy the store again."
+        )
+    if not done[index]:
         raise ValueError(f"The cell {chosen} is not done. Run the sweep again.")
     arrays = {name: np.asarray(group[name][index]) for name in (*_INNER, "error_estimate")}
     terms = arrays["term_degrees"][:, 0] >= 0

@@ -17,6 +17,7 @@ import numpy as np
 
 from mcdist.base import limits
 from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
 from mcdist.storage import folders, groups, kept
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.groups import DIMS
@@ -65,8 +66,10 @@ class SweepStore:
         check_size(self._shape)
         self._places = self.places(old)
         self._data = {name: self._load(name) for name in _BLANK}
-        same = self._group is not None and attributes.items() <= dict(self._group.attrs).items()
-        if old != self.coordinates or not same:
+        stored = {} if self._group is None else dict(self._group.attrs)
+        current = attributes | {"format_version": folders.VERSIONS["mcdist-sweep"]}
+        damaged = self._group is not None and self._drop_damaged()
+        if damaged or old != self.coordinates or not current.items() <= stored.items():
             self._rebuild()
 
     def places(self, grid: dict[str, list[Any]]) -> list[Array]:
@@ -82,10 +85,31 @@ class SweepStore:
         rank, blank = len(DIMS) - (name in _THEORY), _BLANK[name]
         if self._group is None:
             return np.full(self._shape[:rank], blank, object if name == "failure" else None)
-        stored = groups.read(self._group, name)[1]
+        stored = groups.read(self._group, name, whole=False)[1]
         data = np.full(self._shape[:rank] + stored.shape[rank:], blank, stored.dtype)
         data[np.ix_(*self._places[:rank])] = stored
         return data
+
+    def _drop_damaged(self) -> bool:
+        """Blank the cells whose files are missing, so that they run again. Says if any is."""
+        done = self.done[np.ix_(*self._places)]
+        files = kept.missing(self._group, done)
+        for name in _BLANK:
+            files |= groups.missing(self._group, name)
+        if not files:
+            return False
+        lost = np.zeros_like(done)
+        for region in files.values():
+            lost[region[: len(DIMS)]] = True
+        cells = np.zeros_like(self.done)
+        cells[np.ix_(*self._places)] = lost
+        for name, data in self._data.items():
+            data[cells.all(axis=-1) if name in _THEORY else cells] = _BLANK[name]
+        warn(
+            f"{self._path} is damaged: files are missing, such as {min(files)}. The "
+            f"{lost.sum():,} cells that they held count as not done, and are computed again."
+        )
+        return True
 
     @property
     def _chunk(self) -> Index:
@@ -171,7 +195,8 @@ class SweepStore:
             (folder / f"{seed}.log").unlink(missing_ok=True)
 
     def _checkpoints(self) -> set[int]:
-        return {int(file.stem) for file in self._path.glob(f"{folders.CHECKPOINT}/[0-9]*.log")}
+        logs = self._path.glob(f"{folders.CHECKPOINT}/*.log")
+        return {int(file.stem) for file in logs if file.stem.isdecimal()}
 
     def tidy(self) -> None:
         """Remove the checkpoints of cells that are done, and their folder if it is then empty."""

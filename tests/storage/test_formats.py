@@ -65,6 +65,16 @@ def test_a_fit_of_version_2_keeps_its_runs_and_its_curve_and_extends():
     xarray.testing.assert_equal(mcdist.load("program.zarr").runs.isel(run=slice(32)), runs)
 
 
+def test_a_sweep_of_version_2_keeps_its_failed_cells_and_extends():
+    shutil.unpack_archive(ROOT / "tests/storage/fixtures/sweep-version-2.zip")
+    old = xarray.open_zarr("failed.zarr").load()  # f is 1, and raises for d = 2
+    assert old.done.squeeze().values.tolist() == [True, False]
+    assert mcdist.load("failed.zarr", cell={"d": 1}).mean == pytest.approx(1)
+    Path("study.toml").write_text(old.study.replace("d = [1, 2]", "d = [1, 3]"))
+    new = mcdist.sweep("study.toml", "failed.zarr")
+    assert new.done.squeeze().values.tolist() == [True, False, True]
+
+
 @pytest.mark.parametrize("store", ["fit.zarr", "sweep.zarr", "checkpoint"])
 def test_a_newer_version_is_refused(store):
     if store == "checkpoint":

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mcdist.base.litter import is_litter
 from mcdist.models.programs.errors import ModelChanged, RunFailed
 
 
@@ -27,7 +28,7 @@ def walk(root: Path, name: str, above: tuple[Path, ...] = ()) -> Iterator[str]:
     else:
         yield name
         for entry in sorted(path.iterdir()):
-            if entry.name != "__pycache__":  # Python rewrites it
+            if entry.name != "__pycache__" and not is_litter(entry.name):  # others rewrite these
                 yield from walk(root, f"{name}/{entry.name}", (*above, path.resolve()))
 
 

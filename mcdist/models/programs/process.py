@@ -1,17 +1,35 @@
 """Starting one command, and ending it with its children."""
 
-import atexit
 import contextlib
+import itertools
+import math
 import os
+import select
 import signal
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 
+from mcdist.base.children import children, wanted
+from mcdist.base.guard import Family
 from mcdist.models.programs.errors import RunFailed
 from mcdist.models.programs.workspace import Workspace
 
 _THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-_running: set[int] = set()
+_LOOK = 0.25  # seconds between looks at a running program
+_SUSPENDED = 2.0  # a look that comes this many seconds late shows that the job was suspended
+_LEFT_OVER = 0.5  # seconds for a program's children to finish after it, as `tee` does
+_JOB_ENDS = 1.0  # seconds in which the signal that ends a job reaches all of its processes
+# What a program, or the shell around it, reports after such a signal.
+_SIGNALLED = {status for n in (signal.SIGTERM, signal.SIGKILL) for status in (-n, 128 + n)}
+_numbers = itertools.count()
+
+
+class Allowance:
+    """The seconds that a run has left. They stand still while its job is suspended."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self.left = math.inf if seconds is None else seconds
 
 
 def thread_limits() -> dict[str, str | None]:
@@ -20,10 +38,13 @@ def thread_limits() -> dict[str, str | None]:
 
 
 def execute(
-    words: Sequence[str], work: Workspace, limits: Mapping[str, str | None], seconds: float | None
+    words: Sequence[str], work: Workspace, limits: Mapping[str, str | None], allowance: Allowance
 ) -> int:
     """Returns the exit status. Raises subprocess.TimeoutExpired."""
-    merged = {**os.environ, **limits, "PWD": str(work.folder)}
+    number = f"{next(_numbers)}."
+    merged = {**os.environ, **limits, "PWD": str(work.folder), children.mark: number}
+    _check_wanted()
+    children.tell()
     with work.stdout.open("ab") as out, work.stderr.open("ab") as err:
         try:
             process = subprocess.Popen(
@@ -33,27 +54,57 @@ def execute(
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                process_group=0,  # so that a time-out also ends its children
+                process_group=0,  # so that its children can be found
             )
         except OSError as error:
             raise RunFailed(f"could not start {words[0]}: {error.strerror}.") from None
-    _running.add(process.pid)
     try:
-        return process.wait(seconds)
+        children.started(process.pid)
+        status = _wait(process, allowance)
+        # What has left the group may serve other runs, as a licence server does. It ends with us.
+        if not (rest := Family([process.pid])).wait(_LEFT_OVER):
+            rest.end()
+    except BaseException:
+        Family([process.pid], f"{children.mark}={number}").end()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(_LOOK)
+        raise
     finally:
-        if process.returncode is None:
-            _end(process.pid)
-            process.wait()
-        _running.discard(process.pid)
+        children.ended(process.pid)
+    if status in _SIGNALLED:  # if the job is ending, this is no failure of f and must not be kept
+        time.sleep(_JOB_ENDS)
+    _check_wanted()
+    return status
 
 
-def _end(group: int) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(group, signal.SIGKILL)
+def _wait(process: subprocess.Popen[bytes], allowance: Allowance) -> int:
+    last, given = time.monotonic(), allowance.left
+    while process.poll() is None:
+        _check_wanted()
+        if allowance.left <= 0:
+            raise subprocess.TimeoutExpired(process.args, given)
+        _wait_briefly(process, min(_LOOK, allowance.left))
+        passed = -last + (last := time.monotonic())
+        allowance.left -= passed if passed < _SUSPENDED else _LOOK
+    return process.returncode
 
 
-@atexit.register
-def end_programs() -> None:
-    """End the runs that this process started. Ctrl-C does not reach their process groups."""
-    for group in list(_running):
-        _end(group)
+def _wait_briefly(process: subprocess.Popen[bytes], seconds: float) -> None:
+    try:
+        descriptor = os.pidfd_open(process.pid)
+    except (AttributeError, OSError):  # not Linux 5.3. Python's own wait may be 50 ms late.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(seconds)
+        return
+    try:
+        poll = select.poll()
+        poll.register(descriptor, select.POLLIN)
+        poll.poll(1000 * seconds)
+    finally:
+        os.close(descriptor)
+
+
+def _check_wanted() -> None:
+    """Not a RunFailed, which would be tried again or be kept as a failure of f."""
+    if children.ending or not wanted.get()():
+        raise RuntimeError("The run was stopped.")

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import subprocess
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -136,12 +135,11 @@ class Program:
         ]
 
     def _execute(self, point: Array, work: Workspace) -> None:
-        deadline = None if self.timeout is None else time.monotonic() + self.timeout
+        allowance = process.Allowance(self.timeout)
         for step, words in enumerate(self.words(point)):
             at = f" in step {step + 1} ({self.commands[step][0]})" * (len(self.commands) > 1)
-            left = None if deadline is None else max(0.0, deadline - time.monotonic())
             try:
-                status = process.execute(words, work, self.threads, left)
+                status = process.execute(words, work, self.threads, allowance)
             except subprocess.TimeoutExpired:
                 raise RunFailed(f"was ended at its time-out of {self.timeout:g} s{at}.") from None
             for path in (work.stdout, work.stderr) if self.fail_if else ():

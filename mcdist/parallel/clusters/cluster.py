@@ -21,6 +21,7 @@ from mcdist.base.signals import undisturbed, unwinding
 from mcdist.parallel.clusters.jobs import Jobs
 from mcdist.parallel.clusters.processes import LOOPBACK, PATIENT, scheduler_with
 from mcdist.parallel.clusters.sites import Site
+from mcdist.parallel.clusters.worker import OwnWorker
 from mcdist.parallel.executor import ClusterError
 
 
@@ -47,6 +48,7 @@ def cluster(
         security = Security.temporary()
         host = stack.enter_context(scheduler_with(0, security=security, **_listening(site)))
         client = stack.enter_context(Client(host))
+        client.register_plugin(OwnWorker())
         workers = _WorkerNames()
         host.scheduler.add_plugin(workers)
         logs = _path(site.settings["log-directory"] or private)

@@ -8,6 +8,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster, Security
 
+from mcdist.parallel.clusters.worker import OwnWorker
 from mcdist.parallel.executor import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -40,6 +41,7 @@ def local(workers: int) -> Iterator[Client]:
         scheduler_with(workers, scheduler_kwargs={"dashboard": False}) as cluster,
         Client(cluster, direct_to_workers=True) as client,
     ):
+        client.register_plugin(OwnWorker())
         yield client
 
 
