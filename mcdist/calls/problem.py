@@ -15,8 +15,10 @@ from mcdist.methods import defaults
 from mcdist.methods.method import Algorithm, Approximator, Integrator, Mean
 from mcdist.models.identity import identify
 from mcdist.models.model import Model
+from mcdist.parallel.batches import default_batch, takes_probe
 from mcdist.parallel.blas import one_thread
-from mcdist.parallel.evaluation import Evaluator, default_batch
+from mcdist.parallel.costs import Costs
+from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.results.fit import Fit
@@ -92,8 +94,11 @@ class Problem:
         self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None
     ) -> Run:
         """The run of a settled problem."""
-        batch = self.batch_size or default_batch(self.model, self.n, checkpoint is not None)
-        evaluator = Evaluator(self.model, executor, batch, checkpoint, progress or Progress())
+        batch = self.batch_size or default_batch(self.model, self.n)
+        probe = self.batch_size is None and takes_probe(self.model, self.n)
+        evaluator = Evaluator(
+            self.model, executor, batch, checkpoint, progress or Progress(), Costs(self.n), probe
+        )
         return Run(
             evaluator,
             cast(int, self.seed),

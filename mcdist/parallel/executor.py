@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
@@ -9,6 +10,7 @@ from typing import Any, Generic, TypeVar
 from mcdist.parallel.blas import one_thread
 
 T = TypeVar("T")
+POLL = 0.5  # seconds between looks at whether a run was stopped, or has new workers
 _FAN_IN = 8
 
 
@@ -20,21 +22,34 @@ class Lost:
     """The result of a task whose workers kept dying."""
 
 
-class Backlog(Generic[T]):
-    """Work that waits. While results come in, more can be put in front, or the rest dropped."""
+class Stream(Generic[T]):
+    """Tasks of one function, whose results are collected as they finish.
 
-    def __init__(self, items: Iterator[T]) -> None:
-        self._items = items
-        self.front: list[T] = []
-        self.paused = False
+    This one runs them in the calling thread, when they are collected.
+    """
 
-    def take(self) -> T | None:
-        if self.paused:
-            return None
-        return self.front.pop() if self.front else next(self._items, None)
+    def __init__(self, function: Callable[[T], Any]) -> None:
+        self.function = function
+        self.flying: dict[Any, T] = {}  # the items that were submitted and not yet collected
 
-    def drop(self) -> None:
-        self._items, self.front = iter(()), []
+    def room(self, seconds: float) -> int:
+        """How many more tasks of about this length keep all threads busy."""
+        return 1 - len(self.flying)
+
+    def submit(self, items: Sequence[T]) -> None:
+        self.flying |= {object(): item for item in items}
+
+    def collect(self) -> Iterator[tuple[T, Any]]:
+        """Items with their results. It waits for one, but for `POLL` seconds at most."""
+        for key in list(self.flying):
+            item = self.flying.pop(key)
+            yield item, self.function(item)
+
+    def wake(self) -> None:
+        """From another thread, end the wait of `collect`."""
+
+    def close(self) -> None:
+        """Give up the tasks that are in flight."""
 
 
 class Executor:
@@ -47,10 +62,13 @@ class Executor:
     def threads(self) -> int:
         return 1
 
-    def each(self, function: Callable[[T], Any], backlog: Backlog[T]) -> Iterator[tuple[T, Any]]:
-        """Each item with its result, as they finish. Only a few for each thread are in flight."""
-        while (item := backlog.take()) is not None:
-            yield item, function(item)
+    @property
+    def task_seconds(self) -> float:
+        """The work in a task that makes its own cost small. Here that is a sync of a few ms."""
+        return 0.02
+
+    def stream(self, function: Callable[[T], Any]) -> Stream[T]:
+        return Stream(function)
 
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         """The sum of the results, in an order that depends on their number alone."""
@@ -63,9 +81,20 @@ class Executor:
         """Also makes calls in other threads give up."""
         self.stopped.set()
 
-    def _check_running(self) -> None:
+    def check_running(self) -> None:
         if self.stopped.is_set():
             raise ClusterError("The run was stopped.")
+
+
+def drain(events: queue.SimpleQueue[Any]) -> list[Any]:
+    """All that has come, after a wait for the first. None only ends the wait."""
+    try:
+        ready = [events.get(timeout=POLL)]
+    except queue.Empty:
+        return []
+    while not events.empty():
+        ready.append(events.get())
+    return [event for event in ready if event is not None]
 
 
 def subtotal(function: Callable[[T], Any], items: Sequence[T]) -> Any:

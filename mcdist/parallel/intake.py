@@ -1,5 +1,6 @@
 """Checking each result before it counts, and keeping it: values, failures and warnings."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -35,8 +36,8 @@ class Intake:
         self.failure: Failure | None = None  # the first, in the order of the points
         self.failed = 0  # points, in this run of the program
         self.stops = False  # a failure was not skipped
-        self._order = (0, 0, 0)  # of `failure`
-        self._vote, self._waves = Vote([]), 0
+        self._order = (0, 0)  # of `failure`
+        self._vote = Vote()
         self._no_two_alike: list[Layout] = []
         self._warned: set[str] = set()
         self._folders: RunFolders | None = None
@@ -75,8 +76,8 @@ class Intake:
         return by_name and self.layout is not None and not self.layout.outputs
 
     def begin(self, slots: list[Slot]) -> None:
-        """Start a wave with what the checkpoint has."""
-        self._vote, self._waves = Vote(slots), self._waves + 1
+        """Fill new slots with what the checkpoint has."""
+        self._vote.slots += slots
         if self._checkpoint is None:
             return
         for kind, note in self._checkpoint.notes(_WARNING).items():
@@ -91,6 +92,10 @@ class Intake:
                     slot.put(rows, part.points, None)
                     self._note(slot, rows, Failure(part.points[0], part.failure))
         self.decide(wait=self._model is not None)
+
+    def together(self) -> AbstractContextManager[None]:
+        """All that is received within it shares one sync."""
+        return nullcontext() if self._checkpoint is None else self._checkpoint.together()
 
     def receive(self, slot: Slot, rows: Array, x: Array | None, outcome: Outcome) -> None:
         for part in outcome.good:
@@ -118,6 +123,15 @@ class Intake:
                 self._no_two_alike = voters
             for arrival in self._vote.release():
                 self._take(arrival)
+
+    @property
+    def undecided(self) -> bool:
+        """Whether values are held until more runs have come."""
+        return bool(self._vote.held)
+
+    def forget(self, slots: list[Slot]) -> None:
+        """Let go of the oldest slots, which are complete."""
+        del self._vote.slots[: len(slots)]
 
     def end(self) -> None:
         """Drop the folders of runs that are still held. Their values are in the checkpoint."""
@@ -183,7 +197,7 @@ class Intake:
 
     def _note(self, slot: Slot, rows: Array, failure: Failure) -> None:
         """Keep the first failure to show, but rather one that has a folder."""
-        order, old = (self._waves, slot.place, int(rows[0])), self.failure
+        order, old = (slot.place, int(rows[0])), self.failure
         if old is None or (not failure.folder, order) < (not old.folder, self._order):
             names = self._model and self._model.inputs
             self.failure = replace(failure, inputs=names.words(failure.point) if names else "")

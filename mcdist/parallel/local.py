@@ -1,7 +1,9 @@
 """This machine's cores, with no server."""
 
+import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,11 +11,12 @@ from dask.local import get_async
 from dask.task_spec import Task, TaskRef
 
 from mcdist.parallel.executor import (
-    Backlog,
     ClusterError,
     Executor,
+    Stream,
     T,
     add,
+    drain,
     halves,
     pinned,
     subtotal,
@@ -38,25 +41,14 @@ class Local(Executor):
         pickled = Pickled(pack(function))
         return lambda item: partial(apply, pickled, Pickled(pack(item)))
 
-    def each(self, function: Callable[[T], Any], backlog: Backlog[T]) -> Iterator[tuple[T, Any]]:
+    def _submit(self, *args: Any) -> futures.Future[Any]:
+        self.check_running()
+        with _unbroken():
+            return self._pool.submit(*args)
+
+    def stream(self, function: Callable[[T], Any]) -> Stream[T]:
         task = self._task(function)
-        flying: dict[futures.Future[Any], T] = {}
-        try:
-            while True:
-                self._check_running()
-                while len(flying) < 2 * self._threads and (item := backlog.take()) is not None:
-                    flying[self._pool.submit(task(item))] = item
-                if not flying:
-                    return
-                for future in futures.wait(flying, 0.5, futures.FIRST_COMPLETED).done:
-                    yield flying.pop(future), future.result()
-        except futures.BrokenExecutor as error:
-            raise ClusterError(
-                "A process died. Run on a Dask client (--workers), which finds the point."
-            ) from error
-        finally:
-            for future in flying:
-                future.cancel()
+        return _PoolStream(function, self, lambda item: self._submit(task(item)))
 
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         if len(items) == 1:
@@ -69,12 +61,9 @@ class Local(Executor):
             graph[key] = Task(key, call, *map(TaskRef, keys))
             return key
 
-        def submit(*args: Any) -> futures.Future[Any]:
-            self._check_running()
-            return self._pool.submit(*args)
-
         root = tree([node(task(part)) for part in halves(items, len(items))], partial(node, add))
-        return get_async(submit, 2 * self._threads, graph, root, chunksize=1)
+        with _unbroken():
+            return get_async(self._submit, 2 * self._threads, graph, root, chunksize=1)
 
     def meanwhile(self, call: Callable[[], None]) -> None:
         if isinstance(self._pool, futures.ThreadPoolExecutor):
@@ -84,3 +73,49 @@ class Local(Executor):
         super().close()
         if self._owned:
             self._pool.shutdown(wait=False)
+
+
+class _PoolStream(Stream[T]):
+    def __init__(
+        self,
+        function: Callable[[T], Any],
+        executor: Executor,
+        start: Callable[[T], futures.Future[Any]],
+    ) -> None:
+        super().__init__(function)
+        self._executor, self._start = executor, start
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def room(self, seconds: float) -> int:
+        return 2 * self._executor.threads - len(self.flying)
+
+    def submit(self, items: Sequence[T]) -> None:
+        for item in items:
+            future = self._start(item)
+            self.flying[future] = item
+            future.add_done_callback(self._finished.put)
+
+    def collect(self) -> Iterator[tuple[T, Any]]:
+        self._executor.check_running()
+        # One that raised comes last, so that the others are kept.
+        for future in sorted(drain(self._finished), key=lambda f: f.exception() is not None):
+            with _unbroken():
+                result = future.result()
+            yield self.flying.pop(future), result
+
+    def wake(self) -> None:
+        self._finished.put(None)
+
+    def close(self) -> None:
+        for future in self.flying:
+            future.cancel()
+
+
+@contextmanager
+def _unbroken() -> Iterator[None]:
+    try:
+        yield
+    except futures.BrokenExecutor as error:
+        raise ClusterError(
+            "A process died. Run on a Dask client (--workers), which finds the point."
+        ) from error

@@ -2,7 +2,9 @@
 
 import math
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import chain, groupby
 from typing import Any
@@ -13,6 +15,8 @@ from mcdist.base.arrays import Array
 from mcdist.parallel.design import Design, Draw, Shard, shard_size, stream
 from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import add
+from mcdist.parallel.flow import Flow
+from mcdist.parallel.slots import Slot
 
 Sums = Callable[..., Any]  # from `Design.arguments` of a shard to something that adds
 _FIRST_WAVE = 2**16  # points; the number of outputs is not yet known
@@ -104,9 +108,39 @@ class Run:
 
     def gather(self, design: Design) -> tuple[Array, Array]:
         """All points and values of a design, here. A skipped point has NaN."""
-        shards = [shard for _, part in self.observe([design]) for shard in part]
-        x = [design.points(s.index) if s.points is None else s.points for s in shards]
-        return np.concatenate(x), np.concatenate([shard.values for shard in shards])
+        return _joined(design, [shard for _, part in self.observe([design]) for shard in part])
+
+    @contextmanager
+    def queue(self) -> Iterator["Queue"]:
+        with closing(self.evaluator.flow(None)) as flow:
+            yield Queue(self, flow)
+
+
+class Queue:
+    """Sets of points that f works through in order, while more are put behind them."""
+
+    def __init__(self, run: Run, flow: Flow) -> None:
+        self._run, self._flow = run, flow
+        self._slots: deque[list[Slot]] = deque()
+
+    def put(self, name: str, x: Array) -> None:
+        design = self._run.given(name, x)
+        self._slots.append(self._run.evaluator.slots((design, i) for i in range(design.shards)))
+        self._flow.add(self._slots[-1])
+
+    def take(self) -> tuple[Array, Array]:
+        """The oldest set's points and values, once it is complete. A skipped point has NaN."""
+        slots = self._slots.popleft()
+        return _joined(slots[0].design, self._run.evaluator.finish(self._flow, slots))
+
+    def during(self, call: Callable[[], None]) -> None:
+        """Make a call, maybe in another thread, while f goes on and its values are stored."""
+        self._flow.during(call)
+
+
+def _joined(design: Design, shards: list[Shard]) -> tuple[Array, Array]:
+    x = [design.points(s.index) if s.points is None else s.points for s in shards]
+    return np.concatenate(x), np.concatenate([shard.values for shard in shards])
 
 
 def _sample(

@@ -8,10 +8,11 @@ from mcdist.parallel.design import Design
 
 
 class Slot:
-    def __init__(self, design: Design, index: int, place: int) -> None:
-        self.design, self.index, self.place = design, index, place  # the last is within the wave
+    def __init__(self, design: Design, index: int, place: int, batch: int, probe: bool) -> None:
+        self.design, self.index, self.place = design, index, place  # the last counts a run's slots
         self.start, self.stop = design.bounds(index)
         self.known = np.zeros(self.stop - self.start, bool)
+        self.batch, self.probe = batch, probe  # how `batches.cuts` divides it
         self.values: Array | None = None
         self.points: Array | None = None
 

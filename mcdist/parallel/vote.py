@@ -20,10 +20,10 @@ class Arrival(NamedTuple):
 
 
 class Vote:
-    """Holds a wave's values until its first good runs are all there."""
+    """Holds values until the first good runs are all there."""
 
-    def __init__(self, slots: list[Slot]) -> None:
-        self._slots = slots
+    def __init__(self) -> None:
+        self.slots: list[Slot] = []
         self.held: list[Arrival] = []
         self._holders: dict[int, Array] = {}  # for each row of a slot, its place in `held`, or -1
 
@@ -38,7 +38,7 @@ class Vote:
     def voters(self, *, wait: bool) -> list[Layout]:
         """With `wait`, none as long as a run that would be among them is still out."""
         found: list[int] = []
-        for slot in self._slots:
+        for slot in self.slots:
             gap = wait and not slot.known.all()
             holders = self._holders.get(slot.place, np.zeros(0, int))
             holders = holders[: slot.known.argmin()] if gap else holders

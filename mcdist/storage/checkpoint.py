@@ -6,7 +6,7 @@ import re
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,10 @@ class Checkpoint:
 
     def close(self) -> None:
         self._log.close()
+
+    def together(self) -> AbstractContextManager[None]:
+        """What is added within it shares one sync."""
+        return self._log.together()
 
     def _index(self, record: Record) -> None:
         meta = record.meta

@@ -6,6 +6,8 @@ import mmap
 import os
 import struct
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +30,7 @@ class Log:
 
     def __init__(self, path: Path, *, write: bool = True) -> None:
         self.path = path
+        self._together = self._unsynced = False
         with writing(path):
             self._file = path.open("a+b" if write else "rb", buffering=0)
             if write:
@@ -88,8 +91,26 @@ class Log:
             start = os.fstat(self._file.fileno()).st_size
             while left:
                 left = left[self._file.write(left) :]
-            os.fsync(self._file.fileno())
+        self._unsynced = True
+        if not self._together:
+            self._sync()
         return Record(meta, start + _HEAD.size + len(text))
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Records are still written at once, but share one sync at the end."""
+        self._together = True
+        try:
+            yield
+        finally:
+            self._together = False
+            self._sync()
+
+    def _sync(self) -> None:
+        if self._unsynced:
+            self._unsynced = False
+            with writing(self.path):
+                os.fsync(self._file.fileno())
 
     def read(self, record: Record) -> dict[str, Array]:
         arrays = {}

@@ -76,7 +76,7 @@ def compute(
     except Exception as error:
         reason = f"{type(error).__name__}: {error}".partition("\nFix f")[0]
         results = {"failure": reason[:2000]}
-    cost = run.evaluator.seconds / run.evaluator.calls if run and run.evaluator.calls else math.nan
+    cost = run.evaluator.costs.per_point if run else math.nan
     return Finished(results | {"seed": seed}, fit, cost)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ from mcdist.base.arrays import Array
 from mcdist.base.progress import Progress, showing
 from mcdist.base.warn import warn
 from mcdist.parallel.choice import executor_for
-from mcdist.parallel.executor import Backlog, Executor, Lost
+from mcdist.parallel.executor import Executor, Lost
 from mcdist.storage import descriptions, folders, groups
 from mcdist.storage.checkpoint import new_seed
 from mcdist.storage.sweeps import SweepStore, stored_problem
@@ -161,15 +162,21 @@ class _Sweep:
         if not len(cells):
             return lost
         task = partial(_compute_group, self._study)
-        for group, results in self._executor.each(task, Backlog(self._groups(cells, seconds))):
-            if isinstance(results, Lost):
-                lost += group
-                continue
-            for flat, finished in zip(group, results, strict=True):
-                self._record(flat, finished)
-            if time.monotonic() > self._flushed + 1:
-                self._store.flush()
-                self._flushed = time.monotonic()
+        groups = self._groups(cells, seconds)
+        with closing(self._executor.stream(task)) as stream:
+            while True:
+                stream.submit(list(islice(groups, max(0, stream.room(_GROUP)))))
+                if not stream.flying:
+                    break
+                for group, results in stream.collect():
+                    if isinstance(results, Lost):
+                        lost += group
+                        continue
+                    for flat, finished in zip(group, results, strict=True):
+                        self._record(flat, finished)
+                if time.monotonic() > self._flushed + 1:
+                    self._store.flush()
+                    self._flushed = time.monotonic()
         self._store.flush()
         return lost
 

@@ -2,25 +2,45 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.bases.product_span import Factors, ProductSpan, sobol_points
 from mcdist.bases.span import Expansion
-from mcdist.bases.terms import Terms
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 
 _FIRST = 32  # the fewest points in the first round
+
+Proposal: TypeAlias = dict[str, Array]  # "points" (k, d), and whatever else tells how they arose
+Stop: TypeAlias = Callable[[Surrogate, int], bool]  # from the fit so far and the points it used
+
+
+class Learning(Protocol):
+    """What `in_rounds` asks of a method. `add` and `learn` may be called in another thread."""
+
+    def propose(self, run: Run, start: int, end: int) -> Proposal:
+        """The run's points from `start` up to `end`. Some earlier ones may not be added yet.
+
+        A resumed run takes the proposal from its checkpoint instead, so this must change nothing.
+        """
+
+    def add(self, proposal: Proposal, x: Array, y: Array) -> None:
+        """The oldest open round's points as they were run, and its values, with NaN for none."""
+
+    def learn(self, used: int, last: bool) -> None:
+        """Learn from the `used` points that were added."""
+
+    def surrogate(self) -> Surrogate: ...
 
 
 @dataclass(frozen=True)
@@ -92,48 +112,52 @@ def _ends(n: int, early: bool) -> list[int]:
     return [*(end for end in ends if end >= min(_FIRST, max(8, n // 2))), n]
 
 
-def _passes(used: int, last: bool) -> int:
-    """How often the terms are chosen anew in a round. Few points need more, and can afford it."""
-    return (8 if used <= 256 else 4 if used <= 4096 else 2) + 2 * last
-
-
-def _learn(
-    run: Run, basis: Basis, ends: list[int], stop: Callable[[Surrogate, int], bool] | None
-) -> Surrogate:
-    from mcdist.methods.regression.adaptive.history import (
-        History,
-    )  # SciPy's linear algebra is slow to import
+def _learn(run: Run, basis: Basis, ends: list[int], stop: Stop | None) -> Surrogate:
+    # SciPy's linear algebra is slow to import.
+    from mcdist.methods.regression.adaptive.history import History
 
     checks.fits_in_memory("The points of the method 'adaptive'", ends[-1], 8 * basis.d)
-    factors, used = Factors(basis.factors or ()), 0
-    terms = basis.terms(basis.at_most(min(1 + basis.d, 1 + ends[0] // 2)))
     with one_thread():  # again, now that SciPy's BLAS is loaded
-        history = History(basis, run.earlier)
-        terms = history.important() or terms
-        for k in count(1):
-            run.status(f"round {k}")
-            end = next(end for end in ends if end > used)
-            drawn = run.remember(f"round {k}", partial(_draw, run, factors, terms, used, end))
-            used += len(drawn["points"])
-            history.add(
-                ProductSpan(factors, Terms(drawn["axes"], drawn["degrees"])),
-                *run.gather(run.given(f"round {k}", drawn["points"])),
-            )
-            history.learn(_passes(used, used >= ends[-1]))
-            terms = history.important() or terms
+        return in_rounds(run, History(basis, run.earlier), ends, stop)
+
+
+def in_rounds(run: Run, learning: Learning, ends: list[int], stop: Stop | None) -> Surrogate:
+    """Spend `ends[-1]` values, in rounds that end at `ends`, or fewer if `stop` says so.
+
+    Each round is proposed before the values of the one before it are used. So f has work while
+    a round's slowest run ends and while it is learnt from, and no point depends on timing.
+    With `stop`, a round waits for the one before it, which may make it needless.
+    """
+    pending: deque[Proposal] = deque()
+    rounds = proposed = used = 0
+
+    def propose() -> Proposal:
+        end = next(end for end in ends if end > proposed)
+        overlaps = stop is None and end < ends[-1]
+        return learning.propose(run, proposed, end) | {"overlaps": np.array(overlaps)}
+
+    def may_propose() -> bool:
+        if proposed >= ends[-1] or len(pending) > 1:
+            return False
+        # A stored round that ended a smaller budget, or has no such entry, is learnt from first.
+        return not pending or (stop is None and bool(pending[0].get("overlaps")))
+
+    def learn(proposal: Proposal, x: Array, y: Array) -> None:
+        learning.add(proposal, x, y)
+        learning.learn(used, used >= ends[-1])
+
+    with run.queue() as queue:
+        while True:
+            while may_propose():
+                rounds += 1
+                pending.append(run.remember(f"round {rounds}", propose))
+                queue.put(f"round {rounds}", pending[-1]["points"])
+                proposed += len(pending[-1]["points"])
+            run.status(f"round {rounds - len(pending) + 1}")
+            x, y = queue.take()
+            used += len(x)
+            queue.during(partial(learn, pending.popleft(), x, y))
             if used >= ends[-1] or run.evaluator.waiting:
-                return history.surrogate()
-            if stop is not None and stop(found := history.surrogate(), used):
+                return learning.surrogate()
+            if stop is not None and stop(found := learning.surrogate(), used):
                 return found
-    raise AssertionError
-
-
-def _draw(run: Run, factors: Factors, terms: Terms, start: int, end: int) -> dict[str, Array]:
-    """Points from the terms' density, driven by the next rows of one Sobol' sequence."""
-    reach = np.array([factor.sampled_degree for factor in factors])
-    terms = terms[np.all(terms.degrees <= reach[terms.axes], axis=1)]
-    u = sobol_points(len(factors), end - start, run.rng(f"scrambling{run.earlier_key}"), start)
-    rng = run.rng(f"terms from {start}")
-    choices = ((rng.permutation(len(u)) + rng.random()) * len(terms) / len(u)).astype(int)
-    points = ProductSpan(factors, terms).place(u, choices, rng)
-    return {"points": points, "axes": terms.axes, "degrees": terms.degrees}

@@ -1,0 +1,82 @@
+"""What is asked of a Dask client: its workers, tasks in chosen places, and their results."""
+
+import asyncio
+import time
+from collections.abc import Iterator, Sequence
+from concurrent import futures
+from contextlib import contextmanager
+from typing import Any
+
+from distributed.comm.core import CommClosedError
+
+from mcdist.parallel.executor import ClusterError
+from mcdist.parallel.pickled import Pickled, apply, pack
+
+PIECE = 4_000_000  # bytes in one message; Dask warns of larger graphs
+
+
+class Connection:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._workers: tuple[float, dict[str, int]] = -1.0, {}
+
+    def workers(self) -> dict[str, int]:
+        """The threads of each worker, at most a second old."""
+        if time.monotonic() > self._workers[0]:
+            with self.checked():
+                self._workers = time.monotonic() + 1, self._client.nthreads()
+        return self._workers[1]
+
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        """Turns the many errors of a lost scheduler into one."""
+        gone = ClusterError(
+            "The connection to the Dask scheduler is lost. Run the same call again."
+        )
+        if self._client.status != "running":
+            raise gone
+        try:
+            yield
+        except (CommClosedError, futures.CancelledError) as error:
+            raise gone from error
+        except Exception as error:
+            if self._client.status != "running":
+                raise gone from error
+            raise
+
+    def send(self, data: bytes, worker: str = "") -> Any:
+        """A `Pickled` as the result of a task. Unlike scattered data, it outlives its workers."""
+        submit, place = self._client.submit, _place(worker)
+        if len(data) <= PIECE:
+            return submit(Pickled, data, pure=False, **place)
+        starts = range(0, len(data), PIECE)
+        pieces = [submit(bytes, data[i : i + PIECE], pure=False, **place) for i in starts]
+        return submit(Pickled, *pieces, pure=False, **place)
+
+    def submit(self, function: Any, items: Sequence[object], worker: str) -> list[Any]:
+        """The futures of a pickled function on each item. Small ones share a message."""
+        packed = [pack(item) for item in items]
+        limit = PIECE // len(packed)
+        pickled = [Pickled(d) if len(d) <= limit else self.send(d, worker) for d in packed]
+        functions = [function] * len(pickled)
+        return list(self._client.map(apply, functions, pickled, pure=False, **_place(worker)))
+
+    def fetch(self, finished: Sequence[Any]) -> futures.Future[dict[Any, Any]]:
+        """Start to fetch results, by their keys. There are none if their worker has gone.
+
+        `Client.gather` would join this request to others, and so wait for the busiest worker.
+        """
+
+        async def request() -> dict[Any, Any]:
+            keys = [future.key for future in finished]
+            answer = await self._client.scheduler.gather(keys=keys)
+            if answer["status"] != "OK":
+                await asyncio.sleep(0.1)  # for the news of the loss to reach the futures
+            return dict(answer.get("data", {}))
+
+        return asyncio.run_coroutine_threadsafe(request(), self._client.loop.asyncio_loop)
+
+
+def _place(worker: str) -> dict[str, Any]:
+    """Left alone, Dask sends every task to the one worker that holds the function."""
+    return {"workers": [worker], "allow_other_workers": True} if worker else {}

@@ -1,0 +1,53 @@
+"""What f has cost so far. It decides how work is placed, and never a result."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from mcdist.base.warn import warn
+from mcdist.models.model import Outcome
+from mcdist.parallel.batches import PROBE, Batch
+
+_WORTH = 3.0  # seconds that the calls of a run must cost, before a warning is worth reading
+_FLAT = 1.5  # a larger batch that takes only this much longer shows that the call is the cost
+
+
+class Costs:
+    def __init__(self, n: int = 0) -> None:
+        self.points, self.seconds = 0, 0.0
+        self.advise: Callable[[str], None] = warn
+        self._n, self._calls = n, 0
+        self._probe: tuple[int, float] | None = None  # its points and seconds
+        self._quickest = math.inf  # of the other calls. No slow start or busy spell raises it.
+
+    @property
+    def per_point(self) -> float:
+        """Seconds, or NaN before f was called."""
+        return self.seconds / self.points if self.points else math.nan
+
+    def count(self, outcome: Outcome) -> None:
+        self.points += sum(len(part.rows) for part in outcome.good)
+        self.points += sum(len(rows) for rows, _ in outcome.failed)
+        self.seconds += outcome.seconds
+
+    def record(self, batches: Sequence[Batch], seconds: Sequence[float]) -> None:
+        """The time of each call."""
+        for batch, took in zip(batches, seconds, strict=False):
+            if batch.probe:
+                self._probe = len(batch.rows), took
+            else:
+                self._calls, self._quickest = self._calls + 1, min(self._quickest, took)
+
+    def review(self, threads: int) -> None:
+        """Warn once if a call takes about as long for more points."""
+        # Each thread's first call may be slow, so some later ones must have been seen.
+        if self._probe is not None and self._calls >= threads + 6:
+            (size, took), self._probe = self._probe, None
+            usual = math.ceil(size / PROBE)
+            better = self._n // (4 * threads)  # still a few batches for each thread
+            worth = self._n / usual * self._quickest >= _WORTH and better >= 2 * usual
+            if worth and took <= _FLAT * self._quickest:
+                self.advise(
+                    f"f takes {took:.2g} s for {size:,} points and {self._quickest:.2g} s for "
+                    f"{usual:,}, so most of its time goes into its {self._n // usual:,} calls. "
+                    f"Set batch_size={better} to make fewer."
+                )
