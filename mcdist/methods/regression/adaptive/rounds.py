@@ -20,6 +20,7 @@ from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 
 _FIRST = 32  # the fewest points in the first round
+_FEW = 512  # points, up to which a further solve takes well under a second
 
 Proposal: TypeAlias = dict[str, Array]  # "points" (k, d), and whatever else tells how they arose
 Stop: TypeAlias = Callable[[Surrogate, int], bool]  # from the fit so far and the points it used
@@ -71,19 +72,16 @@ class _AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
 
     def levels(self, basis: Basis, n: int) -> Levels:
         """Each round, with no terms, since those are not known in advance."""
-        ends = [0, *_ends(n, early=False)]
+        ends = [0, *_overlapping_ends(n)]
         return tuple(Level(int(size), 0) for size in np.diff(ends))
 
     def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
         def reached(found: Surrogate, used: int) -> bool:
             return tolerance is not None and bool(np.all(found.error <= tolerance))
 
-        return _learn(
-            run,
-            basis,
-            _ends(n, early=tolerance is not None),
-            None if tolerance is None else reached,
-        )
+        if tolerance is None:
+            return _learn(run, basis, _overlapping_ends(n), None)
+        return _learn(run, basis, _ends(n, early=True), reached)
 
     def control(self, run: Run, basis: Basis, n: int) -> Expansion:
         errors: list[float] = []
@@ -110,6 +108,12 @@ def _ends(n: int, early: bool) -> list[int]:
     """The points used after each round. To stop `early`, the rounds start smaller."""
     ends = [n // 2**k for k in range(30 if early else 3, 0, -1)] + [3 * n // 4]
     return [*(end for end in ends if end >= min(_FIRST, max(8, n // 2))), n]
+
+
+def _overlapping_ends(n: int) -> list[int]:
+    """With few points, one more round makes up for drawing each from older values."""
+    ends = _ends(n, early=False)
+    return [*ends[:-1], 7 * n // 8, n] if 2 * _FIRST <= n <= _FEW else ends
 
 
 def _learn(run: Run, basis: Basis, ends: list[int], stop: Stop | None) -> Surrogate:
