@@ -11,7 +11,7 @@ from support import ROOT, fit_script, logged, run, stored_runs, uniform
 
 import mcdist
 from mcdist.base.outputs import Output
-from mcdist.parallel.executor import Executor
+from mcdist.parallel.executor import Stream
 from mcdist.storage.checkpoint import stored_outputs
 
 RUNS = Path("fit.zarr/checkpoint/runs")
@@ -138,12 +138,14 @@ def test_the_order_of_arrival_does_not_decide_which_runs_are_odd(monkeypatch):
             )
         return fit.coefficients, *stored_runs(path)
 
-    def short_first(self, function, backlog):
-        done = [(item, function(item)) for item in iter(backlog.take, None)][::-1]
-        return sorted(done, key=lambda pair: pair[1][0][0].good[0].values.size)
+    def short_first(self):
+        done = [(item, self.function(item)) for item in self.flying.values()][::-1]
+        self.flying = {}
+        return sorted(done, key=lambda pair: pair[1].parts[0].outcome.good[0].values.size)
 
     in_order = outcome("a")
-    monkeypatch.setattr(Executor, "each", short_first)
+    monkeypatch.setattr(Stream, "room", lambda self, seconds: 40)
+    monkeypatch.setattr(Stream, "collect", short_first)
     np.testing.assert_equal(outcome("b"), in_order)
     np.testing.assert_array_equal(np.isnan(in_order[2][:, 0]), in_order[1][:, 0] > 0.6)
 
