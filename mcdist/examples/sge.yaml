@@ -11,4 +11,7 @@ jobqueue:
     # log-directory: logs   # keep the jobs' logs
     # shared-temp-directory: ~/tmp    # for the TLS keys; the nodes must see it (default: here)
     # job-script-prologue: ["module load solver"]
-    job-extra-directives: ["-pe smp 4"]    # the parallel environment of your site, for 4 cores
+    job-extra-directives:
+      - "-pe smp 4"         # the parallel environment of your site, for 4 cores
+      - "-S /bin/bash"      # otherwise the queue's shell runs the prologue, and that may be csh
+      - "-V"                # jobs get your environment

@@ -1,11 +1,13 @@
-"""On a real one-node Slurm, which lives in a network namespace of its own."""
+"""On a real Slurm, whose three nodes each have a network namespace of their own.
+
+The driver's host name resolves to 127.0.1.1, as on Debian.
+"""
 
 import re
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from support import (
     started,
     wait_for,
     write_costly_model,
+    write_script,
     write_study,
 )
 
@@ -32,13 +35,19 @@ pytestmark = [
     pytest.mark.skipif(not shutil.which("slurmctld"), reason="needs Slurm: see cluster/with-slurm"),
     pytest.mark.xdist_group("slurm"),
 ]
-ONE_NODE = ROOT / "cluster/one-node.yaml"
+PLAIN = "jobqueue:\n  slurm:\n    cores: 1\n    memory: 2GB\n    walltime: 00:10:00\n"
+HEAD = "198.51.100.254"  # from cluster/network.sh
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
 
 class Slurm:
     def __init__(self, pid, configuration):
-        self.prefix = ["nsenter", f"--net=/proc/{pid}/ns/net", "env", f"SLURM_CONF={configuration}"]
+        self.pid, self.configuration = pid, configuration
+
+    @property
+    def prefix(self):
+        enter = ["nsenter", "--target", self.pid, "--net", "--uts", "--mount"]
+        return [*enter, "env", f"--chdir={Path.cwd()}", f"SLURM_CONF={self.configuration}"]
 
     def __call__(self, *words):
         words = [*self.prefix, *map(str, words)]
@@ -46,8 +55,9 @@ class Slurm:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    def start(self, *arguments, file=ONE_NODE, jobs=3):
-        return started(*arguments, "--cluster", file, "--jobs", jobs, prefix=self.prefix, **PIPES)
+    def start(self, *arguments, file=None, jobs=3, variables=()):
+        options = "--cluster", file or with_setting(""), "--jobs", jobs
+        return started(*arguments, *options, prefix=[*self.prefix, *variables], **PIPES)
 
     def queue(self):
         return self("squeue", "-h", "-o", "%i").split()
@@ -55,7 +65,7 @@ class Slurm:
 
 @pytest.fixture(scope="module")
 def slurm():
-    words = [ROOT / "cluster/with-slurm", "sh", "-c", "echo $$ $SLURM_CONF; cat"]
+    words = [ROOT / "cluster/with-slurm", "--nodes", "3", "sh", "-c", "echo $$ $SLURM_CONF; cat"]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as host:
         yield Slurm(*host.stdout.readline().split())
 
@@ -71,7 +81,7 @@ def finishes(process, status=0):
 
 
 def with_setting(line):
-    Path("site.yaml").write_text(f"{ONE_NODE.read_text()}    {line}\n")
+    Path("site.yaml").write_text(f"{PLAIN}    {line}\n")
     return "site.yaml"
 
 
@@ -81,6 +91,7 @@ def test_a_sweep_outlives_a_cancelled_job_and_a_wall_time(slurm):
     with slurm.start("sweep", "study.toml", "--out", "cluster.zarr") as process:
         wait_for(lambda: len(jobs_seen()) == 3)
         cancelled, expired, _ = jobs_seen()
+        assert len(set(slurm("squeue", "-h", "-o", "%N").split())) == 3
         slurm("scancel", cancelled)
         slurm("scontrol", "update", f"JobId={expired}", "EndTime=now+1")
         wait_for(lambda: len(jobs_seen()) == 5)  # both have been replaced
@@ -105,8 +116,8 @@ def test_one_costly_cell_keeps_three_jobs_busy_and_strangers_out(slurm):
         (keys,) = Path().glob(".mcdist-keys-*")
         assert all(path.stat().st_mode & 0o077 == 0 for path in [keys, *keys.glob("*.pem")])
         script = slurm("scontrol", "write", "batch_script", next(iter(before)), "-")
-        port = re.search(r"tls://127.0.0.1:(\d+)", script)[1]
-        assert slurm(sys.executable, "-c", CONNECT, port, keys).split() == ["no", "no", "yes"]
+        address = re.search(rf"tls://({HEAD}:\d+)", script)[1]
+        assert slurm(sys.executable, "-c", CONNECT, address, keys).split() == ["no", "no", "yes"]
 
         process.send_signal(signal.SIGTERM)
         finishes(process, 128 + signal.SIGTERM)
@@ -118,7 +129,7 @@ def test_one_costly_cell_keeps_three_jobs_busy_and_strangers_out(slurm):
 CONNECT = """
 import sys
 from distributed import Client, Security
-port, keys = sys.argv[1:]
+address, keys = sys.argv[1:]
 other = Security.temporary()
 for protocol, cert, key in [
     ("tcp", None, None),
@@ -130,7 +141,7 @@ for protocol, cert, key in [
     )
     try:
         timeout = 20 if keys in str(key) else 1
-        Client(f"{protocol}://127.0.0.1:{port}", security=security, timeout=timeout).close()
+        Client(f"{protocol}://{address}", security=security, timeout=timeout).close()
         print("yes")
     except OSError:
         print("no")
@@ -154,12 +165,13 @@ def test_a_program_that_is_killed_resumes_to_the_bits_of_a_local_run(slurm):
     np.testing.assert_array_equal(there.coefficients, here.coefficients)
 
 
-def test_waiting_in_the_queue_is_shown_and_ctrl_c_empties_it(slurm):
+def test_the_queue_is_shown_and_ctrl_c_empties_it_whatever_filters_the_user_has(slurm):
     write_study()
     held = with_setting('job-extra-directives: ["--hold"]')
-    with slurm.start("sweep", "study.toml", "--out", "out.zarr", file=held) as process:
-        assert any("3 waiting in the queue" in line for line in process.stderr)
-        time.sleep(0.2)
+    sweep = "sweep", "study.toml", "--out", "out.zarr"
+    filters = "SQUEUE_STATES=RUNNING", "SQUEUE_PARTITION=short", "SCANCEL_STATE=RUNNING"
+    with slurm.start(*sweep, file=held, variables=filters) as process:
+        assert any("3 waiting in the queue (JobHeld" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         finishes(process, 128 + signal.SIGINT)
     assert slurm.queue() == []
@@ -170,6 +182,12 @@ def test_waiting_in_the_queue_is_shown_and_ctrl_c_empties_it(slurm):
     [
         ('job-script-prologue: ["echo no such module >&2; exit 1"]', "no such module"),
         ("queue: nowhere", "invalid partition"),
+        ("queue: short", "can never start. The batch system's reason: PartitionTimeLimit"),
+        pytest.param(
+            "scheduler-options: {host: 127.0.0.1}\n    death-timeout: 2",
+            "a loopback address that only this machine reaches",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_jobs_that_cannot_start_end_in_an_error_with_their_log(slurm, setting, message):
@@ -181,6 +199,69 @@ def test_jobs_that_cannot_start_end_in_an_error_with_their_log(slurm, setting, m
     assert slurm.queue() == []
 
 
+def test_under_a_limit_of_two_jobs_the_work_of_a_suspended_one_moves(slurm):
+    # The real limit needs Slurm's database. This wrapper answers as sbatch then does.
+    Path("sbatch").write_text(f"""#!/bin/sh
+[ "$(squeue -h | wc -l)" -lt 2 ] && exec {shutil.which("sbatch")} "$@"
+echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1
+""")
+    Path("sbatch").chmod(0o755)
+    path = f"PATH={Path.cwd()}:{ENVIRONMENT['PATH']}"
+    write_costly_model(0.1)
+    write_study(function="model.py:f", test_points=0, grid={"n": [400]})
+    with slurm.start("sweep", "study.toml", "--out", "cluster.zarr", variables=[path]) as process:
+        wait_for(lambda: len(jobs_seen()) == 2 and min(jobs_seen().values()) > 4)
+        suspended, _ = jobs_seen()
+        slurm("scontrol", "suspend", suspended)
+        wait_for(lambda: slurm("squeue", "-h", "-t", "S"))
+        before = jobs_seen()
+        wait_for(lambda: (jobs_seen() - before).total() > 25)  # Slurm takes 2 s to stop a job
+        Path("fast").touch()
+        said = finishes(process)
+    assert said.count("goes on with 2 of 3 jobs") == said.count("QOSMaxSubmitJobPerUserLimit") == 1
+    assert f"Job {suspended} is suspended" in said
+    assert slurm.queue() == []
+    run("sweep", "study.toml", "--out", "local.zarr")
+    xarray.testing.assert_identical(results("cluster.zarr"), results("local.zarr"))
+
+
+SETTINGS = """extra: ["--resources", "licence=1"]
+    env-extra: ["export OMP_NUM_THREADS=3"]
+    scheduler-options: {contact_address: "tcp://head:8786"}
+distributed:
+  worker: {preload: [note.py]}
+  nanny: {environ: {MKL_NUM_THREADS: 5}}"""
+NOTE = """
+import dask
+
+def dask_setup(worker):
+    ttl = dask.config.get("distributed.scheduler.worker-ttl")
+    with open("worker.log", "w") as log:
+        print(worker.scheduler.address, worker.state.total_resources, ttl, file=log)
+"""
+
+
+def test_the_settings_of_a_cluster_file_reach_the_workers_and_their_programs(slurm):
+    Path("note.py").write_text(NOTE)
+    limits = "$OMP_NUM_THREADS,$MKL_NUM_THREADS,$OPENBLAS_NUM_THREADS"
+    write_script(f'echo "{limits}" >> {Path.cwd()}/threads.log; echo "$1"')
+    unset = "env", "-u", "MKL_NUM_THREADS", "-u", "OPENBLAS_NUM_THREADS"
+    fit = "fit", "model.toml", "-n", 4, "--out", "fit.zarr"
+    with slurm.start(*fit, file=with_setting(SETTINGS), jobs=1, variables=unset) as process:
+        finishes(process)
+    assert logged("worker.log") == ["tls://head:8786 {'licence': 1.0} None"]
+    assert logged("threads.log") == ["3,5,"] * 4
+
+
+@pytest.mark.slow
+def test_one_node_with_loopback_only_runs_a_sweep():
+    sweep = "sweep", write_study(), "--out", "out.zarr", "--jobs", 2
+    file, prefix = ROOT / "cluster/one-node.yaml", [ROOT / "cluster/with-slurm"]
+    with started(*sweep, "--cluster", file, prefix=prefix, **PIPES) as process:
+        finishes(process)
+    assert results("out.zarr").done.all()
+
+
 def test_the_batch_script_runs_a_whole_sweep(slurm):
     write_study()
     slurm("sbatch", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")
@@ -189,7 +270,7 @@ def test_the_batch_script_runs_a_whole_sweep(slurm):
 
 
 def test_the_page_on_clusters_runs(slurm):
-    page = (ROOT / "docs/clusters.md").read_text().replace("slurm.yaml", str(ONE_NODE))
+    page = (ROOT / "docs/clusters.md").read_text().replace("slurm.yaml", with_setting(""))
     Path("page.md").write_text(page)
     assert "total order" in slurm(sys.executable, ROOT / "tests/follow.py", "page.md")
     assert slurm.queue() == []

@@ -16,6 +16,8 @@ from mcdist.models.programs.errors import RunFailed
 from mcdist.models.programs.workspace import Workspace
 
 _THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+# For each, a variable that is not empty in a batch job which has set that limit itself.
+SET_BY_JOB = {key: f"MCDIST_JOB_SET_{key}" for key in _THREADS}
 _LOOK = 0.25  # seconds between looks at a running program
 _SUSPENDED = 2.0  # a look that comes this many seconds late shows that the job was suspended
 _LEFT_OVER = 0.5  # seconds for a program's children to finish after it, as `tee` does
@@ -41,6 +43,7 @@ def execute(
     words: Sequence[str], work: Workspace, limits: Mapping[str, str | None], allowance: Allowance
 ) -> int:
     """Returns the exit status. Raises subprocess.TimeoutExpired."""
+    limits = {key: limits[key] for key in limits if not os.environ.get(SET_BY_JOB[key])}
     number = f"{next(_numbers)}."
     merged = {**os.environ, **limits, "PWD": str(work.folder), children.mark: number}
     _check_wanted()

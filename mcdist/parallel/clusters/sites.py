@@ -4,38 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask
 import yaml
 
 from mcdist.base import checks
-from mcdist.base.signals import undisturbed
 from mcdist.base.text import read_text
-
-with undisturbed():  # this import would turn Ctrl-C into a silent exit with status 0, for good
-    import dask_jobqueue
-
-
-class System(NamedTuple):
-    cluster: Any
-    listing: tuple[str, ...]  # prints one line for each of the user's jobs, starting with its id
-    queued: frozenset[str]  # the words in such a line that mean it has not started
-    ended: frozenset[str] = frozenset()
-
-
-SYSTEMS = {
-    "slurm": System(
-        dask_jobqueue.SLURMCluster,
-        ("squeue", "--me", "--all", "-h", "-o", "%i %t"),
-        frozenset({"PD", "CF"}),
-    ),
-    "pbs": System(dask_jobqueue.PBSCluster, ("qstat",), frozenset("QHW"), frozenset("CF")),
-    "sge": System(
-        dask_jobqueue.SGECluster, ("qstat",), frozenset({"qw", "hqw"}), frozenset({"Eqw"})
-    ),
-    "lsf": System(dask_jobqueue.LSFCluster, ("bjobs",), frozenset({"PEND", "PSUSP"})),
-}
+from mcdist.parallel.clusters.systems import SYSTEMS, System
 
 
 @dataclass(frozen=True)
@@ -69,6 +45,9 @@ class Site:
         for key in settings.keys() - defaults.keys() - _ALSO_KNOWN:
             raise ValueError(f"{path}: {checks.unknown('key', key, defaults)}")
         settings = defaults | {key: value for key, value in settings.items() if value is not None}
+        for old, new in _RENAMED.items():  # with both, dask-jobqueue warns and takes the new one
+            if settings.get(old) and not settings.get(new):
+                settings[new], settings[old] = settings[old], None
         _check(path, settings, defaults)
         return cls(name, settings, {key: value for key, value in content.items() if value})
 
@@ -79,10 +58,16 @@ class Site:
     def job(self, scheduler: str, name: str, **options: Any) -> Any:
         """A dask-jobqueue job, which knows its script and how to submit and cancel it."""
         with dask.config.set({f"jobqueue.{self.name}": self.settings}):
-            return self.system.cluster.job_cls(scheduler, name=name, **options)
+            return self.system.job_class(scheduler, name=name, **options)
 
 
-_ALSO_KNOWN = {"project", "header-skip", "job-extra", "env-extra", "extra"}
+_RENAMED = {
+    "extra": "worker-extra-args",
+    "env-extra": "job-script-prologue",
+    "job-extra": "job-extra-directives",
+    "header-skip": "job-directives-skip",
+}
+_ALSO_KNOWN = {"project", *_RENAMED}
 
 
 class _Loader(yaml.SafeLoader):
