@@ -225,6 +225,30 @@ echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1
     xarray.testing.assert_identical(results("cluster.zarr"), results("local.zarr"))
 
 
+# The second worker gets a task whose argument lies on the first, which is suspended.
+NEEDS_A_RESULT = """
+import os, subprocess, time
+import distributed, mcdist
+from mcdist.parallel.clusters import jobs
+
+jobs._SUSPENDED = 3600  # so that only a worker with nothing to run can move the work
+with mcdist.cluster("site.yaml", 2) as client:
+    client.wait_for_workers(2)
+    (first, job), (second, _) = client.run(os.getenv, "SLURM_JOB_ID").items()
+    held = client.submit(abs, -7, workers=[first], allow_other_workers=True)
+    distributed.wait(held)
+    subprocess.run(["scontrol", "suspend", job], check=True)
+    time.sleep(0.5)
+    print(client.submit(str, held, workers=[second]).result(timeout=25))
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_that_waits_for_a_result_in_a_suspended_job_counts_as_idle(slurm):
+    with_setting("")
+    assert slurm(sys.executable, "-c", NEEDS_A_RESULT) == "7\n"
+
+
 SETTINGS = """extra: ["--resources", "licence=1"]
     env-extra: ["export OMP_NUM_THREADS=3"]
     scheduler-options: {contact_address: "tcp://head:8786"}

@@ -27,7 +27,7 @@ class Workers(NamedTuple):
     present: frozenset[str] = frozenset()
     seen: frozenset[str] = frozenset()  # now or earlier
     silent: frozenset[str] = frozenset()  # present, but their heartbeats have stopped
-    idle: bool = False  # whether a worker that is not silent has no task
+    idle: bool = False  # whether a worker that is not silent runs no task
     tasks: int = 0  # submitted so far, which grows while the run gets on
 
 

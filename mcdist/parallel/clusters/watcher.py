@@ -77,7 +77,8 @@ class Watcher(threading.Thread):
             present=present,
             seen=frozenset(self._seen.names),
             silent=present - set(map(_job_of, heard)),
-            idle=any(not worker.processing for worker in heard),
+            # A worker can hold tasks and run none, while it waits for data from a silent one.
+            idle=any(not worker.executing for worker in heard),
             tasks=self._scheduler.n_tasks,
         )
 
