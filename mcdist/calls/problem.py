@@ -91,10 +91,15 @@ class Problem:
         return replace(self, basis=basis, seed=seed, given=given)
 
     def start(
-        self, executor: Executor, checkpoint: Checkpoint | None, progress: Progress | None = None
+        self,
+        executor: Executor,
+        checkpoint: Checkpoint | None,
+        progress: Progress | None = None,
+        *,
+        alone: bool = True,
     ) -> Run:
-        """The run of a settled problem."""
-        batch = self.batch_size or default_batch(self.model, self.n)
+        """The run of a settled problem. Unless it is `alone`, others share its workers."""
+        batch = self.batch_size or default_batch(self.model, self.n, alone=alone)
         probe = self.batch_size is None and takes_probe(self.model, self.n)
         evaluator = Evaluator(
             self.model, executor, batch, checkpoint, progress or Progress(), Costs(self.n), probe

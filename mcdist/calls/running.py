@@ -55,7 +55,7 @@ def approximate(
     checkpoint : a folder that keeps each value. The same call later evaluates only the rest.
     reuse : accept the checkpoint's values although the source of f has changed.
     vectorized : False if f takes one point, of shape (d,).
-    batch_size : the most points in one task, and so the most that a kill loses on one thread.
+    batch_size : the most points in one call of f. Quick calls share a task, for a few seconds.
     on_failure : "skip" goes on without points at which f raises or is not finite, and warns.
     progress : show a bar. None shows one for long work on a terminal or in a notebook.
     data : runs to start from, in any design: a pair (x, y), an earlier fit, a table with inputs

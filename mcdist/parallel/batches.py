@@ -18,17 +18,29 @@ from mcdist.parallel.slots import Slot
 
 PROBE = 4  # usual batches in the one larger batch, which shows what a call costs by itself
 PROBED = 8  # the fewest batches of the shard that has it
+_MANY = 4096  # batches: four for each of a thousand workers
+_COSTLY_N = 16384  # the largest budget for which a vectorized f is cut so finely
 _CHEAP_N = 65536  # a larger budget is taken for a sign of a cheap f
 
 
-def default_batch(model: Model | None, n: int) -> int:
-    """Enough batches to spread a costly f, and few enough not to drown a cheap one."""
+def default_batch(model: Model | None, n: int, *, alone: bool = True) -> int:
+    """Enough batches to spread a costly f, and few enough not to drown a cheap one.
+
+    A run `alone` may have to feed hundreds of workers. The cells of a sweep share them.
+    """
     if model is None:
         return 1
     if (own := _own_batch(model)) is not None:
         return own
-    batches = 4096 if not model.vectorized else 256 if n <= _CHEAP_N else 128
-    return int(2 ** max(0, math.ceil(math.log2(n / batches))))
+
+    def size(batches: int) -> int:
+        return int(2 ** max(0, math.ceil(math.log2(n / batches))))
+
+    if not model.vectorized:
+        return size(_MANY)
+    if alone and n <= _COSTLY_N:
+        return min(size(256), max(2, size(_MANY)))
+    return size(256 if n <= _CHEAP_N else 128)
 
 
 def takes_probe(model: Model | None, n: int) -> bool:

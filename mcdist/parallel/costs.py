@@ -24,8 +24,9 @@ class Costs:
         """Seconds, or NaN before f was called."""
         return self.seconds / self.points if self.points else math.nan
 
-    def count(self, outcome: Outcome) -> None:
-        self.points += sum(len(part.rows) for part in outcome.good)
+    def count(self, outcome: Outcome, more: int = 0) -> None:
+        """`more` counts points whose values stayed on a worker."""
+        self.points += more + sum(len(part.rows) for part in outcome.good)
         self.points += sum(len(rows) for rows, _ in outcome.failed)
         self.seconds += outcome.seconds
 

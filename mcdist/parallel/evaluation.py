@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from mcdist.base.progress import Progress
 from mcdist.models.errors import Failure, ModelError
-from mcdist.models.model import Model
+from mcdist.models.model import Model, Outcome
 from mcdist.parallel.batches import PROBED
 from mcdist.parallel.costs import Costs
 from mcdist.parallel.design import Design, Shard
-from mcdist.parallel.executor import Executor
+from mcdist.parallel.executor import LONGEST_TASK, Executor, Lost
 from mcdist.parallel.flow import Flow
 from mcdist.parallel.intake import Intake
 from mcdist.parallel.ledger import hand_out
+from mcdist.parallel.shard_sums import shard_sums
 from mcdist.parallel.slots import Slot
 from mcdist.storage.checkpoint import Checkpoint
+
+_SHARD_SECONDS = 0.25  # of f in a shard, and so the most that threads wait for the last of a level
 
 
 class NoValues(Exception):
@@ -68,7 +73,9 @@ class Evaluator:
         return Flow(self.model, self.executor, self._intake, self.costs, self.progress, drawn)
 
     def wave(self, shards: list[tuple[Design, int]]) -> list[Shard]:
-        slots = self.slots(shards)
+        return self.fill(self.slots(shards))
+
+    def fill(self, slots: list[Slot]) -> list[Shard]:
         with closing(self.flow(slots)) as flow:
             flow.add(slots)
             return self.finish(flow, slots)
@@ -77,11 +84,8 @@ class Evaluator:
         """Wait for the values of a flow's oldest slots."""
         intake = self._intake
         flow.complete(slots)
-        if self.model is not None:
-            if intake.stops and intake.failure is not None:
-                tried = max(self.costs.points, intake.failed)
-                raise self._error(intake.failure, intake.failed, tried)
-        elif self.checkpoint is not None:
+        self._check_failures()
+        if self.model is None and self.checkpoint is not None:
             self._hand_out(slots, self.checkpoint)
         if self.shape is None and intake.layout is not None:
             self.shape = intake.layout.shape
@@ -99,6 +103,44 @@ class Evaluator:
             self.failed += int(np.sum(slot.known & np.isnan(slot.values[:, 0])))
             found.append(Shard(slot.index, slot.values, slot.points))
         return found
+
+    def is_cheap(self, shards: list[tuple[Design, int]]) -> bool:
+        """Whether nothing must be kept, and f has proved too quick to need spreading in batches."""
+        if self.checkpoint is not None or self.shape is None:
+            return False
+        sizes: dict[Design, list[int]] = defaultdict(list)
+        for design, index in shards:
+            start, stop = design.bounds(index)
+            sizes[design].append(stop - start)
+        cost, threads = self.costs.per_point, self.executor.threads
+        return all(
+            cost * max(own) <= _SHARD_SECONDS and cost * sum(own) <= LONGEST_TASK * threads
+            for own in sizes.values()
+        )
+
+    def total(self, sums: Callable[..., Any], slots: list[Slot]) -> Any:
+        """The sums over slots of one design, by tasks that also evaluate f. `Lost` if they die."""
+        intake = self._intake
+        assert self.model is not None and intake.layout is not None
+        task = partial(shard_sums, self.model, intake.layout, sums, slots[0].design)
+        cuts = [(slot.index, slot.place, slot.batch, slot.probe) for slot in slots]
+        if isinstance(found := self.executor.try_total(task, cuts), Lost):
+            return found
+        total, good, seconds, troubles = found
+        self.costs.count(Outcome(seconds=seconds), good)
+        for place, rows, points, outcome in troubles:
+            self.costs.count(outcome)
+            intake.receive(slots[place - slots[0].place], rows, points, outcome)
+        self._check_failures()
+        size = sum(len(slot.known) for slot in slots)
+        self.evaluations, self.failed = self.evaluations + size, self.failed + size - good
+        self.progress.advance(size)
+        return total
+
+    def _check_failures(self) -> None:
+        intake = self._intake
+        if intake.stops and intake.failure is not None:
+            raise self._error(intake.failure, intake.failed, max(self.costs.points, intake.failed))
 
     def _error(self, failure: Failure, failed: int, tried: int) -> ModelError:
         """Only a model file names its inputs, and only the command runs one."""

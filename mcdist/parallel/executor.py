@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,7 @@ from mcdist.parallel.blas import one_thread
 
 T = TypeVar("T")
 POLL = 0.5  # seconds between looks at whether a run was stopped, or has new workers
+LONGEST_TASK = 4.0  # seconds of f that one task is given, since a kill loses them
 _FAN_IN = 8
 
 
@@ -74,6 +76,10 @@ class Executor:
         """The sum of the results, in an order that depends on their number alone."""
         return subtotal(function, items)
 
+    def try_total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
+        """The same, or `Lost` if its workers die."""
+        return self.total(function, items)
+
     def meanwhile(self, call: Callable[[], None]) -> None:
         """Start a call that only fills a cache, if the tasks share this process's memory."""
 
@@ -84,6 +90,26 @@ class Executor:
     def check_running(self) -> None:
         if self.stopped.is_set():
             raise ClusterError("The run was stopped.")
+
+
+class OutOfTime(ClusterError):
+    """A `Timed` executor was asked for a task after its time."""
+
+
+class Timed(Executor):
+    """Runs in the calling thread, and starts no task of a stream after so many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self._deadline = time.monotonic() + seconds
+
+    def stream(self, function: Callable[[T], Any]) -> Stream[T]:
+        def in_time(item: T) -> Any:
+            if time.monotonic() > self._deadline:
+                raise OutOfTime
+            return function(item)
+
+        return Stream(in_time)
 
 
 def drain(events: queue.SimpleQueue[Any]) -> list[Any]:

@@ -9,13 +9,24 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from mcdist.parallel.connection import PIECE, Connection
-from mcdist.parallel.executor import ClusterError, Executor, Stream, T, add, halves, subtotal, tree
+from mcdist.parallel.executor import (
+    LONGEST_TASK,
+    ClusterError,
+    Executor,
+    Lost,
+    Stream,
+    T,
+    add,
+    halves,
+    subtotal,
+    tree,
+)
 from mcdist.parallel.pickled import Pickled, pack
 from mcdist.parallel.remote_stream import RemoteStream
 
 _ATTEMPTS = 5
 _TASKS = 100  # a second, which take about half a core of the scheduler and the driver
-_SHORTEST, _LONGEST = 0.05, 4.0  # seconds of a task: ten times its cost, and what a kill may lose
+_SHORTEST = 0.05  # seconds of a task: about ten times what the task itself costs
 
 
 class Remote(Executor):
@@ -29,7 +40,7 @@ class Remote(Executor):
 
     @property
     def task_seconds(self) -> float:
-        return min(max(_SHORTEST, self.threads / _TASKS), _LONGEST)
+        return min(max(_SHORTEST, self.threads / _TASKS), LONGEST_TASK)
 
     def stream(self, function: Callable[[T], Any]) -> Stream[T]:
         return RemoteStream(function, self._connection, self.check_running)
@@ -37,11 +48,15 @@ class Remote(Executor):
     def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
         if len(items) == 1:
             return function(items[0])
-        data = pack(partial(subtotal, function))
         for _ in range(_ATTEMPTS):
-            with suppress(KilledWorker), self._connection.checked():
-                return self._reduce(data, items)
+            if not isinstance(total := self.try_total(function, items), Lost):
+                return total
         raise ClusterError("Workers keep dying while they add up sums. Give them more memory.")
+
+    def try_total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
+        with suppress(KilledWorker), self._connection.checked():
+            return self._reduce(pack(partial(subtotal, function)), items)
+        return Lost()
 
     def _reduce(self, data: bytes, items: Sequence[T]) -> Any:
         """One task for each thread where halving allows that, and otherwise a few."""

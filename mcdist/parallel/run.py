@@ -14,7 +14,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.parallel.design import Design, Draw, Shard, shard_size, stream
 from mcdist.parallel.evaluation import Evaluator
-from mcdist.parallel.executor import add
+from mcdist.parallel.executor import Lost, add
 from mcdist.parallel.flow import Flow
 from mcdist.parallel.slots import Slot
 
@@ -70,6 +70,10 @@ class Run:
 
         A design that crosses the end of a wave comes in several parts.
         """
+        for wave in self._waves(designs):
+            yield from self._observed(wave)
+
+    def _waves(self, designs: Sequence[Design]) -> Iterator[list[tuple[Design, int]]]:
         wave: list[tuple[Design, int]] = []
         room = self._room()
         for design in designs:
@@ -78,10 +82,13 @@ class Run:
                 start, stop = design.bounds(index)
                 room -= stop - start
                 if room <= 0 or (design is designs[-1] and stop == design.size):
-                    shards = self.evaluator.wave(wave)
-                    for owner, group in groupby(zip(wave, shards, strict=True), lambda p: p[0][0]):
-                        yield owner, [shard for _, shard in group]
+                    yield wave
                     wave, room = [], self._room()
+
+    def _observed(self, wave: list[tuple[Design, int]]) -> Iterator[tuple[Design, list[Shard]]]:
+        shards = self.evaluator.wave(wave)
+        for owner, group in groupby(zip(wave, shards, strict=True), lambda p: p[0][0]):
+            yield owner, [shard for _, shard in group]
 
     def _room(self) -> int:
         shape = self.evaluator.shape
@@ -100,11 +107,34 @@ class Run:
         """
         number, parts = 0, []
         groups = [designs] if ahead else [[design] for design in designs]
-        for design, shards in chain.from_iterable(map(self.observe, groups)):
-            parts.append(self.total(sums(number), design, shards))
-            if shards[-1].index == design.shards - 1:
-                yield add(*parts)
-                number, parts = number + 1, []
+        for wave in chain.from_iterable(map(self._waves, groups)):
+            for total, ends_design in self._parts(wave):
+                parts.append(total(sums(number)))
+                if ends_design:
+                    yield add(*parts)
+                    number, parts = number + 1, []
+
+    def _parts(self, wave: list[tuple[Design, int]]) -> Iterator[tuple[Callable[..., Any], bool]]:
+        """For each design of a wave, what adds up its shards, and whether its last is among them.
+
+        A cheap f runs in the tasks that add. Any other runs first, on the whole wave at once.
+        """
+        if self.evaluator.is_cheap(wave):
+            for design, group in groupby(wave, lambda pair: pair[0]):
+                own = list(group)
+                yield partial(self._total_in_place, own), own[-1][1] == design.shards - 1
+        else:
+            for design, shards in self._observed(wave):
+                total = partial(self.total, design=design, shards=shards)
+                yield total, shards[-1].index == design.shards - 1
+
+    def _total_in_place(self, shards: list[tuple[Design, int]], sums: Sums) -> Any:
+        slots = self.evaluator.slots(shards)
+        # The sums of a single shard are taken here, where f must not run.
+        total = self.evaluator.total(sums, slots) if len(slots) > 1 else Lost()
+        if isinstance(total, Lost):  # in batches, the point that kills workers is found
+            return self.total(sums, shards[0][0], self.evaluator.fill(slots))
+        return total
 
     def gather(self, design: Design) -> tuple[Array, Array]:
         """All points and values of a design, here. A skipped point has NaN."""

@@ -18,7 +18,7 @@ from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
 from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
 from mcdist.storage import descriptions, folders, records
-from mcdist.storage.log import Log, Record
+from mcdist.storage.log import Entry, Log, MemoryLog, Record
 from mcdist.storage.records import Stored, StoredRuns
 
 ASKED = "asked "  # starts the names of notes with points that were handed out
@@ -32,9 +32,10 @@ def new_seed() -> int:
 class Checkpoint:
     """A *stage* is a set of points with a name, such as a level. Its rows count from 0."""
 
-    def __init__(self, file: Path, *, write: bool = True) -> None:
-        self._log, self.folder = Log(file, write=write), file.parent.parent
-        self.run_folders = file.parent / "runs"
+    def __init__(self, file: Path | MemoryLog, *, write: bool = True) -> None:
+        self._log = file if isinstance(file, MemoryLog) else Log(file, write=write)
+        self.folder = self._log.path.parent.parent
+        self.run_folders = self._log.path.parent / "runs"
         self.problem: dict[str, Any] = {}
         self._values: dict[str, list[Record]] = defaultdict(list)
         self._notes: dict[str, Record] = {}
@@ -52,6 +53,12 @@ class Checkpoint:
     def together(self) -> AbstractContextManager[None]:
         """What is added within it shares one sync."""
         return self._log.together()
+
+    def extend(self, entries: Sequence[Entry]) -> None:
+        """Keep what the same run has put into a `MemoryLog`."""
+        with self.together():
+            for entry in entries:
+                self._index(self._log.append(*entry))
 
     def _index(self, record: Record) -> None:
         meta = record.meta

@@ -7,9 +7,9 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Log:
         )
 
     def append(self, meta: dict[str, Any], arrays: dict[str, Array]) -> Record:
-        meta = meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}
+        meta = _described(meta, arrays)
         text = json.dumps(meta).encode()
         body = b"".join([text, *(array.tobytes() for array in arrays.values())])
         left = memoryview(
@@ -118,3 +118,38 @@ class Log:
         for key, (dtype, shape) in record.meta["arrays"].items():
             arrays[key] = np.fromfile(self._file, dtype, math.prod(shape)).reshape(shape)
         return arrays
+
+
+Entry: TypeAlias = tuple[dict[str, Any], dict[str, Array]]  # a record's JSON and its arrays
+
+
+class MemoryLog:
+    """A log without a file, whose entries can be appended to a real one later."""
+
+    path = Path("memory")
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+
+    def close(self) -> None:
+        pass
+
+    def scan(self) -> list[Record]:
+        return []
+
+    def unreadable(self) -> ValueError:
+        return ValueError("A record that was kept in memory is not valid.")
+
+    def append(self, meta: dict[str, Any], arrays: dict[str, Array]) -> Record:
+        self.entries.append((meta, arrays))
+        return Record(_described(meta, arrays), len(self.entries))
+
+    def together(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def read(self, record: Record) -> dict[str, Array]:
+        return dict(self.entries[record.offset - 1][1])
+
+
+def _described(meta: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
+    return meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}

@@ -194,15 +194,16 @@ class SweepStore:
         with self._moving:
             (folder / f"{seed}.log").unlink(missing_ok=True)
 
-    def _checkpoints(self) -> set[int]:
+    def begun(self) -> set[int]:
+        """The seeds of the cells that have a checkpoint."""
         logs = self._path.glob(f"{folders.CHECKPOINT}/*.log")
         return {int(file.stem) for file in logs if file.stem.isdecimal()}
 
     def tidy(self) -> None:
         """Remove the checkpoints of cells that are done, and their folder if it is then empty."""
-        for seed in self._checkpoints() & set(self._data["seed"][self.done].tolist()):
+        for seed in self.begun() & set(self._data["seed"][self.done].tolist()):
             self.forget(seed)
-        if not self._checkpoints():
+        if not self.begun():
             shutil.rmtree(self._path / folders.CHECKPOINT, ignore_errors=True)
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,13 +15,14 @@ from mcdist.calls.planning import Plan
 from mcdist.calls.problem import Problem
 from mcdist.methods.method import Mean
 from mcdist.models.model import Model
-from mcdist.parallel.executor import ClusterError, Executor
+from mcdist.parallel.executor import ClusterError, Executor, OutOfTime, Timed
 from mcdist.parallel.run import Run
 from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import Fit
 from mcdist.spaces.stored import sobolev
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import StorageError
+from mcdist.storage.log import Entry, MemoryLog
 from mcdist.surrogates.surrogate import Surrogate
 from mcdist.sweeps.functions import builtin_function
 from mcdist.sweeps.known import KnownFunction
@@ -48,16 +50,48 @@ class Finished(NamedTuple):
     cost: float  # seconds for one value of f, or NaN if f was not called
 
 
+class Unfinished(NamedTuple):
+    """A cell that failed or ran out of time within a task, with the values that it paid for."""
+
+    finished: Finished | None
+    entries: list[Entry]
+
+
+def compute_whole(study: Study, cell: Cell, seconds: float) -> Finished | Unfinished:
+    """In this thread. After `seconds`, the user's f is called no more."""
+    if isinstance(study.function, str):  # built-in values cost less to compute than to store
+        return compute(study, cell, Executor())
+    log = MemoryLog()
+    try:
+        finished = compute(study, cell, Timed(seconds), Checkpoint(log), claim=False)
+    except OutOfTime:
+        return Unfinished(None, log.entries)
+    return finished if finished.results.get("done") else Unfinished(finished, log.entries)
+
+
+def keep(study: Study, cell: Cell, checkpoint: Checkpoint, entries: list[Entry]) -> None:
+    """Store the values of an unfinished cell, for when it is run again."""
+    _problem(study, cell, cell.seed(study)).settled(checkpoint, reuse=True)
+    checkpoint.extend(entries)
+
+
 def compute(
-    study: Study, cell: Cell, executor: Executor, checkpoint: Checkpoint | None = None
+    study: Study,
+    cell: Cell,
+    executor: Executor,
+    checkpoint: Checkpoint | None = None,
+    *,
+    claim: bool = True,
+    advise: Callable[[str], None] = lambda text: None,
 ) -> Finished:
     """A failure of the cell is a result too. One of the disk or the cluster is raised."""
     start, seed, run = time.perf_counter(), cell.seed(study), None
     fit: dict[str, Array] = {}
     try:
         # The store has checked the function already.
-        problem = _problem(study, cell, seed).settled(checkpoint, reuse=True)
-        run = problem.start(executor, checkpoint)
+        problem = _problem(study, cell, seed).settled(checkpoint if claim else None, reuse=True)
+        run = problem.start(executor, checkpoint, alone=False)
+        run.evaluator.costs.advise = advise
         result = problem.solve(run)
         results: dict[str, Any] = {"seconds": time.perf_counter() - start, "failure": ""}
         results |= {"evaluations": run.evaluator.evaluations, "done": True}

@@ -21,18 +21,19 @@ from mcdist.base.arrays import Array
 from mcdist.base.progress import Progress, showing
 from mcdist.base.warn import warn
 from mcdist.parallel.choice import executor_for
-from mcdist.parallel.executor import Executor, Lost
+from mcdist.parallel.executor import LONGEST_TASK, Executor, Lost
 from mcdist.storage import descriptions, folders, groups
 from mcdist.storage.checkpoint import new_seed
 from mcdist.storage.sweeps import SweepStore, stored_problem
-from mcdist.sweeps.cells import Cell, Finished, compute
+from mcdist.sweeps.cells import Cell, Finished, Unfinished, compute, compute_whole, keep
 from mcdist.sweeps.study import Study
 
 if TYPE_CHECKING:
     import xarray
 
 _SMALL = 2**15  # the largest n of a cell that one task computes
-_CHEAP = 0.05  # the most seconds that f may take in such a cell, since a kill loses them
+_CHEAP = 0.05  # seconds of f in a cell that is never worth sharding
+_WHOLE = LONGEST_TASK / 2  # the most seconds that f is expected to take in a whole cell
 _GROUP = 0.25  # about the seconds of one task
 
 
@@ -116,7 +117,7 @@ class _Sweep:
         self._study, self._store, self._executor, self._bar = study, store, executor, bar
         self._own = not isinstance(study.function, str)
         self._costs = np.full(store.done.shape[1], math.nan if self._own else 0.0)  # by d
-        self._flushed = time.monotonic()
+        self._flushed, self._advised = time.monotonic(), False
 
     def run(self, missing: Array) -> None:
         try:
@@ -128,7 +129,11 @@ class _Sweep:
                 missing = np.setdiff1d(missing, probes)
             n = self._budgets(missing)
             seconds = (n + np.clip(n, 256, 4096)) * self._costs[self._index(missing)[1]]
-            small = (n <= _SMALL) & (seconds <= _CHEAP)
+            # Whole cells keep all threads busy only if there are a few for each.
+            share = np.nansum(seconds) / (2 * self._executor.threads)
+            small = (n <= _SMALL) & (seconds <= np.clip(share, _CHEAP, _WHOLE))
+            if self._own and (begun := self._store.begun()):
+                small &= [self._cell(flat).seed(self._study) not in begun for flat in missing]
             lost = self._grouped(missing[small], (0.001 + n * 2e-6 + seconds)[small])
             self._sharded(np.append(lost, missing[~small]).astype(int))
         finally:
@@ -157,7 +162,7 @@ class _Sweep:
             yield {flat: self._cell(flat) for flat in part.tolist()}
 
     def _grouped(self, cells: Array, seconds: Array) -> list[int]:
-        """Returns the cells whose workers died. Sharding them finds the point at fault."""
+        """Returns the cells to shard after all: they took too long, or their workers died."""
         lost: list[int] = []
         if not len(cells):
             return lost
@@ -165,20 +170,38 @@ class _Sweep:
         groups = self._groups(cells, seconds)
         with closing(self._executor.stream(task)) as stream:
             while True:
-                stream.submit(list(islice(groups, max(0, stream.room(_GROUP)))))
+                stream.submit(list(islice(groups, max(0, stream.room(0)))))
                 if not stream.flying:
                     break
                 for group, results in stream.collect():
-                    if isinstance(results, Lost):
-                        lost += group
-                        continue
-                    for flat, finished in zip(group, results, strict=True):
-                        self._record(flat, finished)
+                    lost += self._receive(group, [] if isinstance(results, Lost) else results)
                 if time.monotonic() > self._flushed + 1:
                     self._store.flush()
                     self._flushed = time.monotonic()
         self._store.flush()
         return lost
+
+    def _receive(self, group: dict[int, Cell], results: list[Finished | Unfinished]) -> list[int]:
+        """Returns the cells that are still to do."""
+        left = list(group)[len(results) :]
+        for (flat, cell), result in zip(group.items(), results, strict=False):
+            if isinstance(result, Finished):
+                self._record(flat, result)
+                continue
+            failed = result.finished
+            if failed is None or failed.cost * cell.n > _CHEAP:
+                with closing(self._store.checkpoint(cell.seed(self._study))) as checkpoint:
+                    keep(self._study, cell, checkpoint, result.entries)
+            if failed is None:
+                left.append(flat)
+            else:
+                self._record(flat, failed)
+        return left
+
+    def _advise(self, text: str) -> None:
+        if not self._advised:
+            self._advised = True
+            warn(text)
 
     def _sharded(self, cells: Array) -> None:
         """A few cells at once, each from a thread here, so workers stay busy between levels."""
@@ -210,7 +233,7 @@ class _Sweep:
         if not self._own:  # built-in values cost less to compute again than to store
             return compute(self._study, cell, self._executor)
         with closing(self._store.checkpoint(cell.seed(self._study))) as checkpoint:
-            return compute(self._study, cell, self._executor, checkpoint)
+            return compute(self._study, cell, self._executor, checkpoint, advise=self._advise)
 
     def _finish(self, flat: int, finished: Finished) -> None:
         self._record(flat, finished)
@@ -219,5 +242,11 @@ class _Sweep:
             self._store.forget(finished.results["seed"])
 
 
-def _compute_group(study: Study, group: dict[int, Cell]) -> list[Finished]:
-    return [compute(study, cell, Executor()) for cell in group.values()]
+def _compute_group(study: Study, group: dict[int, Cell]) -> list[Finished | Unfinished]:
+    """The user's f may cost more than expected. Then the last cells are left out."""
+    deadline, results = time.monotonic() + LONGEST_TASK, []
+    for cell in group.values():
+        results.append(compute_whole(study, cell, deadline - time.monotonic()))
+        if isinstance(results[-1], Unfinished) and results[-1].finished is None:
+            break
+    return results

@@ -1,11 +1,13 @@
 """Real worker processes."""
 
+import ctypes
 import os
 import sys
 import threading
+import time
 import types
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import dask
@@ -167,3 +169,35 @@ def test_an_f_that_kills_its_worker_is_reported_with_its_point():
 def test_a_users_own_pool_is_filled():
     with ThreadPoolExecutor(37) as pool, dask.config.set(scheduler=pool):
         assert executor_for(None).threads == 37
+
+
+def test_a_worker_whose_f_holds_the_gil_holds_up_no_other(client):
+    """The first call keeps the GIL until the other workers have evaluated nearly all points."""
+    client.wait_for_workers(3)
+    folder = Path.cwd()
+
+    def f(x):
+        with (folder / "calls.log").open("a") as log:
+            log.write(f"{os.getpid()}\n")
+        # A worker's second call, so that the result of its first may still be there to fetch.
+        if (folder / "calls.log").read_text().split().count(str(os.getpid())) == 2:
+            with suppress(FileExistsError):
+                (folder / "holder").mkdir()
+                wait = f"until [ $(wc -l < {folder}/calls.log) -ge 30 ]; do sleep 0.05; done"
+                status = ctypes.PyDLL(None).system(f"timeout 40 sh -c '{wait}'".encode())
+                (folder / "holder" / str(status)).touch()
+        time.sleep(0.06)
+        return x[:, 0]
+
+    mcdist.integrate(f, MixedCube(1, 1), 36, method="direct", client=client)
+    assert [file.name for file in (folder / "holder").iterdir()] == ["0"]
+
+
+def test_a_cheap_f_beside_its_sums_gives_the_same_bits_on_workers(client):
+    def mean(**options):
+        space = MixedCube(2, 1)
+        return mcdist.integrate(
+            lambda x: x @ [0.3, 0.7], space, 200_000, method="direct", **options
+        )
+
+    assert mean(seed=0, client=client).value == mean(seed=0, checkpoint="kept").value

@@ -1,20 +1,30 @@
 """Many workers and many cells: python scale.py [GROUP ...]"""
 
-import os
+import subprocess
+import sys
 import tempfile
 import time
+import zlib
 from functools import partial
 from pathlib import Path
 
+import distributed
 import numpy as np
 import xarray
 from scipy import stats
-from timing import main, row, seconds, with_peak
+from timing import best, main, row, seconds, with_peak
 
 import mcdist
 from mcdist.parallel.clusters import processes
 
 TORUS = mcdist.spaces.MixedTorus(2, 1)
+MODEL = """
+import time
+
+def f(x):
+    time.sleep(0.4 / 512 * len(x))
+    return (x * (1 - x)).sum(axis=1)
+"""
 SWEEP = """
 import mcdist, time
 from mcdist.parallel.clusters import processes
@@ -49,22 +59,77 @@ def speedup():
             row(work, n * pause / took, ">= 13", f"f sleeps {pause} s")
 
 
-def scheduler():
-    """The driver and the scheduler share this process, so its CPU time is what limits a run."""
-    for workers in (2, 8, 32):
-        with processes.local(workers) as client:
-            n = min(256, 16 * workers)
-            sleeping(0.01, TORUS, 256, client)
-            before = sum(os.times()[:2])
-            took = seconds(partial(sleeping, 1, TORUS, n, client))
-            busy = sum(os.times()[:2]) - before
-        detail = f"{busy / n * 1e3:.0f} ms a task; workers are busy {n / workers / took:.0%}"
-        row(
-            f"{workers} workers, 1 s tasks: the scheduler's share of a core",
-            busy / took,
-            "",
-            detail,
-        )
+def threaded(workers, threads):
+    return distributed.Client(
+        n_workers=workers, threads_per_worker=threads, host="127.0.0.1", dashboard_address=None
+    )
+
+
+def busy_share(pauses, space, n, client, seed=0, checkpoint=False):
+    """The threads' share of sleep from the first run to the last, and this process's CPU share."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "runs")
+
+        def f(x):
+            start, pause = time.time(), pauses(x).sum()
+            time.sleep(pause)
+            with log.open("a") as file:
+                file.write(f"{start} {time.time()} {pause}\n")
+            return np.exp(np.sin(x).mean(axis=1))
+
+        path, before = Path(folder, "kept") if checkpoint else None, time.process_time()
+        call = partial(mcdist.approximate, f, space, n, seed=seed, client=client, checkpoint=path)
+        took = seconds(call)
+        starts, ends, slept = np.loadtxt(log).T
+    span = ends.max() - starts.min()
+    share = slept.sum() / span / sum(client.nthreads().values())
+    core = (time.process_time() - before) / took
+    return share, f"{span:.1f} s; the call took {took:.1f} s, and {core:.0%} of a core here"
+
+
+def lognormal(x):
+    """σ = 1 around 1 s, and cut at 12 s. Each point has its own time."""
+    z = [np.random.default_rng(zlib.crc32(point.tobytes())).standard_normal() for point in x]
+    return np.minimum(np.exp(z), 12)
+
+
+def rounds():
+    space = mcdist.spaces.Inputs({f"x{i}": stats.uniform() for i in range(4)})
+    with threaded(4, 8) as client:
+        sleeping(0.01, space, 64, client)  # workers import their modules
+        share, detail = busy_share(lognormal, space, 1024, client)
+    row("32 threads, Inputs, n = 1024, lognormal times: busy", share, ">= 0.8", detail)
+
+
+def threads():
+    with threaded(4, 128) as client:
+        sleeping(0.01, TORUS, 256, client)
+        share, detail = busy_share(lambda x: np.ones(len(x)), TORUS, 8192, client, checkpoint=True)
+    row("512 threads, torus, n = 8192, 1 s, a checkpoint: busy", share, ">= 0.8", detail)
+
+
+def small_cells():
+    """Each cell has 256 values and 256 test points."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text(MODEL)
+        head = 'function = "model.py:f"\nspace = "mixed-torus"\nrepeats = 25'
+        Path(folder, "study.toml").write_text(f"{head}\n[grid]\nd = [2, 3]\nr = [1, 2]\nn = [256]")
+        words = [sys.executable, "-m", "mcdist", "sweep", "study.toml", "--out", "out.zarr"]
+        command = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        took = seconds(partial(command, [*words, "--workers", "2"]))
+    row("100 cells of 0.4 s, two workers: time over half of f's", took / 20, "<= 1.5")
+
+
+def two_processes():
+    def f(x):
+        return np.prod(1 + x * (1 - x), axis=1)
+
+    space = mcdist.spaces.MixedTorus(4, 2)
+    with processes.local(1) as one, processes.local(2) as two:
+        calls = [partial(mcdist.approximate, f, space, 2**19, seed=0, client=c) for c in (one, two)]
+        slow, fast = best(*calls, rounds=6)
+    detail = f"{slow:.2f} s and {fast:.2f} s"
+    row("a cheap f, n = 2^19, d = 4: two processes over one", slow / fast, ">= 1.8", detail)
 
 
 def cells():
@@ -87,4 +152,4 @@ def cells():
 
 
 if __name__ == "__main__":
-    main([speedup, scheduler, cells])
+    main([rounds, threads, small_cells, two_processes, speedup, cells])
