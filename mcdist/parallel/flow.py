@@ -163,13 +163,13 @@ class Flow:
                 yield self._bundle(batches, _OVERRUN * seconds)
 
     def _take(self, points: float) -> list[Batch]:
-        """At least one batch, if any is left, and more as long as they have so many points."""
+        """At least one batch, if any is left, and more up to about so many points."""
         taken: list[Batch] = []
         while self._batches or self._uncut:
             if not self._batches:
                 self._batches.extend(missing_batches(*self._uncut.popleft()))
             points -= (size := len(self._batches[0].rows))
-            if taken and (points < 0 or _goes_back(taken[-1], self._batches[0])):
+            if taken and (points < -size / 8 or _goes_back(taken[-1], self._batches[0])):
                 break
             taken.append(self._batches.popleft())
             self._left -= size

@@ -6,7 +6,9 @@ import mmap
 import os
 import struct
 import zlib
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -31,13 +33,17 @@ class Log:
     def __init__(self, path: Path, *, write: bool = True) -> None:
         self.path = path
         self._together = self._unsynced = False
+        self._syncer = ThreadPoolExecutor(1, "mcdist-sync")
+        self._syncs: deque[Future[None]] = deque()
         with writing(path):
             self._file = path.open("a+b" if write else "rb", buffering=0)
             if write:
                 sync(path.parent)
 
     def close(self) -> None:
-        self._file.close()
+        with self._file, self._syncer:
+            while self._syncs:
+                self._syncs.popleft().result()
 
     def scan(self) -> list[Record]:
         if not os.fstat(self._file.fileno()).st_size:
@@ -91,26 +97,32 @@ class Log:
             start = os.fstat(self._file.fileno()).st_size
             while left:
                 left = left[self._file.write(left) :]
-        self._unsynced = True
+        self._unsynced = self._together
         if not self._together:
             self._sync()
         return Record(meta, start + _HEAD.size + len(text))
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Records are still written at once, but share one sync at the end."""
+        """Records are still written at once. They share one sync, which only `close` waits for.
+
+        A busy disk can take seconds over it, in which workers would get no new work.
+        """
         self._together = True
         try:
             yield
         finally:
             self._together = False
-            self._sync()
+            while self._syncs and self._syncs[0].done():
+                self._syncs.popleft().result()
+            waiting = self._syncs and not (self._syncs[-1].running() or self._syncs[-1].done())
+            if self._unsynced and not waiting:
+                self._syncs.append(self._syncer.submit(self._sync))
+            self._unsynced = False
 
     def _sync(self) -> None:
-        if self._unsynced:
-            self._unsynced = False
-            with writing(self.path):
-                os.fsync(self._file.fileno())
+        with writing(self.path):
+            os.fsync(self._file.fileno())
 
     def read(self, record: Record) -> dict[str, Array]:
         arrays = {}

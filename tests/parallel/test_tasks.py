@@ -1,6 +1,7 @@
 """Timings decide how many calls of f share a task and a sync, and never the calls themselves."""
 
 import os
+import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,7 +9,7 @@ from types import SimpleNamespace
 import dask
 import numpy as np
 import pytest
-from support import Counted, cautioned, results, stored_runs, write_study
+from support import Counted, cautioned, results, stored_runs, wait_for, write_study
 
 import mcdist
 from mcdist.models import model
@@ -61,8 +62,21 @@ def test_quick_calls_share_tasks_and_syncs_and_stay_the_same_calls(clock, tasks,
         calls.append([x.tolist() for x in f.batches])
         del tasks[:], syncs[:]
     assert calls[0] == calls[1]
-    assert min(counts[0]) >= len(calls[0]) > 400
+    assert counts[0][0] >= len(calls[0]) > 400
     assert max(counts[1]) < 20
+
+
+def test_f_goes_on_while_the_disk_syncs_and_the_run_ends_synced(monkeypatch):
+    f, sizes = Counted(smooth), []
+
+    def slow(descriptor):
+        if threading.current_thread() is not threading.main_thread():
+            wait_for(lambda: f.count == 50, 20)
+        sizes.append(os.fstat(descriptor).st_size)
+
+    monkeypatch.setattr(os, "fsync", slow)
+    mcdist.integrate(f, SPACE, 50, method="direct", checkpoint="kept")
+    assert Path("kept/checkpoint/values.log").stat().st_size in sizes
 
 
 def test_a_resumed_run_makes_the_calls_of_an_unbroken_one():

@@ -57,7 +57,7 @@ def test_a_sweep_killed_at_random_ends_equal_to_an_unbroken_one(kills):
 
 
 @pytest.mark.parametrize("command", ["sweep", "fit"])
-def test_a_kill_costs_at_most_two_batches_for_each_thread(command):
+def test_a_kill_costs_at_most_two_slow_batches_for_each_thread(command):
     write_costly_model(0.02)
     write_study(function="model.py:f", batch_size=3, test_points=0, grid={"n": [100, 200]})
     inputs = "[inputs]\na = { distribution = 'uniform', low = 0, high = 1 }"
