@@ -1,7 +1,9 @@
 """Keep the processes that this one starts from outliving it. `guard.py` does the ending."""
 
 import contextlib
+import fcntl
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -82,6 +84,7 @@ class _Children:
                 env={key: text for key, text in os.environ.items() if not key.startswith(_MARK)},
                 start_new_session=True,  # out of reach of a signal to this process's group
             )
+            _wake_on_close(theirs, process.pid)
         except OSError:
             os.close(ours)
             raise
@@ -89,6 +92,15 @@ class _Children:
             os.close(theirs)
         process.returncode = 0  # it is meant to outlive this process, so Python need not warn
         return ours
+
+
+def _wake_on_close(pipe: int, reader: int) -> None:
+    """A guard that was stopped with its job must go on if its parent dies. Nobody else wakes it."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETOWN, reader)
+            fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGCONT)
+            fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
 
 
 children = _Children()

@@ -73,6 +73,19 @@ def test_solvers_end_with_the_driver(options, number):
 
 
 @slow
+def test_solvers_end_with_a_driver_that_is_killed_while_all_are_suspended():
+    write_script(family())
+    with started(*FIT, **QUIET) as driver, first_family():
+        everyone = psutil.Process(driver.pid).children(recursive=True)
+        for process in [psutil.Process(driver.pid), *everyone]:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        time.sleep(0.2)
+        driver.kill()
+        all_end([process.pid for process in everyone])
+
+
+@slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_solvers_end_with_their_worker_and_the_run_goes_on(number):
     write_script(f"[ -e {Path('pids').absolute()} ] && echo $1 && exit\n{family()}")

@@ -38,7 +38,7 @@ pytestmark = [
 ]
 FAULTS = int(os.environ.get("FAULTS", 300))
 # Few of the faults after which Python starts anew, which takes seconds.
-SHARES = {"driver": 0.04, "job": 0.1, "suspension": 0.16, "worker": 0.7}
+SHARES = {"driver": 0.03, "job": 0.05, "suspension": 0.1, "worker": 0.82}
 JOBS, STORE = 3, Path("out.zarr")
 
 # On one node the driver's guard would end the jobs too. The prologue hides them, as a network does.
@@ -147,9 +147,9 @@ class Trial:
 
         Calls go on between faults, since a point that is present at every death takes the blame.
         """
-        calls = len(logged()) + self.rng.integers(2, 5)
+        calls = len(logged()) + self.rng.integers(1, 4)
         wait_for(lambda: self.over() or len(logged()) >= calls, 200)
-        time.sleep(self.rng.uniform(0, 0.5))
+        time.sleep(self.rng.uniform(0, 0.4))
         workers = [pair for pair in self.workers() if pair[0] not in self.suspended]
         if self.over() or not workers:
             return False
