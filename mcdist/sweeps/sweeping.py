@@ -133,7 +133,8 @@ class _Sweep:
             share = np.nansum(seconds) / (2 * self._executor.threads)
             small = (n <= _SMALL) & (seconds <= np.clip(share, _CHEAP, _WHOLE))
             if self._own and (begun := self._store.begun()):
-                small &= [self._cell(flat).seed(self._study) not in begun for flat in missing]
+                seeds = [self._cell(flat).seed(self._study) for flat in missing]
+                small &= ~np.isin(seeds, list(begun))
             lost = self._grouped(missing[small], (0.001 + n * 2e-6 + seconds)[small])
             self._sharded(np.append(lost, missing[~small]).astype(int))
         finally:
