@@ -19,13 +19,30 @@ class Connection:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._workers: tuple[float, dict[str, int]] = -1.0, {}
+        self._lost_one = False  # a worker has gone
 
     def workers(self) -> dict[str, int]:
-        """The threads of each worker, at most a second old."""
+        """The threads of each worker, at most a second old. Whoever waits must keep asking."""
         if time.monotonic() > self._workers[0]:
             with self.checked():
-                self._workers = time.monotonic() + 1, self._client.nthreads()
+                now = self._client.nthreads()
+                self._lost_one |= bool(self._workers[1].keys() - now.keys())
+                self._workers = time.monotonic() + 1, now
+                if self._lost_one and now:
+                    self._restart_stranded()
         return self._workers[1]
+
+    def _restart_stranded(self) -> None:
+        """A task that found no worker at all waits for the one that it named, even a dead one.
+
+        Dask overlooks `allow_other_workers` when the next worker joins.
+        """
+
+        def restart(dask_scheduler: Any) -> None:  # local, so that it travels as code
+            stranded = [task.key for task in dask_scheduler.unrunnable if task.loose_restrictions]
+            dask_scheduler.transitions(dict.fromkeys(stranded, "processing"), "mcdist-stranded")
+
+        self._client.run_on_scheduler(restart)
 
     @contextmanager
     def checked(self) -> Iterator[None]:

@@ -76,6 +76,7 @@ class Remote(Executor):
     def _wait(self, future: Any) -> Any:
         while True:
             self.check_running()
+            self._connection.workers()
             try:
                 future.exception(timeout=1)
             except TimeoutError:

@@ -67,6 +67,7 @@ class RemoteStream(Stream[T]):
 
     def collect(self) -> Iterator[tuple[T, Any]]:
         self._check()
+        self._connection.workers()
         results: list[tuple[Any, Any]] = []
         finished, raised = defaultdict(list), []
         with self._connection.checked():

@@ -145,6 +145,19 @@ def test_a_worker_that_dies_once_changes_nothing(client):
     )
 
 
+def test_a_run_goes_on_after_a_time_without_any_worker():
+    marker = Path("died").absolute()
+
+    def f(x):
+        if not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return np.ones(len(x))
+
+    with local(1) as client:
+        assert mcdist.integrate(f, MixedCube(1, 1), 8, method="direct", client=client).value == 1
+
+
 def test_an_f_that_kills_its_worker_is_reported_with_its_point():
     with dask.config.set(scheduler="synchronous"):
         seen = []
