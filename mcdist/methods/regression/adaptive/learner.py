@@ -9,7 +9,7 @@ from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.ridge import Data
 from mcdist.methods.regression.adaptive.selection import Allowed, Selection
-from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
 
 _APART = 4  # up to this many outputs each choose their own terms
 _SKETCH = 12  # more outputs choose together, through this many random mixtures of them
@@ -118,7 +118,10 @@ class Learner:
         if n == 1 and self._novel[0]:  # nothing is left to check a single point against
             error *= np.nan
         validation = Validation(data.y.view(self._dtype), predictions.view(self._dtype))
-        return Surrogate(Expansion(span, coefficients.view(self._dtype)), error, validation)
+        # A point of a finite space that has been run is no test for the others.
+        sample = Sample(data.x, data.weights, 0 * error) if self._novel.mean() > 0.9 else None
+        g = Expansion(span, coefficients.view(self._dtype))
+        return Surrogate(g, error, validation, sample=sample)
 
 
 def merge_repeats(x: Array, weights: Array, y: Array) -> tuple[Array, Array, Array, Array]:

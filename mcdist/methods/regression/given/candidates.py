@@ -21,7 +21,7 @@ _SHARPNESS = 4  # a candidate's share falls with this power of its error
 _NEGLIGIBLE = 0.02  # of a share
 
 
-class Sample(NamedTuple):
+class Judged(NamedTuple):
     """Distinct points, their real values (k, q), and how much each counts in the error."""
 
     x: Array
@@ -31,8 +31,8 @@ class Sample(NamedTuple):
     def rms(self, misses: Array) -> Array:
         return np.asarray(np.sqrt(self.judge @ misses**2 / self.judge.sum()))
 
-    def only(self, rows: Array) -> "Sample":
-        return Sample(self.x[rows], self.y[rows], self.judge[rows])
+    def only(self, rows: Array) -> "Judged":
+        return Judged(self.x[rows], self.y[rows], self.judge[rows])
 
 
 class Candidate(NamedTuple):
@@ -41,11 +41,11 @@ class Candidate(NamedTuple):
     error: Array
 
 
-Fitter: TypeAlias = Callable[[Sample], Candidate]
+Fitter: TypeAlias = Callable[[Judged], Candidate]
 
 
 def graded(
-    basis: Basis, factors: Factors, aliases: Aliases, runs: Sample, *, interpolate: bool = False
+    basis: Basis, factors: Factors, aliases: Aliases, runs: Judged, *, interpolate: bool = False
 ) -> Candidate:
     """Plain least squares on the simple terms, up to the degree that cross-validates best."""
     simple = [t for t in aliases.simple if all(t.count(i) < (factors[i].size or np.inf) for i in t)]
@@ -82,7 +82,7 @@ def graded(
 
 
 def adaptive(
-    basis: Basis, factors: Factors, aliases: Aliases, floor: float, runs: Sample
+    basis: Basis, factors: Factors, aliases: Aliases, floor: float, runs: Judged
 ) -> Candidate:
     """The terms of `Adaptive`. Every run has at least the weight `floor`, and 1 is the mean."""
     weights = runs.judge / runs.judge.mean() * (1 - floor) + floor
@@ -120,7 +120,7 @@ def _enlargement(spread: float, noise: Array | float, left_out: Array, judge: Ar
     )
 
 
-def across_clusters(fit: Fitter, clusters: Array, runs: Sample) -> Candidate:
+def across_clusters(fit: Fitter, clusters: Array, runs: Judged) -> Candidate:
     """Judge a fit by leaving out whole clusters, since a twin would give each run away."""
     whole, misses = fit(runs), np.zeros_like(runs.y)
     if np.all(whole.error < EXACT):

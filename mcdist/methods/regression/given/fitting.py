@@ -11,13 +11,13 @@ from mcdist.bases.span import Expansion
 from mcdist.methods.regression.adaptive.learner import Learner, merge_repeats
 from mcdist.methods.regression.given import candidates, unseen
 from mcdist.methods.regression.given.aliases import Aliases
-from mcdist.methods.regression.given.candidates import Candidate, Fitter, Sample
+from mcdist.methods.regression.given.candidates import Candidate, Fitter, Judged
 from mcdist.methods.regression.given.coverage import Coverage, law_weights, survey
 from mcdist.methods.regression.given.leading import fit_leading
 from mcdist.methods.regression.given.notes import gridded_axes, notes
 from mcdist.methods.regression.given.widening import extends, widened
 from mcdist.parallel.blas import one_thread
-from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
 
 _GLANCE, _MOST_TERMS = 100, 700  # terms that are tried for aliases, at first and in full
 _FLOOR = 0.4  # the least weight of runs where the law has little mass
@@ -100,6 +100,14 @@ class _Design:
         if not self.regular:
             self.aliases = Aliases(self.factors, self.x, matter, _MOST_TERMS)
 
+    @property
+    def is_structured(self) -> bool:
+        aliased = any(len(term) <= 3 for term in self.aliases.hidden if self._is_continuous(term))
+        return aliased or self.coverage.clusters is not None or len(self.x) * 2 > np.prod(self.aliases.levels, dtype=float)
+
+    def _is_continuous(self, term: tuple[int, ...]) -> bool:
+        return len(set(term)) > 1 and not any(self.factors[axis].discrete for axis in term)
+
     def notes(self, basis: Basis) -> tuple[str, ...]:
         if self.complete:
             return ()
@@ -139,7 +147,7 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
         judge = law_weights(design.factors, design.x, smooth)
     else:
         judge = merge_repeats(x, drawn + 1e-12 * drawn.max(), y.view(float))[1]
-    runs = Sample(design.x, (design.y - centre) / scale, judge)
+    runs = Judged(design.x, (design.y - centre) / scale, judge)
     best = _best(basis, design, runs, uneven, clustered=drawn is None)
     squared = best.error**2
     if drawn is None and not design.complete:
@@ -152,11 +160,17 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     error = abs((np.sqrt(squared) * scale).view(y.dtype))
     validation = Validation(design.y.view(y.dtype), (design.y - best.misses * scale).view(y.dtype))
     g = Expansion(best.expansion.span, coefficients.view(y.dtype))
-    return Surrogate(g, error, validation, design.notes(basis) if drawn is None else ())
+    # On a grid or in clusters, a kernel too would look far better than it is.
+    sample = None
+    if drawn is not None or not (design.complete or design.is_structured):
+        hidden = abs((np.sqrt(np.maximum(squared - best.error**2, 0)) * scale).view(y.dtype))
+        sample = Sample(design.x, judge, hidden)
+    said = design.notes(basis) if drawn is None else ()
+    return Surrogate(g, error, validation, said, sample=sample)
 
 
 def _best(
-    basis: Basis, design: _Design, runs: Sample, uneven: list[int], clustered: bool
+    basis: Basis, design: _Design, runs: Judged, uneven: list[int], clustered: bool
 ) -> Candidate:
     coverage, aliases = design.coverage, design.aliases
     factors = widened(design.factors, runs.x, coverage.outside, uneven)
@@ -184,7 +198,7 @@ def _best(
     return candidates.mixture(basis, found)
 
 
-def _judged(fitter: Fitter, coverage: Coverage, runs: Sample) -> Candidate:
+def _judged(fitter: Fitter, coverage: Coverage, runs: Judged) -> Candidate:
     clusters = coverage.clusters
     if clusters is None or len(clusters) != len(runs.x) or clusters.max() < 2:
         return fitter(runs)

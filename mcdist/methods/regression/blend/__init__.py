@@ -1,0 +1,1 @@
+"""Polynomials and kernels on a learned scale, weighted by cross-validation."""

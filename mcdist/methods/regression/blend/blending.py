@@ -1,0 +1,75 @@
+"""From the surrogate of `Adaptive` to a blend, wherever other candidates can add to it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.bases.basis import Basis
+from mcdist.bases.product_span import Factors
+from mcdist.methods.regression.blend.contest import Entries, blend_group
+from mcdist.methods.regression.blend.kernels import Parallel
+from mcdist.surrogates.blended import Blended
+from mcdist.surrogates.scales import Variables
+from mcdist.surrogates.surrogate import Surrogate, Validation
+
+_FEWEST = 12  # runs
+_SETTLED = 1e-7  # an error over the standard deviation. Rounding keeps kernels above that.
+_APART = 8  # up to this many outputs each get kernels and a scale of their own
+_INPUTS = 64  # the kernels see only so many, those that matter most
+_PROBES = 1024
+
+
+def open_columns(plain: Surrogate) -> Array:
+    """The outputs on which a blend may do better."""
+    if plain.sample is None or plain.is_complex or len(plain.sample.x) < _FEWEST:
+        return np.zeros(0, int)
+    assert plain.validation is not None
+    left_out = np.sqrt(np.maximum(plain.error**2 - plain.sample.unseen**2, 0))
+    return np.flatnonzero((left_out > _SETTLED * np.sqrt(plain.variance())) & (np.ptp(plain.validation.values, axis=0) > 0))
+
+
+def variables_for(basis: Basis, plain: Surrogate) -> Variables:
+    axes = [basis.names.index(name) for name in basis.varying]
+    if len(axes) > _INPUTS:
+        shares = np.nansum(plain.sobol()["total_order"], axis=1)[axes]
+        axes = sorted(axes[i] for i in np.argsort(-shares, kind="stable")[:_INPUTS])
+    return Variables.of(basis, axes)
+
+
+def blend(basis: Basis, plain: Surrogate, parallel: Parallel) -> Surrogate:
+    columns = open_columns(plain)
+    if not len(columns):
+        return plain
+    assert plain.sample is not None and plain.validation is not None
+    (x, weights, unseen), (y, predictions) = plain.sample, plain.validation
+    variables, factors = variables_for(basis, plain), Factors(basis.factors or ())
+    order = np.random.default_rng(0).permutation(len(x))
+    x, weights, count = x[order], weights[order] / weights.sum(), len(plain.error)
+    s, probes = variables(factors, x), variables(factors, basis.spread_points(_PROBES))
+    members, predictions = [], predictions.copy()
+    shares, error, reach, noise = np.ones(count), plain.error.copy(), 2 * plain.error, np.zeros(count)
+    for group in np.split(columns, len(columns)) if len(columns) <= _APART else [columns]:
+        misses = (y - predictions)[np.ix_(order, group)] / plain.error[group]
+        seen = np.sqrt(plain.error**2 - unseen**2)[group]
+        misses *= seen / np.maximum(np.sqrt(weights @ misses**2), 1e-300)
+        found = blend_group(basis, Entries(x, s, y[np.ix_(order, group)], weights, misses), probes, parallel)
+        members += [replace(member, columns=group) for member in found.members]
+        shares[group], noise[group] = found.shares, found.noise
+        error[group], reach[group] = np.hypot(found.error, unseen[group]), np.hypot(found.reach, 2 * unseen[group])
+        predictions[np.ix_(order, group)] = y[np.ix_(order, group)] - found.misses
+    if not members:
+        return replace(plain, noise=noise)
+    return Blended(
+        plain.expansion,
+        error,
+        Validation(y, predictions),
+        plain.notes,
+        plain.drawn,
+        noise=noise,
+        variables=variables,
+        members=tuple(members),
+        shares=shares,
+        expansion_error=plain.error,
+        reach=reach,
+    )

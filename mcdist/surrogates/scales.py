@@ -1,0 +1,122 @@
+"""Changes of variable on which physical models are simpler: logarithms, and powers near them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.bases.basis import Basis
+from mcdist.bases.product_span import Factors
+
+LINEAR, LOG, SCORE, INDICATOR = range(4)
+_NAMES = 12  # a choice among more names counts as a number
+_NEAREST = 0.97  # the share of the way from the mean to a pole that the values may take
+_MOST_GROWTH = 3.0  # the log of how far a positive output may leave the values' range
+
+
+def bent(s: Array, bends: Array | float) -> tuple[Array, Array]:
+    """(e^(bs) − 1) / b, which on a logarithm is Box and Cox's power, and its slope in b."""
+    b = np.where(np.abs(bends) < 1e-6, 1e-6, bends)
+    grown = np.expm1(np.minimum(b * s, 30))
+    return grown / b, (s * (grown + 1) - grown / b) / b
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Each takes one input to mean 0 and spread 1. A `mark` is a name's index, or a log's floor."""
+
+    axes: Array
+    kinds: Array
+    marks: Array
+    centres: Array
+    spreads: Array
+
+    @classmethod
+    def of(cls, basis: Basis, axes: list[int]) -> Self:
+        factors, rows = Factors(basis.factors or ()), []
+        for axis in axes:
+            name, factor = basis.names[axis], factors[axis]
+            least, median = factor.quantile(np.array([1e-4, 0.5]))
+            if 2 < len(basis.choices.get(name, ())) <= _NAMES:
+                rows += [(axis, INDICATOR, float(i)) for i in range(len(basis.choices[name]))]
+            elif least > 0 and (factor.support[0] > 0 or least > 0.01 * median):
+                rows.append((axis, LOG, least / 2))
+            else:
+                rows.append((axis, SCORE if name in basis.heavy else LINEAR, 0.0))
+        columns = [np.array(column) for column in zip(*rows, strict=True)]
+        raw = cls(columns[0], columns[1], columns[2], np.zeros(len(rows)), np.ones(len(rows)))
+        s = raw(factors, factors.quantile(np.tile((np.arange(256.0)[:, None] + 0.5) / 256, basis.d)))
+        size = np.maximum(abs(s - s[0]).max(axis=0), 1e-300)
+        spreads = np.where(np.ptp(s, axis=0) > 0, ((s - s[0]) / size).std(axis=0) * size, 1)
+        return replace(raw, centres=s.mean(axis=0), spreads=spreads)
+
+    def __call__(self, factors: Factors, x: Array) -> Array:
+        s = x[:, self.axes]
+        for j in np.flatnonzero(self.kinds != LINEAR):
+            if self.kinds[j] == LOG:  # below its floor it goes on as a line
+                above = np.maximum(s[:, j], self.marks[j])
+                s[:, j] = np.log(above) + (s[:, j] - above) / self.marks[j]
+            elif self.kinds[j] == INDICATOR:
+                s[:, j] = s[:, j] == self.marks[j]
+            else:
+                from scipy.special import ndtri
+
+                s[:, j] = ndtri(np.clip(factors[self.axes[j]].cdf(s[:, j]), 1e-9, 1 - 1e-9))
+        return np.asarray((s - self.centres) / self.spreads)
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A rising map of values (k, q): a power of `positive` ones, or else a shifted logarithm.
+
+    The second can cross zero. Both are lines at `bend` 0, the first in the logarithm.
+    """
+
+    positive: bool
+    centre: Array
+    spread: Array
+    low: Array  # the values' range, after centre and spread
+    high: Array
+    bend: float = 0.0
+
+    @classmethod
+    def of(cls, y: Array, positive: bool) -> Self:
+        v = np.log(y) if positive else y
+        size = np.ptp(v, axis=0)
+        centre, spread = v.mean(axis=0), ((v - v[0]) / size).std(axis=0) * size
+        return cls(positive, centre, spread, *((e(v, axis=0) - centre) / spread for e in (np.min, np.max)))
+
+    def only(self, columns: Array) -> Self:
+        parts = {key: getattr(self, key)[columns] for key in ("centre", "spread", "low", "high")}
+        return replace(self, **parts)
+
+    @property
+    def _rate(self) -> Array:
+        """Of the shifted logarithm. Any bend keeps its pole off the values' range."""
+        end = -self.low if self.bend > 0 else self.high
+        return np.asarray(np.tanh(self.bend or 1e-9) * _NEAREST / end)
+
+    def forward(self, y: Array) -> tuple[Array, Array]:
+        """The mapped values, and the log of the map's slope at each."""
+        if self.positive:
+            s = (np.log(y) - self.centre) / self.spread
+            return bent(s, self.bend)[0], self.bend * s - np.log(y * self.spread)
+        logs = np.log1p(self._rate * (y - self.centre) / self.spread)
+        return logs / self._rate, -logs - np.log(self.spread)
+
+    def back(self, g: Array) -> tuple[Array, Array]:
+        """The values, and their slope in g. Past the values' range the bend ends, or it would
+        run into its pole."""
+        if self.positive:
+            b = self.bend if abs(self.bend) >= 1e-6 else 1e-6
+            inside = np.clip(g, bent(self.low, b)[0], bent(self.high, b)[0])
+            slope = self.spread / (1 + b * inside)
+            beyond = np.minimum(slope * (g - inside), _MOST_GROWTH + self.spread * (self.high - self.low))
+            y = np.exp(self.centre + self.spread * np.log1p(b * inside) / b + beyond)
+            return y, y * slope
+        rate = self._rate
+        inside = np.clip(g, np.log1p(rate * self.low) / rate, np.log1p(rate * self.high) / rate)
+        grown = np.expm1(rate * inside)
+        slope = self.spread * (grown + 1)
+        return self.centre + self.spread * grown / rate + slope * (g - inside), slope
