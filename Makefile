@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint paper bench bench-surrogates bench-scale wheel-check lowest-check
+.PHONY: demo test test-long lint paper bench bench-surrogates bench-blend bench-scale wheel-check lowest-check
 
 demo: .venv/installed
 	rm -rf results/demo.zarr
@@ -31,6 +31,9 @@ bench: .venv/peers
 
 bench-surrogates: .venv/peers
 	$(BIN)/python workflows/benchmarks/surrogates.py
+
+bench-blend: .venv/peers
+	$(BIN)/python workflows/benchmarks/blend.py
 
 bench-scale: .venv/installed
 	$(BIN)/python workflows/benchmarks/scale.py

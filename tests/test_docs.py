@@ -22,7 +22,7 @@ PUBLIC = {
     "mcdist": "Approximation Integral ModelError Plan approximate ask builtin_function cluster "
     "integrate load methods plan spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Space Tensor",
-    "mcdist.methods": "Adaptive Constant ControlVariate Direct Frolov LeastSquares Multilevel "
+    "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares Multilevel "
     "Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }
 RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batch_size on_failure"
@@ -39,6 +39,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations failed fourier from_data indices "
+    "interval "
     "mean quantile runs save seed sobol space to_xarray variance",
     "Integral": "evaluations failed interval seed standard_error value",
     "Plan": "bound evaluations levels lower_bound method n space worst_case_error",
@@ -50,7 +51,7 @@ FLAGS = {
     "check": "model",
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
     "runs": "fit",
-    "predict": "fit points",
+    "predict": "fit points --interval",
     "ask": "model -n --out",
     "tell": "fit table --skip-failed --replace",
     "show": "store",

@@ -52,7 +52,7 @@ def ask(
 def next_points(problem: Problem, path: Path) -> Asked:
     with opened(path) as checkpoint:
         with suppress(NoValues):
-            _replay(problem, checkpoint)
+            _replay(problem, checkpoint, only_asks=True)
         ledger = Ledger(checkpoint, problem.basis.d)
         return Asked(ledger.open_ids, ledger.points[ledger.open_ids - 1])
 
@@ -96,10 +96,12 @@ def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Proble
     return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
 
 
-def _replay(problem: Problem, checkpoint: Checkpoint) -> Fit:
+def _replay(problem: Problem, checkpoint: Checkpoint, only_asks: bool = False) -> Fit:
     problem = problem.settled(checkpoint, reuse=False)
     run = problem.start(Executor(), checkpoint)
-    return problem.completed(cast(Fit, problem.solve(run)), checkpoint)
+    run.only_asks = only_asks
+    fit = cast(Fit, problem.solve(run))
+    return fit if only_asks else problem.completed(fit, checkpoint)
 
 
 def fit_so_far(problem: Problem, checkpoint: Checkpoint) -> Fit:

@@ -12,7 +12,8 @@ from mcdist.base.display import per_output
 from mcdist.base.progress import Progress
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
-from mcdist.methods.method import Algorithm, Approximator, Integrator, Mean
+from mcdist.methods.method import ALGORITHMS, Algorithm, Approximator, Integrator, Mean
+from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.models.identity import identify
 from mcdist.models.model import Model
 from mcdist.parallel.batches import default_batch, takes_probe
@@ -41,6 +42,7 @@ class Problem:
     tolerance: float | None = None
     batch_size: int | None = None
     given: Given | None = None
+    by_default: bool = False  # no method was named
 
     @classmethod
     def check(
@@ -58,12 +60,8 @@ class Problem:
     ) -> Problem:
         basis = basis_of(space)
         budget = checks.whole("n", n, high=limits.BUDGET)
-        chosen = defaults.choose("adaptive" if given and method is None else method, basis, job)
-        if given and not (isinstance(chosen, Approximator) and chosen.grows):
-            raise ValueError(
-                f"The method {chosen.name!r} needs points of its own, and cannot start from "
-                "given runs. Use method='adaptive', or leave out data."
-            )
+        wanted = defaults.for_given_runs(method, basis).method if given else method
+        chosen = defaults.choose(wanted, basis, job)
         if given and given.function and model:
             given = given.beside(identify(model.function))
         defaults.check_budget(chosen, basis, budget)
@@ -76,19 +74,26 @@ class Problem:
             None if tolerance is None else checks.real("tolerance", tolerance),
             None if batch_size is None else checks.whole("batch_size", batch_size),
             given,
+            method is None,
         )
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
         """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
         if checkpoint is None:
             return self if self.seed is not None else replace(self, seed=new_seed())
-        grows = isinstance(self.algorithm, Approximator) and self.algorithm.grows
+        algorithm, old = self.algorithm, checkpoint.problem.get("method", {}).get("name")
+        # These methods can go on from each other's rounds.
+        grows = isinstance(algorithm, AdaptiveAlgorithm)
+        related = grows and issubclass(ALGORITHMS.get(old, Algorithm), AdaptiveAlgorithm)
+        if related and self.by_default:
+            algorithm = defaults.choose(old, self.basis, "approximate")
         given = self.given or stored_given(checkpoint)
         basis = self.basis.as_stored(checkpoint.problem.get("space", {}), resume=True)
-        seed = checkpoint.claim(replace(self, basis=basis).describe(), reuse=reuse, grows=grows)
+        settled = replace(self, basis=basis, algorithm=algorithm, given=given)
+        seed = checkpoint.claim(settled.describe(), reuse=reuse, grows=grows, related=related)
         if given is not None:
             keep_given(checkpoint, given.runs)
-        return replace(self, basis=basis, seed=seed, given=given)
+        return replace(settled, seed=seed)
 
     def start(
         self,

@@ -48,7 +48,7 @@ def approximate(
     space : the measure and the basis, from `mcdist.spaces`.
     n : the budget. 1e5 is accepted.
     method : a name, or an object from `mcdist.methods`. By default "optimized" where singular
-        values are known, else "adaptive" on a product space, else "least-squares".
+        values are known, "blend" on `Inputs`, "adaptive" on other products, else "least-squares".
     seed : the same seed gives the same bits. None takes the checkpoint's, or draws one.
     tolerance : stop once `error_estimate` is at most this, for every output.
     client : a Dask client. None means the current one, or else this machine's cores.
@@ -73,7 +73,7 @@ def approximate(
     options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
     given = None if data is None else read_given(data, basis_of(space))
     if given is not None and checks.whole("n", n, low=0) == 0:
-        return approximation_of(Fit.of_given(basis_of(space), given).announced())
+        return approximation_of(Fit.of_given(basis_of(space), given, method, client).announced())
     model = Model.check(f, vectorized, on_failure)
     problem = Problem.check(
         model, space, n, job="approximate", given=given, method=method, **options

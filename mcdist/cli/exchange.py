@@ -13,7 +13,8 @@ from mcdist.cli.results import show_fit
 @click.command()
 @click.argument("fit", type=options.PATH)
 @click.argument("points", type=options.PATH)
-def predict(fit: Path, points: Path) -> None:
+@click.option("--interval", is_flag=True, help="Add the ends of a 95% interval for each output.")
+def predict(fit: Path, points: Path, interval: bool) -> None:
     """Print a fit's values at the points of a CSV table, as CSV: the inputs, then the outputs.
 
     The table's header names the inputs, in any order. Other columns are left out. Constants
@@ -23,18 +24,26 @@ def predict(fit: Path, points: Path) -> None:
     Example:
       mcdist predict beam.zarr points.csv > predictions.csv
     """
+    import numpy as np
+
     from mcdist.results.fit import read_fit
+    from mcdist.results.runs import free_name
     from mcdist.tables import sheet
 
     found = read_fit(fit).announced()
     names = found.basis.names
     x = sheet.Sheet.read(points, found.basis.varying).points(found.basis)
-    y = found.surrogate(found.basis.check_points(x))
+    y, labels = found.surrogate(found.basis.check_points(x)), found.output_labels
+    if interval:
+        y = np.stack([y, *found.interval(x, 0.95)], axis=2).reshape(len(x), -1)
+        taken = {*names, *labels}
+        ends = ([label, *(free_name(f"{label}_{end}", taken) for end in ("low", "high"))] for label in labels)
+        labels = [name for three in ends for name in three]
     rows = (
         [*point, *values]
         for point, values in zip(sheet.point_cells(found.basis, x), y.tolist(), strict=True)
     )
-    sheet.write(sys.stdout, [*names, *found.output_labels], rows)
+    sheet.write(sys.stdout, [*names, *labels], rows)
 
 
 @click.command()

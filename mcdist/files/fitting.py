@@ -22,7 +22,7 @@ def fit_table(model: Path, data: Path, out: Path) -> None:
             f"{out} holds runs of its own, and was left as it is. Add -n to go on with them, or "
             "choose another path."
         )
-    fit = Fit.of_given(file.basis, read_given(data, file.basis, file.outputs))
+    fit = Fit.of_given(file.basis, read_given(data, file.basis, file.outputs), file.method)
     _save(fit, file, out)
 
 

@@ -26,11 +26,13 @@ from mcdist.results.given import Given
 from mcdist.spaces.inputs import Inputs
 from mcdist.spaces.space import basis_of
 
+_METHODS = ("blend", "adaptive")
 _KEYS = (
     "function",
     "vectorized",
     "batch_size",
     "seed",
+    "method",
     "on_failure",
     "outputs",
     "inputs",
@@ -46,6 +48,7 @@ class ModelFile:
     batch_size: int | None
     outputs: tuple[str, ...]
     description: str  # the function or the command, on one line. Empty if there is neither.
+    method: str | None
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -61,8 +64,11 @@ class ModelFile:
             model = None
             if runs_here:
                 model = replace(_model(section, path.parent, basis, formats, outputs), skip=skip)
+            method = section.get("method", str, "") or None
+            if method and word(method) not in _METHODS:
+                raise ValueError(checks.unknown("method", method, _METHODS))
             seed, batch_size = section.whole("seed", low=0), section.whole("batch_size")
-            return cls(basis, model, seed, batch_size, outputs, _description(section))
+            return cls(basis, model, seed, batch_size, outputs, _description(section), method)
 
     def problem(
         self,
@@ -74,7 +80,7 @@ class ModelFile:
     ) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
         options = {"seed": self.seed, "tolerance": tolerance, "batch_size": self.batch_size}
-        return Problem.check(model, self.basis.space, n, job="approximate", given=given, **options)
+        return Problem.check(model, self.basis.space, n, job="approximate", method=self.method, given=given, **options)
 
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:

@@ -10,6 +10,7 @@ from mcdist.methods.quadrature.direct import Direct as Direct
 from mcdist.methods.quadrature.frolov import Frolov as Frolov
 from mcdist.methods.quadrature.sobol import Sobol as Sobol
 from mcdist.methods.regression.adaptive.rounds import Adaptive as Adaptive
+from mcdist.methods.regression.blend.method import Blend as Blend
 from mcdist.methods.regression.least_squares import LeastSquares as LeastSquares
 from mcdist.methods.regression.projection import Projection as Projection
 from mcdist.methods.regression.smolyak import Smolyak as Smolyak

@@ -5,6 +5,7 @@ from mcdist.bases.basis import Basis
 from mcdist.methods.method import Algorithm, Approximator, algorithm_of
 from mcdist.methods.names import look_up
 from mcdist.methods.quadrature.control_variate import ControlVariate
+from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 
 JOBS = ("approximate", "integrate")
 
@@ -16,6 +17,7 @@ def choose(method: object, basis: Basis, job: str) -> Algorithm:
     if method is None:
         without_spectrum = "adaptive" if basis.factors else "least-squares"
         method = "optimized" if basis.has_spectrum else without_spectrum
+        method = "blend" if basis.laws and job == "approximate" else method
     chosen = algorithm_of(look_up(method))
     if job == "integrate" and isinstance(chosen, Approximator):
         chosen = algorithm_of(ControlVariate(chosen.method))
@@ -25,6 +27,19 @@ def choose(method: object, basis: Basis, job: str) -> Algorithm:
             f"approximate with method={choose(None, basis, job).name!r}."
         )
     chosen.check(basis)
+    return chosen
+
+
+def for_given_runs(method: object, basis: Basis) -> AdaptiveAlgorithm:
+    """The algorithm that starts from runs which exist."""
+    chosen = algorithm_of(look_up(method or ("blend" if basis.laws else "adaptive")))
+    if not isinstance(chosen, AdaptiveAlgorithm):
+        raise ValueError(
+            f"The method {chosen.name!r} needs points of its own, and cannot start from "
+            "given runs. Use method='blend' or 'adaptive', or leave out data."
+        )
+    if method is not None or basis.factors:
+        chosen.check(basis)
     return chosen
 
 

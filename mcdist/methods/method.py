@@ -92,7 +92,6 @@ class Algorithm(ABC):
 
 class Approximator(Algorithm):
     stops_early: ClassVar[bool] = False  # it follows a tolerance by itself
-    grows: ClassVar[bool] = False  # a larger budget continues a smaller run
 
     @abstractmethod
     def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:

@@ -31,6 +31,7 @@ class Run:
     ) -> None:
         self.evaluator, self.seed, self._d = evaluator, seed, d
         self.earlier = earlier  # the points and values of given runs
+        self.only_asks = False  # its points are wanted, and its result is not
         self.scope = ""  # keeps the names apart when a method runs more than once
 
     @property

@@ -16,6 +16,7 @@ _FAILURES = 200
 
 def sections(summary: FitSummary) -> list[Section]:
     note = "The error estimate is that of the root mean square error, in the output's own units."
+    note += f" A ± is half of a 95% interval. {summary.noise_note}"
     found = [Section("Outputs", note, tables=[summary.outputs_table()[: ROWS + 1]])]
     found += [
         _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
@@ -50,11 +51,11 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
         drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
     if fit_plots.ordered_inputs(summary, column):
         effects = partial(fit_plots.main_effects, summary, column)
-        drawings["The mean with one input fixed"] = effects
+        drawings["The mean with one input fixed, ± error"] = effects
     if summary.deviations[column]:
         spread = partial(fit_plots.distribution, summary, column)
         drawings["Distribution: 5%, 50% and 95%"] = spread
         if (left_out := summary.fit.surrogate.validation) is not None:
-            drawings["Cross-validation"] = partial(fit_plots.validation, summary, left_out, column)
+            drawings["Cross-validation, ± twice the error"] = partial(fit_plots.validation, summary, left_out, column)
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]
     return section

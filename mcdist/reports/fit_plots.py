@@ -20,11 +20,14 @@ def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
             places + shift,
             summary.indices[key][inputs, output],
             0.4,
+            xerr=summary.index_errors[key][inputs, output],
+            error_kw={"lw": 0.8, "ecolor": "#222222"},
             color=colour,
             label=key.replace("_", " "),
         )
     axes.set_yticks(places, [clipped(summary.fit.basis.names[i]) for i in inputs])
     axes.invert_yaxis()
+    axes.set_xlim(left=0)
     axes.grid(False, axis="y")
     axes.set_xlabel(f"share of the variance of {_label(summary, output)}")
     axes.legend(loc="lower right")
@@ -35,6 +38,8 @@ def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axe
     values, predictions = (array[rows, output].real for array in left_out)
     ends = [np.nanmin(values), np.nanmax(values)]
     axes.plot(ends, ends, color="grey", lw=0.8)
+    half = 2 * summary.errors[output]
+    axes.fill_between(ends, np.subtract(ends, half), np.add(ends, half), color="grey", alpha=0.15, lw=0)
     axes.plot(values, predictions, "o", ms=2.5, alpha=0.6, color=COLOURS[0], mew=0)
     axes.set(
         xlabel=f"{_label(summary, output)}, from the model", ylabel="predicted without that run"
@@ -61,10 +66,12 @@ def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
 
 
 def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
-    levels = np.linspace(0.005, 0.995, 199)
+    levels = np.linspace(0.005, 0.995, 45)
     for axis, colour in zip(ordered_inputs(summary, output), COLOURS, strict=False):
         effect = summary.main_effect(output, axis, levels)
         axes.plot(100 * levels, effect, color=colour, label=_input(summary, axis))
+        error = summary.errors[output]  # that of a main effect is at most this, on average
+        axes.fill_between(100 * levels, effect - error, effect + error, color=colour, alpha=0.12, lw=0)
     axes.set(xlabel="percentile of the input", ylabel=f"mean of {_label(summary, output)}")
     axes.legend()
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mcdist.base.arrays import Array
+from mcdist.base.display import listed
 from mcdist.base.outputs import Output, places
 from mcdist.results.fit import Fit
 from mcdist.results.runs import Runs
@@ -101,6 +102,22 @@ class FitSummary:
     def indices(self) -> dict[str, Array]:
         return self.g.sobol() if self.fit.basis.factors else {}
 
+    @cached_property
+    def index_errors(self) -> dict[str, Array]:
+        return self.g.sobol_errors(self.fit.evaluations - self.fit.failed)
+
+    @property
+    def noise_note(self) -> str:
+        noise = self.fit.noise
+        shares = [
+            f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of that of "
+            f"{self.labels[p.column]} (standard deviation {noise[p.column]:.2g})"
+            for p in self.parts
+            if noise[p.column]
+        ]
+        text = f"Noise, or detail finer than the runs resolve, has a share in the variance: {listed(shares, 4)}."
+        return text * bool(shares)
+
     def ranked(self, output: int) -> list[int]:
         """The inputs that matter most, first. None, if the output is constant."""
         if not self.indices or not self.deviations[output]:
@@ -159,15 +176,16 @@ class FitSummary:
 
     def inputs_table(self, output: int) -> list[list[str]]:
         rows = [
-            ["input", "first order", "total order", "mean at its 5%", "at its median", "at its 95%"]
+            ["input", "first order", "±", "total order", "±", "mean at its 5%", "at its median", "at its 95%"]
         ]
         basis = self.fit.basis
         # More digits would claim what such a fit does not know.
         digits = 1 if self.errors[output] > self.deviations[output] / 2 else 4
         for axis in self.ranked(output):
             shares = [
-                f"{self.indices[key][axis, output]:.{digits}f}"
+                f"{figures[key][axis, output]:.{digits}f}"
                 for key in ("first_order", "total_order")
+                for figures in (self.indices, self.index_errors)
             ]
             effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
             if basis.names[axis] in basis.choices:  # names have no order, and so no quantiles

@@ -64,6 +64,7 @@ def describe_fit(fit: Fit) -> str:
     ]
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
+    parts.append(printable(summary.noise_note))
     for part in summary.parts[:_DETAILED]:
         table = (
             f":\n{_table(summary.inputs_table(part.column))}" if summary.ranked(part.column) else ""

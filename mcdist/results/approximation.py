@@ -17,6 +17,7 @@ from mcdist.base.arrays import Array
 from mcdist.base.display import Summarised, per_output
 from mcdist.base.warn import warn
 from mcdist.bases.factors import Fourier
+from mcdist.methods.method import Method
 from mcdist.results.fit import Fit, read_fit
 from mcdist.results.given import from_pair
 from mcdist.spaces.space import Space, basis_of, space_of
@@ -28,8 +29,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Approximation(Summarised):
-    """A surrogate Σ_j coefficients[j] b_j, from `approximate`, `load`, `tell` or `from_data`.
+    """A surrogate, from `approximate`, `load`, `tell` or `from_data`.
 
+    It is Σ_j coefficients[j] b_j, unless it is a blend, of which that sum is one member.
     Call it on points (k, d) to get values (k,) or (k, q). `evaluations` counts the values of f,
     and `failed` those of them that were skipped. `seed` gives the run again. Figures such as
     `mean` are numbers, or have shape (q,) for q outputs. A pickle carries it between processes
@@ -48,13 +50,14 @@ class Approximation(Summarised):
     _fit: Fit
 
     @classmethod
-    def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike) -> Approximation:
+    def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike, *, method: Method | str | None = None) -> Approximation:
         """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
 
         The runs may lie in any design. Where they do not follow the space's measure, a warning says
         what they cannot show, and the error estimate counts that. In tables such as DataFrames,
         columns go by their names, and runs with empty cells are left out with a warning. Raises
         ValueError for wrong shapes, or for plain arrays with numbers that are not finite.
+        `method` is "blend", the default on `Inputs`, or "adaptive" for a pure expansion.
 
         >>> x = np.random.default_rng(0).random((40, 2))
         >>> from scipy.stats import uniform
@@ -67,7 +70,7 @@ class Approximation(Summarised):
         bad = ~np.isfinite(np.column_stack([given.runs.points, given.runs.values])).all(axis=1)
         if bad.any() and not any(hasattr(table, "keys") for table in (x, y)):
             raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
-        return approximation_of(Fit.of_given(basis, given.screened(basis)).announced())
+        return approximation_of(Fit.of_given(basis, given.screened(basis), method).announced())
 
     def __call__(self, x: ArrayLike) -> Array:
         """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.
@@ -77,6 +80,17 @@ class Approximation(Summarised):
         g, points = self._fit.surrogate, self._fit.basis.check_points(x)
         checks.fits_in_memory("The result", len(points), len(g.error))
         return np.asarray(self._per_output(g(points)))
+
+    def interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
+        """The ends `(low, high)` between which f lies at this share of random points.
+
+        A blend's are wider where the runs say less. Noise in the values counts as part of f. For
+        complex values they are corners of a square. Raises ValueError unless 0 < level < 1.
+        """
+        points = self._fit.basis.check_points(x)
+        checks.fits_in_memory("The result", len(points), 2 * len(self._fit.surrogate.error))
+        low, high = map(self._per_output, self._fit.interval(points, level))
+        return low, high
 
     @property
     def coefficients(self) -> Array:
@@ -92,12 +106,12 @@ class Approximation(Summarised):
 
     @property
     def mean(self) -> Any:
-        """The surrogate's exact integral."""
+        """The surrogate's integral: exact, or for a blend sampled far below its error."""
         return self._per_output(self._fit.surrogate.mean())
 
     @property
     def variance(self) -> Any:
-        """The surrogate's exact variance."""
+        """The surrogate's variance, found like its mean."""
         return self._per_output(self._fit.surrogate.variance())
 
     @property
@@ -117,6 +131,7 @@ class Approximation(Summarised):
     def sobol(self, pairs: bool = False) -> xarray.Dataset:
         """The shares of the variance: `first_order` and `total_order` along `input`.
 
+        `first_order_error` and `total_order_error` are half of their 95% intervals.
         `pairs` adds `second_order` along `input` and `other`: what two inputs cause only together.
         An output without variance gets NaN, with a warning. Raises ValueError unless the space is
         a product of univariate ones.
@@ -148,6 +163,9 @@ class Approximation(Summarised):
             {"input": names, "output": self._fit.output_names}
             | ({"other": names} if pairs else {}),
         )
+        # As coordinates, so that a sum or a plot over the variables holds indices alone.
+        for key, half in g.sobol_errors(self.evaluations - self.failed).items():
+            result.coords[f"{key}_error"] = ("input", "output"), half
         return result.isel(output=0, drop=True) if self._fit.scalar else result
 
     def quantile(self, p: ArrayLike) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcdist.base import checks
+from mcdist.base.arrays import Array
 from mcdist.base.display import numbers, per_output
 from mcdist.base.outputs import Output, labels
 from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
+from mcdist.methods import defaults
 from mcdist.results import saving, trust
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, Runs, runs_at
@@ -24,6 +28,8 @@ if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
 
 GIVEN = "given data"  # stands for the method where nothing was run
+_NOISY = 0.4  # of the error. A kernel puts a smaller share down to noise on a rough model too.
+_FREEDOM = 5  # of the t law whose tails the misses are taken to have
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +48,12 @@ class Fit:
     model: str = ""  # what was fitted, in words
 
     @classmethod
-    def of_given(cls, basis: Basis, given: Given) -> Fit:
-        from mcdist.methods.regression.given.fitting import fit_given
+    def of_given(cls, basis: Basis, given: Given, method: object, client: Any = None) -> Fit:
+        from mcdist.parallel.choice import executor_for
 
-        surrogate = fit_given(basis, *given.usable)
+        algorithm = defaults.for_given_runs(method, basis)
+        with closing(executor_for(client)) as executor:
+            surrogate = algorithm.fit_given(basis, *given.usable, executor)
         return cls(basis, 0, 0, None, surrogate, given.scalar, GIVEN).after(given).examined(given)
 
     def after(self, given: Given) -> Fit:
@@ -117,6 +125,22 @@ class Fit:
         """Headings for tables, also where the outputs have no names."""
         return labels(self.layout)
 
+    @property
+    def noise(self) -> Array:
+        """The standard deviation of the noise where that explains much of the error, and else 0."""
+        noise, error = self.surrogate.noise, self.surrogate.error
+        return np.zeros(len(error)) if noise is None else np.where(noise > _NOISY * error, noise, 0)
+
+    def interval(self, x: Array, level: float) -> tuple[Array, Array]:
+        from scipy.special import stdtrit
+
+        if checks.real("level", level) >= 1:
+            raise ValueError(f"level must be below 1, such as 0.95, not {level}.")
+        widening = stdtrit(_FREEDOM, (1 + level) / 2) / stdtrit(_FREEDOM, 0.975)
+        y, half = self.surrogate(x), widening * self.surrogate.half_width(x)
+        half = half * (1 + 1j) if self.surrogate.is_complex else half
+        return y - half, y + half
+
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
         given = self.runs.given if isinstance(self.runs, Runs) and self.method != GIVEN else 0
@@ -129,6 +153,8 @@ class Fit:
             ),
             "error estimate": numbers(per_output(self.surrogate.error, self.scalar), 2),
         }
+        if self.noise.any():
+            rows["noise"] = numbers(per_output(self.noise, self.scalar), 2)
         seed = {} if self.seed is None else {"seed": str(self.seed)}
         return f"Approximation on {self.basis!r} by {self.method}", rows | seed
 

@@ -33,6 +33,17 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
     if surrogate.validation is not None:
         per_output["values"] = ("point",), surrogate.validation.values
         per_output["cross_validated"] = ("point",), surrogate.validation.predictions
+    if surrogate.noise is not None:
+        per_output["noise"] = (), surrogate.noise
+    arrays: dict[str, Array] = {}
+    attributes = {"space": json.dumps(descriptions.split(basis.describe(), arrays))}
+    if type(surrogate) is not Surrogate:
+        from mcdist.results import blends  # SciPy's linear algebra is slow to import
+
+        assert isinstance(surrogate, blends.Blended)
+        per_output["expansion_error_estimate"] = (), surrogate.expansion_error
+        more, attributes["blend"] = blends.encode(surrogate)
+        arrays |= more
     variables: Variables = {
         name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
         for name, (dims, data) in per_output.items()
@@ -42,12 +53,10 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
     probes = basis.sample(8, np.random.default_rng(0))
     variables["probe_points"] = ("probe", "input"), probes
     variables["probe_values"] = ("probe", "probed_term"), _probe(span, probes)
-    arrays: dict[str, Array] = {}
-    description = descriptions.split(basis.describe(), arrays)
     for name, array in arrays.items():
         variables[name] = tuple(f"{name}_{i}" for i in range(array.ndim)), array
     own = not isinstance(span, ProductSpan) or span.factors == basis.factors
-    return variables, {"space": json.dumps(description), "basis": "space" if own else "legendre"}
+    return variables, attributes | {"basis": "space" if own else "legendre"}
 
 
 def decode(
@@ -83,9 +92,14 @@ def decode(
         validation = Validation(
             arrays["values"].reshape(shape), arrays["cross_validated"].reshape(shape)
         )
-    return basis, Surrogate(
-        Expansion(span, coefficients), arrays["error_estimate"].ravel(), validation
-    )
+    noise = arrays["noise"].ravel() if "noise" in arrays else None
+    error = arrays["error_estimate"].ravel()
+    plain = Surrogate(Expansion(span, coefficients), error, validation, noise=noise)
+    if "blend" not in stored:
+        return basis, plain
+    from mcdist.results import blends
+
+    return basis, blends.decode(stored["blend"], arrays, basis, plain)
 
 
 def describe_outputs(outputs: tuple[Output, ...]) -> str:

@@ -81,10 +81,11 @@ class Checkpoint:
         else:
             self._notes[meta["name"]] = record
 
-    def claim(self, problem: dict[str, Any], *, reuse: bool, grows: bool) -> int:
+    def claim(self, problem: dict[str, Any], *, reuse: bool, grows: bool, related: bool = False) -> int:
         """Check that this is the stored problem, or store it. Returns the seed.
 
-        With `grows`, a larger n continues the stored run. A function of None runs elsewhere.
+        With `grows`, a larger n continues the stored run, and with `related` another method does.
+        A function of None runs elsewhere.
         Where every run so far has failed there is nothing to lose, and any problem starts anew.
         """
         old, where, forgets = self.problem, self.folder, None
@@ -98,7 +99,8 @@ class Checkpoint:
             forgets = "all"
         elif old:
             n = max(old["n"], problem["n"]) if grows else old["n"]
-            descriptions.check_same(where, old | {"n": n}, problem, reuse or not paid_for)
+            allowed = {"n": n, "method": (problem if related else old)["method"]}
+            descriptions.check_same(where, old | allowed, problem, reuse or not paid_for)
             was, now = old["function"], problem["function"]
             forgets = "failures" if was and now and descriptions.function_change(was, now) else None
             problem = problem | {"function": now or was}

@@ -10,16 +10,16 @@ from mcdist.base.arrays import Array
 from mcdist.base.warn import warn
 
 
-def split(description: Any, arrays: dict[str, Array]) -> Any:
+def split(description: Any, arrays: dict[str, Array], prefix: str = "space") -> Any:
     """Plain JSON, in which each array has been moved to `arrays` and left its name behind."""
     if isinstance(description, np.ndarray):
-        name = f"space_{len(arrays)}"
+        name = f"{prefix}_{len(arrays)}"
         arrays[name] = description
         return {"array": name}
     if isinstance(description, dict):
-        return {key: split(value, arrays) for key, value in description.items()}
+        return {key: split(value, arrays, prefix) for key, value in description.items()}
     if isinstance(description, list | tuple):
-        return [split(value, arrays) for value in description]
+        return [split(value, arrays, prefix) for value in description]
     return description
 
 

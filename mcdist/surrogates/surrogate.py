@@ -81,11 +81,11 @@ class Surrogate:
         The error is spread over about as many directions as there are runs, so little of it
         falls on one index. But the variance that the fit leaves out may belong to any input.
         """
-        variance = np.maximum(self.variance(), 1e-300)
+        variance, indices = np.maximum(self.variance(), 1e-300), self.sobol()
         ratio, found = np.minimum(self.error / np.sqrt(variance), 1e9), {}
-        for key, shares in self.sobol().items():
+        for key, shares in indices.items():
             scatter = 2 * ratio * np.sqrt((shares * (1 - shares) + ratio**2 / 4) / max(1, runs))
-            missing = ratio**2 * np.sqrt(self.sobol()["total_order"] + ratio**2 / 16)
+            missing = ratio**2 * np.sqrt(indices["total_order"] + ratio**2 / 16)
             found[key] = np.minimum(_SCATTER * scatter + _MISSING[key] * missing, 1)
         return found
 

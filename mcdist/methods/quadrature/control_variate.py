@@ -28,7 +28,7 @@ class ControlVariate(Method):
 
     def __post_init__(self) -> None:
         approximation = algorithm_of(look_up(self.approximation))
-        usual = "sobol" if approximation.name == "adaptive" else "direct"
+        usual = "sobol" if approximation.name in ("adaptive", "blend") else "direct"
         rule = algorithm_of(look_up(self.rule or usual))
         if not isinstance(approximation, Approximator) or not isinstance(rule, Rule):
             raise ValueError(

@@ -1,6 +1,9 @@
 """From the surrogate of `Adaptive` to a blend, wherever other candidates can add to it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,8 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.blend.contest import Entries, blend_group
 from mcdist.methods.regression.blend.kernels import Parallel
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.executor import Backlog, Executor, Lost
 from mcdist.surrogates.blended import Blended
 from mcdist.surrogates.scales import Variables
 from mcdist.surrogates.surrogate import Surrogate, Validation
@@ -37,10 +42,25 @@ def variables_for(basis: Basis, plain: Surrogate) -> Variables:
     return Variables.of(basis, axes)
 
 
-def blend(basis: Basis, plain: Surrogate, parallel: Parallel) -> Surrogate:
+def blend(basis: Basis, plain: Surrogate, executor: Executor) -> Surrogate:
     columns = open_columns(plain)
     if not len(columns):
         return plain
+    with one_thread():
+        return _blend(basis, plain, columns, partial(_side_by_side, executor))
+
+
+def _side_by_side(executor: Executor, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+    """A call that keeps killing its workers runs here instead."""
+    found = {i: result for (i, _), result in executor.each(_call, Backlog(enumerate(calls)))}
+    return [call() if isinstance(found[i], Lost) else found[i] for i, call in enumerate(calls)]
+
+
+def _call(numbered: tuple[int, Callable[[], Any]]) -> Any:
+    return numbered[1]()
+
+
+def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -> Surrogate:
     assert plain.sample is not None and plain.validation is not None
     (x, weights, unseen), (y, predictions) = plain.sample, plain.validation
     variables, factors = variables_for(basis, plain), Factors(basis.factors or ())
