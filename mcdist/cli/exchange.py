@@ -37,7 +37,10 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
     if interval:
         y = np.stack([y, *found.interval(x, 0.95)], axis=2).reshape(len(x), -1)
         taken = {*names, *labels}
-        ends = ([label, *(free_name(f"{label}_{end}", taken) for end in ("low", "high"))] for label in labels)
+        ends = (
+            [label, *(free_name(f"{label}_{end}", taken) for end in ("low", "high"))]
+            for label in labels
+        )
         labels = [name for three in ends for name in three]
     rows = (
         [*point, *values]

@@ -80,7 +80,15 @@ class ModelFile:
     ) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
         options = {"seed": self.seed, "tolerance": tolerance, "batch_size": self.batch_size}
-        return Problem.check(model, self.basis.space, n, job="approximate", method=self.method, given=given, **options)
+        return Problem.check(
+            model,
+            self.basis.space,
+            n,
+            job="approximate",
+            method=self.method,
+            given=given,
+            **options,
+        )
 
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:

@@ -56,6 +56,8 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
         spread = partial(fit_plots.distribution, summary, column)
         drawings["Distribution: 5%, 50% and 95%"] = spread
         if (left_out := summary.fit.surrogate.validation) is not None:
-            drawings["Cross-validation, ± twice the error"] = partial(fit_plots.validation, summary, left_out, column)
+            drawings["Cross-validation, ± twice the error"] = partial(
+                fit_plots.validation, summary, left_out, column
+            )
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]
     return section

@@ -39,7 +39,9 @@ def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axe
     ends = [np.nanmin(values), np.nanmax(values)]
     axes.plot(ends, ends, color="grey", lw=0.8)
     half = 2 * summary.errors[output]
-    axes.fill_between(ends, np.subtract(ends, half), np.add(ends, half), color="grey", alpha=0.15, lw=0)
+    axes.fill_between(
+        ends, np.subtract(ends, half), np.add(ends, half), color="grey", alpha=0.15, lw=0
+    )
     axes.plot(values, predictions, "o", ms=2.5, alpha=0.6, color=COLOURS[0], mew=0)
     axes.set(
         xlabel=f"{_label(summary, output)}, from the model", ylabel="predicted without that run"
@@ -71,7 +73,9 @@ def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
         effect = summary.main_effect(output, axis, levels)
         axes.plot(100 * levels, effect, color=colour, label=_input(summary, axis))
         error = summary.errors[output]  # that of a main effect is at most this, on average
-        axes.fill_between(100 * levels, effect - error, effect + error, color=colour, alpha=0.12, lw=0)
+        axes.fill_between(
+            100 * levels, effect - error, effect + error, color=colour, alpha=0.12, lw=0
+        )
     axes.set(xlabel="percentile of the input", ylabel=f"mean of {_label(summary, output)}")
     axes.legend()
 

@@ -176,7 +176,16 @@ class FitSummary:
 
     def inputs_table(self, output: int) -> list[list[str]]:
         rows = [
-            ["input", "first order", "±", "total order", "±", "mean at its 5%", "at its median", "at its 95%"]
+            [
+                "input",
+                "first order",
+                "±",
+                "total order",
+                "±",
+                "mean at its 5%",
+                "at its median",
+                "at its 95%",
+            ]
         ]
         basis = self.fit.basis
         # More digits would claim what such a fit does not know.

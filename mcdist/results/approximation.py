@@ -50,7 +50,9 @@ class Approximation(Summarised):
     _fit: Fit
 
     @classmethod
-    def from_data(cls, space: Space, x: ArrayLike, y: ArrayLike, *, method: Method | str | None = None) -> Approximation:
+    def from_data(
+        cls, space: Space, x: ArrayLike, y: ArrayLike, *, method: Method | str | None = None
+    ) -> Approximation:
         """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
 
         The runs may lie in any design. Where they do not follow the space's measure, a warning says

@@ -32,7 +32,9 @@ def encode(blend: Blended) -> tuple[dict[str, Array], str]:
         members.append(_fields(member) | {"function": function, "scale": _fields(member.scale)})
     whole = {"variables": _fields(blend.variables), "members": members}
     arrays: dict[str, Array] = {}
-    text = descriptions.split(whole | {"shares": blend.shares, "reach": blend.reach}, arrays, "blend")
+    text = descriptions.split(
+        whole | {"shares": blend.shares, "reach": blend.reach}, arrays, "blend"
+    )
     return arrays, json.dumps(text)
 
 

@@ -81,7 +81,9 @@ class Checkpoint:
         else:
             self._notes[meta["name"]] = record
 
-    def claim(self, problem: dict[str, Any], *, reuse: bool, grows: bool, related: bool = False) -> int:
+    def claim(
+        self, problem: dict[str, Any], *, reuse: bool, grows: bool, related: bool = False
+    ) -> int:
         """Check that this is the stored problem, or store it. Returns the seed.
 
         With `grows`, a larger n continues the stored run, and with `related` another method does.

@@ -35,7 +35,11 @@ class Member:
 
     def only(self, columns: list[int]) -> Self:
         kept, f = np.flatnonzero(np.isin(self.columns, columns)), self.function
-        part = replace(f, weights=f.weights[:, kept]) if isinstance(f, Process) else replace(f, coefficients=f.coefficients[:, kept])
+        part = (
+            replace(f, weights=f.weights[:, kept])
+            if isinstance(f, Process)
+            else replace(f, coefficients=f.coefficients[:, kept])
+        )
         places = np.array([columns.index(column) for column in self.columns[kept]], int)
         return type(self)(part, self.scale.only(kept), places, self.shares[kept], self.leads[kept])
 
@@ -58,7 +62,11 @@ class Blended(Surrogate):
 
     def __call__(self, x: Array) -> Array:
         s = self.variables(self._factors, x)
-        y = self.expansion(x) * self.shares if self.shares.any() else np.zeros((len(x), len(self.shares)))
+        y = (
+            self.expansion(x) * self.shares
+            if self.shares.any()
+            else np.zeros((len(x), len(self.shares)))
+        )
         for member in self.members:
             y[:, member.columns] += member.shares * member.scale.back(member.mapped(x, s))[0]
         return y
@@ -66,7 +74,9 @@ class Blended(Surrogate):
     def only(self, columns: list[int]) -> Self:
         members = (member.only(columns) for member in self.members)
         parts = {key: getattr(self, key)[columns] for key in ("shares", "expansion_error", "reach")}
-        return replace(super().only(columns), members=tuple(m for m in members if len(m.columns)), **parts)
+        return replace(
+            super().only(columns), members=tuple(m for m in members if len(m.columns)), **parts
+        )
 
     def real(self) -> Self:
         return self
@@ -91,7 +101,8 @@ class Blended(Surrogate):
             axes = np.unique(self.variables.axes).tolist()
             parts = zip(*(part.sobol(axes, pairs) for part in self._sampled), strict=True)
             self._found[pairs] = tuple(
-                {key: np.concatenate([p[key] for p in kind], axis=-1) for key in kind[0]} for kind in parts
+                {key: np.concatenate([p[key] for p in kind], axis=-1) for key in kind[0]}
+                for kind in parts
             )
         return self._found[pairs]
 
@@ -100,7 +111,9 @@ class Blended(Surrogate):
 
     def sobol_errors(self, runs: int) -> dict[str, Array]:
         sampling = self._sobol(False)[1]
-        return {key: np.hypot(own, 2 * sampling[key]) for key, own in super().sobol_errors(runs).items()}
+        return {
+            key: np.hypot(own, 2 * sampling[key]) for key, own in super().sobol_errors(runs).items()
+        }
 
     def half_width(self, x: Array) -> Array:
         s, shape = self.variables(self._factors, x), np.ones((len(x), len(self.error)))

@@ -40,7 +40,10 @@ class Kernel:
 
     def matrix(self, t: Array, others: Array, slopes: Array | None = None) -> Array:
         values = self.radial(t, others, slopes)
-        left, right = (np.column_stack([v * np.exp(self.log_trend / 2), np.full(len(v), _LEVEL**0.5)]) for v in (t, others))
+        left, right = (
+            np.column_stack([v * np.exp(self.log_trend / 2), np.full(len(v), _LEVEL**0.5)])
+            for v in (t, others)
+        )
         return np.asarray(blas.dgemm(1.0, right, left, 1.0, values.T, trans_b=1, overwrite_c=1).T)
 
     def diagonal(self, t: Array) -> Array:
@@ -88,7 +91,9 @@ class Process:
     def __call__(self, s: Array) -> Array:
         kernel = self.kernel
         t, known = (bent(v, kernel.bends)[0] for v in (s, self.centres))
-        g = np.exp(kernel.log_trend) * t @ (known.T @ self.weights) + _LEVEL * self.weights.sum(axis=0)
+        g = np.exp(kernel.log_trend) * t @ (known.T @ self.weights) + _LEVEL * self.weights.sum(
+            axis=0
+        )
         z, centres = kernel.coordinates(t), np.ascontiguousarray(kernel.coordinates(known).T)
         step = max(1, _BLOCK * min(8, self.weights.shape[1]) // len(known))
         block, scratch = np.empty((step, len(known))), np.empty((1, len(known)))
@@ -113,4 +118,6 @@ class Process:
         for start in range(0, max(1, len(t)), 1024):
             rows = t[start : start + 1024]
             parts.append(self.kernel.diagonal(rows) - np.sum(self.whitened(rows) ** 2, axis=0))
-        return np.asarray(np.maximum(np.concatenate(parts), 0) + self.kernel.nugget(len(self.centres)))
+        return np.asarray(
+            np.maximum(np.concatenate(parts), 0) + self.kernel.nugget(len(self.centres))
+        )

@@ -87,7 +87,9 @@ class Sampled:
             if pairs:
                 back = self._both(np.where(swap, a, b)) - at_b
                 for other, earlier in changes.items():
-                    indices["second_order"][[axis, other], [other, axis]] += difference(back * earlier)[0]
+                    indices["second_order"][[axis, other], [other, axis]] += difference(
+                        back * earlier
+                    )[0]
                 changes[axis] = change
         indices = {key: np.clip(shares, 0, 1) for key, shares in indices.items()}
         # The total is sampled more precisely, and bounds the first order.

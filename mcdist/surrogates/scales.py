@@ -46,7 +46,9 @@ class Variables:
                 rows.append((axis, SCORE if name in basis.heavy else LINEAR, 0.0))
         columns = [np.array(column) for column in zip(*rows, strict=True)]
         raw = cls(columns[0], columns[1], columns[2], np.zeros(len(rows)), np.ones(len(rows)))
-        s = raw(factors, factors.quantile(np.tile((np.arange(256.0)[:, None] + 0.5) / 256, basis.d)))
+        s = raw(
+            factors, factors.quantile(np.tile((np.arange(256.0)[:, None] + 0.5) / 256, basis.d))
+        )
         size = np.maximum(abs(s - s[0]).max(axis=0), 1e-300)
         spreads = np.where(np.ptp(s, axis=0) > 0, ((s - s[0]) / size).std(axis=0) * size, 1)
         return replace(raw, centres=s.mean(axis=0), spreads=spreads)
@@ -85,7 +87,9 @@ class Scale:
         v = np.log(y) if positive else y
         size = np.ptp(v, axis=0)
         centre, spread = v.mean(axis=0), ((v - v[0]) / size).std(axis=0) * size
-        return cls(positive, centre, spread, *((e(v, axis=0) - centre) / spread for e in (np.min, np.max)))
+        return cls(
+            positive, centre, spread, *((e(v, axis=0) - centre) / spread for e in (np.min, np.max))
+        )
 
     def only(self, columns: Array) -> Self:
         parts = {key: getattr(self, key)[columns] for key in ("centre", "spread", "low", "high")}
@@ -112,7 +116,9 @@ class Scale:
             b = self.bend if abs(self.bend) >= 1e-6 else 1e-6
             inside = np.clip(g, bent(self.low, b)[0], bent(self.high, b)[0])
             slope = self.spread / (1 + b * inside)
-            beyond = np.minimum(slope * (g - inside), _MOST_GROWTH + self.spread * (self.high - self.low))
+            beyond = np.minimum(
+                slope * (g - inside), _MOST_GROWTH + self.spread * (self.high - self.low)
+            )
             y = np.exp(self.centre + self.spread * np.log1p(b * inside) / b + beyond)
             return y, y * slope
         rate = self._rate

@@ -111,14 +111,30 @@ def compare(names, n, seeds, target):
         own, adaptive, *others = stats.gmean(errors)
         ratios.append(own / min(others))
         detail = f"{own:.1e}; Adaptive {adaptive:.1e}, libKriging {others[0]:.1e}, scikit-learn {others[1]:.1e}"
-        row(f"{name}, n = {n}: error over the best other", own / min(adaptive, *others), "<= 1.3", detail)
-    row(f"n = {n}: over the best peer, each at least 0.1", stats.gmean(np.maximum(ratios, 0.1)), target)
+        row(
+            f"{name}, n = {n}: error over the best other",
+            own / min(adaptive, *others),
+            "<= 1.3",
+            detail,
+        )
+    row(
+        f"n = {n}: over the best peer, each at least 0.1",
+        stats.gmean(np.maximum(ratios, 0.1)),
+        target,
+    )
     row(f"n = {n}: estimates within a factor of 1.5", np.mean([c[1] for c in checks]), ">= 0.85")
     covered = [np.mean([c[2] for c in checks if c[0] == name]) for name in names]
     share = np.mean([0.88 <= value <= 0.995 for value in covered])
-    row(f"n = {n}: problems whose intervals cover 88% to 99.5%", share, ">= 0.85", np.round(covered, 3))
+    row(
+        f"n = {n}: problems whose intervals cover 88% to 99.5%",
+        share,
+        ">= 0.85",
+        np.round(covered, 3),
+    )
     took, base = np.sum(seconds, axis=0)
-    row(f"n = {n}: time over Adaptive's", took / base, "<= 10", f"{took / len(seconds):.1f} s a fit")
+    row(
+        f"n = {n}: time over Adaptive's", took / base, "<= 10", f"{took / len(seconds):.1f} s a fit"
+    )
 
 
 def aside():
@@ -166,11 +182,18 @@ def tables():
     ratios = []
     for name in ("filter", "plate"):
         file, x, y = solver_table(name, 700)
-        laws = [distribution(entry) for entry in tomllib.loads((Path(mcdist.__file__).parent / f"examples/{name}.toml").read_text())["inputs"].values()]
+        laws = [
+            distribution(entry)
+            for entry in tomllib.loads(
+                (Path(mcdist.__file__).parent / f"examples/{name}.toml").read_text()
+            )["inputs"].values()
+        ]
         fit = timed(partial(mcdist.Approximation.from_data, file.basis.space, x[:200], y[:200]))[0]
         for output, column, predicted in zip(file.outputs, y.T, fit(x[200:]).T, strict=True):
             runs, tests = (x[:200], column[:200]), (x[200:], column[200:])
-            rivals = [peers(f"{name} {output} {k}", laws, runs, tests, k).values() for k in (False, True)]
+            rivals = [
+                peers(f"{name} {output} {k}", laws, runs, tests, k).values() for k in (False, True)
+            ]
             ratios.append(miss(predicted, column[200:]) / min(map(min, rivals)))
             row(f"{name}, {output}: error over Kriging's", ratios[-1], "<= 1.15")
     row("tables from solvers: geometric mean", stats.gmean(ratios), "<= 1")
@@ -181,7 +204,9 @@ def true_indices(laws, f):
     a, b = np.split(stats.qmc.Sobol(2 * len(laws), rng=5).random(2**14), 2, axis=1)
     a, b = points(laws, a), points(laws, b)
     at_a, at_b = f(a), f(b)
-    changes = np.array([f(np.where(np.arange(len(laws)) == i, b, a)) - at_a for i in range(len(laws))])
+    changes = np.array(
+        [f(np.where(np.arange(len(laws)) == i, b, a)) - at_a for i in range(len(laws))]
+    )
     variance = np.var([at_a, at_b])
     first = np.mean((at_b - at_b.mean()) * changes, axis=1) / variance
     return [first.tolist(), (np.mean(changes**2, axis=1) / 2 / variance).tolist()]
@@ -193,7 +218,11 @@ def indices(names=ASIDE):
     for name in names:
         laws, f = SIMULATORS[name]
         truth = kept(f"{name} indices", partial(true_indices, list(laws.values()), f))
-        found = timed(lambda f=f, laws=laws: mcdist.approximate(f, Inputs(laws), 64, seed=0, batch_size=64).sobol())[0]
+        found = timed(
+            lambda f=f, laws=laws: mcdist.approximate(
+                f, Inputs(laws), 64, seed=0, batch_size=64
+            ).sobol()
+        )[0]
         misses += abs(found.to_dataarray().values - truth).ravel().tolist()
         halves += [*found.first_order_error.values, *found.total_order_error.values]
     row("indices within their intervals", np.mean(np.less_equal(misses, halves)), ">= 0.9")
@@ -204,12 +233,19 @@ def cost():
     for n, most, names in ((1024, 10, DEVELOPED[1:6:2]), (8192, 5, DEVELOPED[1:2])):
         runs = [both(f, Inputs(laws), n, 0) for laws, f in map(SIMULATORS.get, names)]
         took, base = np.sum([[seconds for _, seconds in pair] for pair in runs], axis=0)
-        row(f"n = {n}: time over Adaptive's", took / base, f"<= {most}", f"{took / len(names):.1f} s a fit")
+        row(
+            f"n = {n}: time over Adaptive's",
+            took / base,
+            f"<= {most}",
+            f"{took / len(names):.1f} s a fit",
+        )
     row("MB at n = 8192", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, "<= 2000")
     laws, f = SIMULATORS["projectile"]
     fit, (x, y) = both(f, Inputs(laws), 256, 0)[0][0], fresh("projectile")
     z = kriging.scores(laws.values(), x)
-    rivals = [kriging.libkriging(z[:256], y[:256], kernel, noisy=False) for kernel in kriging.KERNELS]
+    rivals = [
+        kriging.libkriging(z[:256], y[:256], kernel, noisy=False) for kernel in kriging.KERNELS
+    ]
     own, *others = best(partial(fit, x), *(partial(predict, z) for predict in rivals))
     row("fit(x), 256 runs: speed over libKriging's faster kernel", min(others) / own, ">= 5")
 

@@ -80,7 +80,9 @@ def radiating_fin(k, h, emissivity, base, air, length, diameter):
 
     def slope(_, t, gradient):
         t = np.clip(t, 0, 3000)
-        return gradient, 4 / (k * diameter) * (h * (t - air) + emissivity * 5.67e-8 * (t**4 - air**4))
+        return gradient, 4 / (k * diameter) * (
+            h * (t - air) + emissivity * 5.67e-8 * (t**4 - air**4)
+        )
 
     def shoot(tip):
         return steps(slope, (tip, 0.0), length, 24)[-1]
@@ -220,7 +222,9 @@ def aquifer(recharge, river, *modes):
 def solar_cell(light, temperature, leakage, ideality, series, shunt):
     """The largest power of the single-diode model."""
     thermal = ideality * 8.617e-5 * temperature
-    dark = leakage * (temperature / 298) ** 3 * np.exp(13000 / ideality * (1 / 298 - 1 / temperature))
+    dark = (
+        leakage * (temperature / 298) ** 3 * np.exp(13000 / ideality * (1 / 298 - 1 / temperature))
+    )
 
     def power(junction):
         current = 0.009 * light - dark * np.expm1(junction / thermal) - junction / shunt
@@ -269,11 +273,15 @@ def water_network(*inputs):
     for _ in range(40):
         slope = resistance * (abs(flow) + 1e-12) ** 0.852
         matrix = np.einsum("ak,pk,bk->pab", loops, 1.852 * slope, loops)
-        flow = flow - np.linalg.solve(matrix, ((slope * flow) @ loops.T)[:, :, None])[:, :, 0] @ loops
+        flow = (
+            flow - np.linalg.solve(matrix, ((slope * flow) @ loops.T)[:, :, None])[:, :, 0] @ loops
+        )
     return (slope * flow) @ tree[4]
 
 
-@simulator(length=uniform(0.5, 2), push=stats.weibull_min(4, scale=2.5), friction=lognormal(0.25, 0.4))
+@simulator(
+    length=uniform(0.5, 2), push=stats.weibull_min(4, scale=2.5), friction=lognormal(0.25, 0.4)
+)
 def pendulum(length, push, friction):
     """The angle of a damped pendulum, four seconds after a push."""
 
@@ -368,7 +376,10 @@ def catchment(storm, storage, wetness, infiltration, paved, quick, slow, hours):
         soaked = np.minimum(np.minimum((1 - paved) * rain, infiltration), (storage - soil) / 0.5)
         drained = soil**2 / (storage * slow)
         river = river + 0.04 * (surface / quick + drained - river) / quick
-        soil, surface = soil + 0.04 * (soaked - drained), surface + 0.04 * (rain - soaked - surface / quick)
+        soil, surface = (
+            soil + 0.04 * (soaked - drained),
+            surface + 0.04 * (rain - soaked - surface / quick),
+        )
         largest = np.maximum(largest, river)
     return largest
 

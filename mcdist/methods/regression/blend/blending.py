@@ -31,7 +31,10 @@ def open_columns(plain: Surrogate) -> Array:
         return np.zeros(0, int)
     assert plain.validation is not None
     left_out = np.sqrt(np.maximum(plain.error**2 - plain.sample.unseen**2, 0))
-    return np.flatnonzero((left_out > _SETTLED * np.sqrt(plain.variance())) & (np.ptp(plain.validation.values, axis=0) > 0))
+    return np.flatnonzero(
+        (left_out > _SETTLED * np.sqrt(plain.variance()))
+        & (np.ptp(plain.validation.values, axis=0) > 0)
+    )
 
 
 def variables_for(basis: Basis, plain: Surrogate) -> Variables:
@@ -68,15 +71,25 @@ def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -
     x, weights, count = x[order], weights[order] / weights.sum(), len(plain.error)
     s, probes = variables(factors, x), variables(factors, basis.spread_points(_PROBES))
     members, predictions = [], predictions.copy()
-    shares, error, reach, noise = np.ones(count), plain.error.copy(), 2 * plain.error, np.zeros(count)
+    shares, error, reach, noise = (
+        np.ones(count),
+        plain.error.copy(),
+        2 * plain.error,
+        np.zeros(count),
+    )
     for group in np.split(columns, len(columns)) if len(columns) <= _APART else [columns]:
         misses = (y - predictions)[np.ix_(order, group)] / plain.error[group]
         seen = np.sqrt(plain.error**2 - unseen**2)[group]
         misses *= seen / np.maximum(np.sqrt(weights @ misses**2), 1e-300)
-        found = blend_group(basis, Entries(x, s, y[np.ix_(order, group)], weights, misses), probes, parallel)
+        found = blend_group(
+            basis, Entries(x, s, y[np.ix_(order, group)], weights, misses), probes, parallel
+        )
         members += [replace(member, columns=group) for member in found.members]
         shares[group], noise[group] = found.shares, found.noise
-        error[group], reach[group] = np.hypot(found.error, unseen[group]), np.hypot(found.reach, 2 * unseen[group])
+        error[group], reach[group] = (
+            np.hypot(found.error, unseen[group]),
+            np.hypot(found.reach, 2 * unseen[group]),
+        )
         predictions[np.ix_(order, group)] = y[np.ix_(order, group)] - found.misses
     if not members:
         return replace(plain, noise=noise)

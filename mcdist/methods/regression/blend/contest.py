@@ -64,7 +64,10 @@ def _fit(tuned: Tuned, scale: Scale, runs: Entries) -> _Fitted:
     process, variances = Process.through(tuned.kernel, runs.s[:_CENTRES], g[:_CENTRES])
     left_out, rest = g[:_CENTRES] - process.weights * variances[:, None], runs.s[_CENTRES:]
     if len(rest):
-        left_out, variances = np.vstack([left_out, process(rest)]), np.append(variances, process.variance(rest))
+        left_out, variances = (
+            np.vstack([left_out, process(rest)]),
+            np.append(variances, process.variance(rest)),
+        )
     predicted, slopes = scale.back(left_out)
     size = np.mean(g[:_CENTRES] * process.weights, axis=0) * np.exp(process.kernel.log_nugget)
     slopes /= scale.spread
@@ -82,7 +85,9 @@ def _polynomial(basis: Basis, scale: Scale, runs: Entries) -> tuple[Member, Arra
     misses[order] = found.validation.values - found.validation.predictions
     misses *= found.error / np.maximum(np.sqrt(runs.weights @ misses**2), 1e-300)
     one = np.ones(1)
-    return Member(found.expansion, scale, np.zeros(1, int), one, 0 * one), runs.y - scale.back(g - misses)[0]
+    return Member(found.expansion, scale, np.zeros(1, int), one, 0 * one), runs.y - scale.back(
+        g - misses
+    )[0]
 
 
 def _targets(runs: Entries) -> list[Array]:
@@ -100,12 +105,23 @@ def _tunings(runs: Entries, scale: Scale, parallel: Parallel) -> list[tuple[Arra
     chains = kernels.chains(runs.s.shape[1], len(folds[0]))[: None if single else 1]
     cases = [(y, chain) for y in _targets(runs) for chain in chains]
     calls = [
-        partial(kernels.run_chain, chain, scale if single else Scale.of(y, False), single, runs.s[rows], y[rows])
+        partial(
+            kernels.run_chain,
+            chain,
+            scale if single else Scale.of(y, False),
+            single,
+            runs.s[rows],
+            y[rows],
+        )
         for y, chain in cases
         for rows in folds
     ]
     found = iter(parallel(calls))
-    return [(y, list(tunings)) for y, _ in cases for tunings in zip(*[next(found) for _ in folds], strict=True)]
+    return [
+        (y, list(tunings))
+        for y, _ in cases
+        for tunings in zip(*[next(found) for _ in folds], strict=True)
+    ]
 
 
 def _scale_of(tuned: Tuned, scale: Scale) -> Scale:
@@ -142,25 +158,51 @@ def blend_group(basis: Basis, runs: Entries, probes: Array, parallel: Parallel) 
             polynomials, misses = [*polynomials, member], [*misses, missed]
     shares = _shares([m[: len(few.s)] for m in misses], few, scale)
     used = [k for k in range(len(candidates)) if shares[1 + k].any()]
-    fits = parallel([partial(_final, candidates[k][1], candidates[k][0], scale, runs) for k in used])
+    fits = parallel(
+        [partial(_final, candidates[k][1], candidates[k][0], scale, runs) for k in used]
+    )
     parts = [runs.misses, *misses[1:]]
     for k, fit in zip(used, fits, strict=True):  # the later runs played no part in tuning
         parts[1 + k] = np.vstack([misses[1 + k], fit.misses[len(few.s) :]])
     if len(runs.s) > 2 * len(few.s):  # they are enough to weigh the finalists anew
         kept = np.flatnonzero(shares.any(axis=1) | [len(m) == len(runs.s) for m in parts])
-        later = Entries(*(a[len(few.s) :] for a in (runs.x, runs.s, runs.y, runs.weights, runs.misses)))
+        later = Entries(
+            *(a[len(few.s) :] for a in (runs.x, runs.s, runs.y, runs.weights, runs.misses))
+        )
         shares[kept] = _shares([parts[k][len(few.s) :] for k in kept], later, scale)
     missed = sum(share * m for share, m in zip(shares, parts, strict=True) if share.any())
-    members = [replace(m, shares=share) for m, share in zip(polynomials, shares[1 + len(candidates) :], strict=True)]
+    members = [
+        replace(m, shares=share)
+        for m, share in zip(polynomials, shares[1 + len(candidates) :], strict=True)
+    ]
     columns, shape = np.arange(runs.y.shape[1]), np.ones_like(runs.y)
     for k, fit in zip(used, fits, strict=True):
         leads = (shares[1:][used].argmax(axis=0) == used.index(k)) & (shares[1 + k] > 0)
-        mean = np.mean(fit.function.variance(probes)[:, None] * (fit.scale.back(fit.function(probes))[1] / scale.spread) ** 2, axis=0)
+        mean = np.mean(
+            fit.function.variance(probes)[:, None]
+            * (fit.scale.back(fit.function(probes))[1] / scale.spread) ** 2,
+            axis=0,
+        )
         shape[:, leads] = EVEN + (1 - EVEN) * (fit.variances / mean)[:, leads]
-        members.append(Member(fit.function, fit.scale, columns, shares[1 + k], leads / np.sqrt(mean) / scale.spread))
+        members.append(
+            Member(
+                fit.function,
+                fit.scale,
+                columns,
+                shares[1 + k],
+                leads / np.sqrt(mean) / scale.spread,
+            )
+        )
     error, reach = _calibrated(np.asarray(missed), shape, runs.weights)
     noise = np.min([found[2] for found in judged], axis=0)
-    return Outcome([m for m in members if m.shares.any()], shares[0], np.asarray(missed), error, reach, np.minimum(noise, error))
+    return Outcome(
+        [m for m in members if m.shares.any()],
+        shares[0],
+        np.asarray(missed),
+        error,
+        reach,
+        np.minimum(noise, error),
+    )
 
 
 def _polynomial_scales(learnt: Scale) -> list[Scale]:

@@ -31,8 +31,7 @@ def chains(d: int, count: int) -> list[Chain]:
         found = {min(rank, d) for rank in ranks if _RUNS_A_NUMBER * d * (rank + 1) <= count}
         return (0, *sorted(found)) if d > 1 else (0,)
 
-    found = [Chain(SMOOTH, within(1, 2, 4)), Chain(ONCE, within(2, 4)), Chain(TWICE, within(2, 4))]
-    return found
+    return [Chain(SMOOTH, within(1, 2, 4)), Chain(ONCE, within(2)), Chain(TWICE, within(2))]
 
 
 def run_chain(chain: Chain, scale: Scale, bends: bool, s: Array, y: Array) -> list[Tuned]:
@@ -55,7 +54,8 @@ def choose_scale(s: Array, y: Array) -> Scale:
     scales, rows = (Scale.of(y, positive=True), free), slice(_TUNED // 2)
     with np.errstate(all="ignore"):
         powers, shifted = (
-            tune(Tuned.start(SMOOTH, s.shape[1], scale, True), s[rows], y[rows], _STEPS).cost for scale in scales
+            tune(Tuned.start(SMOOTH, s.shape[1], scale, True), s[rows], y[rows], _STEPS).cost
+            for scale in scales
         )
     return scales[0] if powers < shifted - _CLEARLY else free
 

@@ -33,7 +33,9 @@ class _BlendAlgorithm(AdaptiveAlgorithm, method=Blend, name="blend"):
     def check(self, basis: Basis) -> None:
         if not basis.laws:
             other = "adaptive" if basis.factors else "least-squares"
-            raise ValueError(f"The method 'blend' needs Inputs, not {basis!r}. Use method={other!r}.")
+            raise ValueError(
+                f"The method 'blend' needs Inputs, not {basis!r}. Use method={other!r}."
+            )
 
     def learning(self, run: Run, basis: Basis) -> Learning:
         # SciPy's linear algebra is slow to import.

@@ -38,7 +38,12 @@ class Tuned:
         kernel = Kernel(family, np.zeros(d), weights, np.zeros((d, 0)), -3.0, -8.0)
         means = np.concatenate([[_NUGGET[0], _TREND[0], 0], np.zeros(d), weights - 0.5])
         first = [_NUGGET[1], _TREND[1], _OUTPUT_BEND if bends_output else 0]
-        return cls(kernel, scale, means, np.concatenate([first, np.repeat([_INPUT_BEND, _WEIGHT_WIDTH], d)]))
+        return cls(
+            kernel,
+            scale,
+            means,
+            np.concatenate([first, np.repeat([_INPUT_BEND, _WEIGHT_WIDTH], d)]),
+        )
 
     @property
     def numbers(self) -> Array:
@@ -49,7 +54,14 @@ class Tuned:
     def at(self, numbers: Array) -> Self:
         d = len(self.kernel.bends)
         (nugget, trend, bend), bends, weights, directions = np.split(numbers, [3, 3 + d, 3 + 2 * d])
-        kernel = Kernel(self.kernel.family, bends, weights, directions.reshape(d, -1), float(trend), float(nugget))
+        kernel = Kernel(
+            self.kernel.family,
+            bends,
+            weights,
+            directions.reshape(d, -1),
+            float(trend),
+            float(nugget),
+        )
         return replace(self, kernel=kernel, scale=replace(self.scale, bend=float(bend)))
 
     def turned(self, gradients: Array, rank: int) -> Self:
@@ -67,7 +79,9 @@ class Tuned:
         means[3 + d : 3 + 2 * d] -= shift / 0.7
         # An input that did not matter alone is unlikely to matter in a direction.
         widths = np.repeat(np.maximum(weights, 0.3 * np.sqrt(np.mean(weights**2))), rank)
-        return replace(self, kernel=kernel, means=means, widths=np.append(self.widths[: 3 + 2 * d], widths))
+        return replace(
+            self, kernel=kernel, means=means, widths=np.append(self.widths[: 3 + 2 * d], widths)
+        )
 
 
 class Likelihood:
@@ -122,8 +136,16 @@ class Likelihood:
         in_z = 2 * (sums[:, -1:] * z - sums[:, :-1])
         in_t = trend + in_z @ kernel.coordinates(np.eye(d)).T
         moved, jacobian = self._output_bend()
-        first = [np.exp(kernel.log_nugget) * trace / 2, np.sum(t * trend) / 2, a @ moved / self.variance - jacobian]
-        rest = np.sum(in_t * self._dt, axis=0), np.sum(in_z * z, axis=0)[:d], (t.T @ in_z[:, d:]).ravel()
+        first = [
+            np.exp(kernel.log_nugget) * trace / 2,
+            np.sum(t * trend) / 2,
+            a @ moved / self.variance - jacobian,
+        ]
+        rest = (
+            np.sum(in_t * self._dt, axis=0),
+            np.sum(in_z * z, axis=0)[:d],
+            (t.T @ in_z[:, d:]).ravel(),
+        )
         return np.concatenate([first, *rest])
 
     def information(self) -> Array:
@@ -133,10 +155,19 @@ class Likelihood:
         # For each number that moves the metric, s changes by 2 (u_i − u_j)(v_i − v_j).
         rank, back = z.shape[1] - d, z @ kernel.coordinates(np.eye(d)).T
         vectors = np.hstack([back, dt, z, t])
-        first = np.concatenate([np.arange(d), 2 * d + np.arange(d), 3 * d + rank + np.repeat(np.arange(d), rank)])
-        second = np.concatenate([d + np.arange(d), 2 * d + np.arange(d), 3 * d + np.tile(np.arange(rank), d)])
+        first = np.concatenate(
+            [np.arange(d), 2 * d + np.arange(d), 3 * d + rank + np.repeat(np.arange(d), rank)]
+        )
+        second = np.concatenate(
+            [d + np.arange(d), 2 * d + np.arange(d), 3 * d + np.tile(np.arange(rank), d)]
+        )
         u, v, pulled = vectors[:, first], vectors[:, second], pulls @ vectors
-        metric = 2 * (u * v * pulls.sum(axis=1)[:, None] - v * pulled[:, first] - u * pulled[:, second] + pulls @ (u * v))
+        metric = 2 * (
+            u * v * pulls.sum(axis=1)[:, None]
+            - v * pulled[:, first]
+            - u * pulled[:, second]
+            + pulls @ (u * v)
+        )
         trend = np.exp(kernel.log_trend)
         metric[:, :d] += trend * (dt * (a @ t) + t * (a @ dt))
         own = np.exp(kernel.log_nugget) * a, trend * t @ (a @ t), -2 * self._output_bend()[0]
@@ -161,7 +192,9 @@ def tune(start: Tuned, s: Array, y: Array, steps: int) -> Likelihood:
             added = precision * (1 + 3 * damping) + 0.02 * damping * np.diag(information)
             _, step, failed = lapack.dposv(information + np.diag(added), -slope, lower=1)
             moved = numbers.copy()
-            moved[free] += 0 if failed else np.clip(np.nan_to_num(step), -_LONGEST_STEP, _LONGEST_STEP)
+            moved[free] += (
+                0 if failed else np.clip(np.nan_to_num(step), -_LONGEST_STEP, _LONGEST_STEP)
+            )
             if (new := Likelihood(start.at(moved), s, y)).cost < now.cost:
                 break
             damping = 5 * damping + 0.1

@@ -103,7 +103,11 @@ class _Design:
     @property
     def is_structured(self) -> bool:
         aliased = any(len(term) <= 3 for term in self.aliases.hidden if self._is_continuous(term))
-        return aliased or self.coverage.clusters is not None or len(self.x) * 2 > np.prod(self.aliases.levels, dtype=float)
+        return (
+            aliased
+            or self.coverage.clusters is not None
+            or len(self.x) * 2 > np.prod(self.aliases.levels, dtype=float)
+        )
 
     def _is_continuous(self, term: tuple[int, ...]) -> bool:
         return len(set(term)) > 1 and not any(self.factors[axis].discrete for axis in term)
