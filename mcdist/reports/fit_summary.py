@@ -110,12 +110,12 @@ class FitSummary:
     def noise_note(self) -> str:
         noise = self.fit.noise
         shares = [
-            f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of that of "
+            f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of the variance of "
             f"{self.labels[p.column]} (standard deviation {noise[p.column]:.2g})"
             for p in self.parts
             if noise[p.column]
         ]
-        text = f"Noise, or detail finer than the runs resolve, has a share in the variance: {listed(shares, 4)}."
+        text = f"Noise, or detail that the runs do not resolve, makes up {listed(shares, 4)}."
         return text * bool(shares)
 
     def ranked(self, output: int) -> list[int]:

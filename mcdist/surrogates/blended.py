@@ -46,7 +46,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Blended(Surrogate):
-    """The `expansion` is a surrogate by itself, with `expansion_error`, and has its `shares` here."""
+    """The `expansion` has its `shares` here, and alone it has the `expansion_error`."""
 
     variables: Variables
     members: tuple[Member, ...]

@@ -65,7 +65,7 @@ class Sampled:
         return np.asarray(mean + unit * (expansions.mean_at(control, axis, values) + rests))
 
     def sobol(self, axes: list[int], pairs: bool) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The indices by pick-freeze, and their standard errors. Beyond `axes` nothing is sampled."""
+        """The indices by pick-freeze along `axes`, and their standard errors."""
         control, _, variance, _ = self._moments
         exact = expansions.sobol_indices(control, pairs)
         own, total = expansions.variance(control), np.where(variance > 0, variance, np.nan)

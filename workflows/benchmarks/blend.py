@@ -24,6 +24,7 @@ from mcdist.files.distributions import distribution
 from mcdist.files.model_file import ModelFile
 from mcdist.spaces import Inputs
 
+SIDES = "blend", "adaptive", *kriging.LIBRARIES
 KEPT = Path("results/kriging.json")
 
 
@@ -110,7 +111,7 @@ def compare(names, n, seeds, target):
             seconds.append((took, base))
         own, adaptive, *others = stats.gmean(errors)
         ratios.append(own / min(others))
-        detail = f"{own:.1e}; Adaptive {adaptive:.1e}, libKriging {others[0]:.1e}, scikit-learn {others[1]:.1e}"
+        detail = ", ".join(map("{} {:.1e}".format, SIDES, [own, adaptive, *others]))
         row(
             f"{name}, n = {n}: error over the best other",
             own / min(adaptive, *others),

@@ -1,4 +1,4 @@
-"""Gaussian processes from two other libraries. Each takes points and values, and a kernel's name."""
+"""Gaussian processes of two libraries. Each takes points and values, and a kernel's name."""
 
 import warnings
 

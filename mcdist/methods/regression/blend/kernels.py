@@ -1,4 +1,4 @@
-"""The kernels that compete for one output, and their misses at runs that played no part in tuning."""
+"""The kernels that compete for one output, and the folds of runs on which they are tuned."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """Tune a kernel and the output's scale by maximum likelihood.
 
 The steps use the average of the observed and the expected information, as in restricted maximum
-likelihood. That needs only first derivatives, and takes about a dozen steps where BFGS takes hundreds.
+likelihood. That needs only first derivatives, and takes about a dozen steps.
 """
 
 from dataclasses import dataclass, replace
@@ -65,7 +65,7 @@ class Tuned:
         return replace(self, kernel=kernel, scale=replace(self.scale, bend=float(bend)))
 
     def turned(self, gradients: Array, rank: int) -> Self:
-        """The start for a metric with `rank` directions: those in which the `gradients` vary most."""
+        """The start for `rank` directions: those in which the `gradients` vary most."""
         kernel, d = self.kernel, len(self.kernel.bends)
         sizes, vectors = np.linalg.eigh(np.atleast_2d(np.cov(gradients.T)))
         sizes, vectors = np.maximum(sizes[::-1][:rank], 1e-300), vectors[:, ::-1][:, :rank]
