@@ -22,8 +22,8 @@ PUBLIC = {
     "mcdist": "Approximation Integral ModelError Plan approximate ask builtin_function cluster "
     "integrate load methods plan spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Space Tensor",
-    "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares Multilevel "
-    "Nested Optimized Projection Schedule Smolyak Sobol Spline",
+    "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
+    "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }
 RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batch_size on_failure"
 ARGUMENTS = {
