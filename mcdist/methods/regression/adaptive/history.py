@@ -37,7 +37,7 @@ class History:
                 self._learner.learn_all(x, np.ones(len(x)), y)
                 self._learnt = True
 
-    def propose(self, run: Run, start: int, end: int) -> dict[str, Array]:
+    def propose(self, run: Run, start: int, end: int, running: list[Array]) -> dict[str, Array]:
         """Points from the terms' density, driven by the next rows of one Sobol' sequence."""
         space, factors = self._space, self._factors
         terms = self.important() or space.terms(space.at_most(min(1 + space.d, 1 + end // 2)))

@@ -16,6 +16,7 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.blas import one_thread
+from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 
@@ -29,8 +30,8 @@ Stop: TypeAlias = Callable[[Surrogate, int], bool]  # from the fit so far and th
 class Learning(Protocol):
     """What `in_rounds` asks of a method. `add` and `learn` may be called in another thread."""
 
-    def propose(self, run: Run, start: int, end: int) -> Proposal:
-        """The run's points from `start` up to `end`. Some earlier ones may not be added yet.
+    def propose(self, run: Run, start: int, end: int, running: list[Array]) -> Proposal:
+        """The run's points from `start` up to `end`. The `running` ones are not added yet.
 
         A resumed run takes the proposal from its checkpoint instead, so this must change nothing.
         """
@@ -48,7 +49,7 @@ class Learning(Protocol):
 class Adaptive(Method):
     """Weighted least squares that chooses its own terms, in about five wide rounds.
 
-    The default for `Inputs`, and the best use of a costly f on any product space. It keeps at most
+    A pure expansion for a costly f on any product space, and the start of `Blend`. It keeps at most
     2,500 terms and solves on the calling machine, so for a cheap f and n above about 50,000 use
     `Optimized` or `LeastSquares`. With a checkpoint, a larger n continues a finished run. Raises
     ValueError unless the space is a product of univariate ones.
@@ -60,8 +61,10 @@ class Adaptive(Method):
     """
 
 
-class _AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
-    stops_early = grows = True
+class AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
+    """It and its subclasses can start from given runs, and go on from a smaller budget."""
+
+    stops_early = True
 
     def check(self, basis: Basis) -> None:
         if not basis.factors:
@@ -80,8 +83,17 @@ class _AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
             return tolerance is not None and bool(np.all(found.error <= tolerance))
 
         if tolerance is None:
-            return _learn(run, basis, _overlapping_ends(n), None)
-        return _learn(run, basis, _ends(n, early=True), reached)
+            return _learn(run, basis, self.learning, _overlapping_ends(n), None)
+        return _learn(run, basis, self.learning, _ends(n, early=True), reached)
+
+    def learning(self, run: Run, basis: Basis) -> Learning:
+        return _history(run, basis)
+
+    def fit_given(self, basis: Basis, x: Array, y: Array, executor: Executor) -> Surrogate:
+        """From runs that exist, on any basis."""
+        from mcdist.methods.regression.given.fitting import fit_given
+
+        return fit_given(basis, x, y)
 
     def control(self, run: Run, basis: Basis, n: int) -> Expansion:
         errors: list[float] = []
@@ -101,7 +113,7 @@ class _AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
                 and errors[-1] > max(0.05, 0.6 * errors[-2])
             )
 
-        return _learn(run, basis, _ends(n, early=False), futile).expansion
+        return _learn(run, basis, _history, _ends(n, early=False), futile).expansion
 
 
 def _ends(n: int, early: bool) -> list[int]:
@@ -116,13 +128,25 @@ def _overlapping_ends(n: int) -> list[int]:
     return [*ends[:-1], 7 * n // 8, n] if 2 * _FIRST <= n <= _FEW else ends
 
 
-def _learn(run: Run, basis: Basis, ends: list[int], stop: Stop | None) -> Surrogate:
+def _history(run: Run, basis: Basis) -> Learning:
     # SciPy's linear algebra is slow to import.
     from mcdist.methods.regression.adaptive.history import History
 
+    return History(basis, run.earlier)
+
+
+def _learn(
+    run: Run,
+    basis: Basis,
+    begin: Callable[[Run, Basis], Learning],
+    ends: list[int],
+    stop: Stop | None,
+) -> Surrogate:
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be held to one thread
+
     checks.fits_in_memory("The points of the method 'adaptive'", ends[-1], 8 * basis.d)
-    with one_thread():  # again, now that SciPy's BLAS is loaded
-        return in_rounds(run, History(basis, run.earlier), ends, stop)
+    with one_thread():
+        return in_rounds(run, begin(run, basis), ends, stop)
 
 
 def in_rounds(run: Run, learning: Learning, ends: list[int], stop: Stop | None) -> Surrogate:
@@ -138,7 +162,9 @@ def in_rounds(run: Run, learning: Learning, ends: list[int], stop: Stop | None) 
     def propose() -> Proposal:
         end = next(end for end in ends if end > proposed)
         overlaps = stop is None and end < ends[-1]
-        return learning.propose(run, proposed, end) | {"overlaps": np.array(overlaps)}
+        return learning.propose(run, proposed, end, [p["points"] for p in pending]) | {
+            "overlaps": np.array(overlaps)
+        }
 
     def may_propose() -> bool:
         if proposed >= ends[-1] or len(pending) > 1:

@@ -1,0 +1,86 @@
+"""Pick the next points, one by one, where a kernel expects to gain the most in the mean square."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mcdist.base.arrays import Array
+from mcdist.bases.basis import Basis
+from mcdist.bases.product_span import Factors
+from mcdist.kernels.radial import SMOOTH
+from mcdist.methods.regression.blend.blending import open_columns, variables_for
+from mcdist.methods.regression.blend.kernels import Chain, run_chain
+from mcdist.surrogates.process import Process
+from mcdist.surrogates.scales import Scale, Variables, bent
+from mcdist.surrogates.surrogate import Surrogate
+
+_NODES = 1024  # points of the measure, over which the gain is averaged
+_LEAD = 0.6  # the most that its left-out error may be, over that of the polynomials
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    basis: Basis
+    variables: Variables
+    process: Process
+    scale: Scale
+
+    @classmethod
+    def of(cls, basis: Basis, plain: Surrogate) -> Self | None:
+        """For the worst output. None where the polynomials are about as good, and know best."""
+        columns = open_columns(plain)
+        if not len(columns) or plain.sample is None or plain.validation is None:
+            return None
+        column = columns[
+            np.argmax(plain.error[columns] ** 2 / (plain.variance()[columns] + 1e-300))
+        ]
+        (x, weights, _), y = plain.sample, plain.validation.values[:, [column]]
+        variables = variables_for(basis, plain)
+        s = variables(Factors(basis.factors or ()), x)
+        if len(s) < 4 * s.shape[1]:
+            return None
+        ranks = (0, 1) if len(s) >= 8 * s.shape[1] > 8 else (0,)
+        tuned = run_chain(Chain(SMOOTH, ranks), Scale.of(y, positive=False), True, s, y)[-1]
+        g = tuned.scale.forward(y)[0]
+        process, variances = Process.through(tuned.kernel, s, g)
+        misses = (y - tuned.scale.back(g - process.weights * variances[:, None])[0]) / plain.error[
+            column
+        ]
+        leads = np.average(misses[:, 0] ** 2, weights=weights) < _LEAD**2
+        return cls(basis, variables, process, tuned.scale) if leads else None
+
+    def pick(self, offered: Array, running: list[Array], count: int) -> Array:
+        kernel, factors = self.process.kernel, Factors(self.basis.factors or ())
+        nodes, options = (
+            self.variables(factors, x) for x in (self.basis.spread_points(_NODES), offered)
+        )
+        slopes = self.scale.back(self.process(nodes))[1][:, 0]
+        weights = (slopes / slopes.max()) ** 2
+        # The variance needs no values, so points that are still running count as known.
+        known = np.vstack([self.process.centres, *(self.variables(factors, x) for x in running)])
+        later = Process(kernel, known, np.zeros((len(known), 0)))
+        nodes, options = (bent(s, kernel.bends)[0] for s in (nodes, options))
+        at_nodes, at_options = later.whitened(nodes), later.whitened(options)
+        across = kernel.matrix(nodes, options) - at_nodes.T @ at_options
+        among = kernel.matrix(options, options) - at_options.T @ at_options
+        return offered[
+            _greedy(across * np.sqrt(weights)[:, None], among, kernel.nugget(len(known)), count)
+        ]
+
+
+def _greedy(across: Array, among: Array, nugget: float, count: int) -> list[int]:
+    """Each pick takes its part off the covariances, as in a pivoted Cholesky factorisation."""
+    gains, variances = np.sum(across**2, axis=0), np.diag(among).copy()
+    on_nodes, on_options = np.zeros((count, len(across))), np.zeros((count, len(among)))
+    picks: list[int] = []
+    for k in range(count):
+        worth = np.nan_to_num(gains / (np.maximum(variances, 0) + nugget))
+        worth[picks] = -np.inf
+        picks.append(j := int(np.argmax(worth)))
+        size, earlier = np.sqrt(max(variances[j], 0) + nugget), on_options[:k, j]
+        u = on_nodes[k] = (across[:, j] - earlier @ on_nodes[:k]) / size
+        v = on_options[k] = (among[j] - earlier @ on_options[:k]) / size
+        gains += v * (v * (u @ u) - 2 * (u @ across - (on_nodes[:k] @ u) @ on_options[:k]))
+        variances -= v**2
+    return picks
