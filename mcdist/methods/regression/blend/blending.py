@@ -1,6 +1,7 @@
 """From the surrogate of `Adaptive` to a blend, wherever other candidates can add to it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.blend.contest import Entries, blend_group
 from mcdist.methods.regression.blend.kernels import Parallel
 from mcdist.parallel.blas import one_thread
-from mcdist.parallel.executor import Backlog, Executor, Lost
+from mcdist.parallel.executor import Executor, Lost
 from mcdist.surrogates.blended import Blended
 from mcdist.surrogates.scales import Variables
 from mcdist.surrogates.surrogate import Surrogate, Validation
@@ -55,7 +56,12 @@ def blend(basis: Basis, plain: Surrogate, executor: Executor) -> Surrogate:
 
 def _side_by_side(executor: Executor, calls: Sequence[Callable[[], Any]]) -> list[Any]:
     """A call that keeps killing its workers runs here instead."""
-    found = {i: result for (i, _), result in executor.each(_call, Backlog(enumerate(calls)))}
+    found: dict[int, Any] = {}
+    with closing(executor.stream(_call)) as stream:
+        stream.submit([*enumerate(calls)])
+        while stream.flying:
+            executor.check_running()
+            found |= {i: result for (i, _), result in stream.collect()}
     return [call() if isinstance(found[i], Lost) else found[i] for i, call in enumerate(calls)]
 
 

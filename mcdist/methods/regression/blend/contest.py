@@ -20,6 +20,9 @@ from mcdist.surrogates.scales import Scale
 _CONTEST = 1024  # the most runs on which all candidates are compared
 _CENTRES = 3072  # the most runs that a kernel passes through: 75 MB, and a second of solving
 _COMPONENTS = 3  # of many outputs, on which their kernels are tuned
+# A kernel that is far ahead gains most from the runs that its folds lacked, so its misses are too
+# large. They shrink by this power of its lead, found by trial on the benchmark's open half.
+_RETUNED = 0.04
 _RESAMPLES = 24
 _DECADES = 30  # the ratio of the values' 95% and 5% quantiles from which they must stay positive
 
@@ -193,7 +196,8 @@ def blend_group(basis: Basis, runs: Entries, probes: Array, parallel: Parallel) 
                 leads / np.sqrt(mean) / scale.spread,
             )
         )
-    error, reach = _calibrated(np.asarray(missed), shape, runs.weights)
+    own, plain = (runs.weights @ (m / scale.spread) ** 2 + 1e-300 for m in (missed, runs.misses))
+    error, reach = _calibrated(missed * np.minimum(own / plain, 1) ** _RETUNED, shape, runs.weights)
     noise = np.min([found[2] for found in judged], axis=0)
     return Outcome(
         [m for m in members if m.shares.any()],
@@ -233,6 +237,5 @@ def _calibrated(misses: Array, shape: Array, weights: Array) -> tuple[Array, Arr
     unit = np.maximum(abs(misses).max(axis=0), 1e-300)
     relative = abs(misses / unit) / np.sqrt(shape)
     error = unit * ((weights @ (misses / unit) ** 2) * (weights @ relative**2)) ** 0.25
-    level = min(1, 0.95 * (1 + weights @ weights))
     spread = np.tile(weights[:, None], misses.shape[1])
-    return error, unit * np.quantile(relative, level, axis=0, weights=spread, method="inverted_cdf")
+    return error, unit * np.quantile(relative, 0.95, axis=0, weights=spread, method="inverted_cdf")
