@@ -110,8 +110,8 @@ class FitSummary:
     def noise_note(self) -> str:
         noise = self.fit.noise
         shares = [
-            f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of the variance of "
-            f"{self.labels[p.column]} (standard deviation {noise[p.column]:.2g})"
+            f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of the "
+            f"variance of {self.labels[p.column]} (standard deviation {noise[p.column]:.2g})"
             for p in self.parts
             if noise[p.column]
         ]

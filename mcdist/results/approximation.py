@@ -108,7 +108,7 @@ class Approximation(Summarised):
 
     @property
     def mean(self) -> Any:
-        """The surrogate's integral: exact, or for a blend sampled far below its error."""
+        """The surrogate's integral: exact, or for a blend sampled at 32,768 Sobol' points."""
         return self._per_output(self._fit.surrogate.mean())
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
+from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.sampled import Sampled
 from mcdist.surrogates.scales import Scale, Variables
@@ -60,6 +61,7 @@ class Blended(Surrogate):
         assert isinstance(self.expansion.span, ProductSpan)
         return self.expansion.span.factors
 
+    @one_thread()
     def __call__(self, x: Array) -> Array:
         s = self.variables(self._factors, x)
         y = (
@@ -115,6 +117,7 @@ class Blended(Surrogate):
             key: np.hypot(own, 2 * sampling[key]) for key, own in super().sobol_errors(runs).items()
         }
 
+    @one_thread()
     def half_width(self, x: Array) -> Array:
         s, shape = self.variables(self._factors, x), np.ones((len(x), len(self.error)))
         for member in self.members:

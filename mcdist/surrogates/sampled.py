@@ -72,7 +72,8 @@ class Sampled:
         indices = {key: np.nan_to_num(shares) * own / total for key, shares in exact.items()}
         errors = {key: 0 * indices[key] for key in ("first_order", "total_order")}
         a, b = self._points(2 ** int(np.clip(np.log2(2**18 / len(axes)), 10, 13)), sets=2)
-        at_a, at_b, changes = self._both(a), self._both(b), {}
+        at_a, at_b = self._both(a), self._both(b)
+        changes: dict[int, Array] = {}
 
         def difference(products: Array) -> tuple[Array, Array]:
             blocks = np.subtract(*products).reshape(_BLOCKS, -1, len(total)).mean(axis=1) / total

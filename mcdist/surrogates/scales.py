@@ -12,14 +12,15 @@ from mcdist.bases.product_span import Factors
 LINEAR, LOG, SCORE, INDICATOR = range(4)
 _NAMES = 12  # a choice among more names counts as a number
 _NEAREST = 0.97  # the share of the way from the mean to a pole that the values may take
+_BEYOND = 0.5  # of the mapped range
 _MOST_GROWTH = 3.0  # the log of how far a positive output may leave the values' range
 
 
 def bent(s: Array, bends: Array | float) -> tuple[Array, Array]:
     """(e^(bs) − 1) / b, which on a logarithm is Box and Cox's power, and its slope in b."""
-    b = np.where(np.abs(bends) < 1e-6, 1e-6, bends)
+    b = np.where(bends == 0, 1e-20, bends)
     grown = np.expm1(np.minimum(b * s, 30))
-    return grown / b, (s * (grown + 1) - grown / b) / b
+    return grown / b, np.where(abs(b) < 1e-6, s * s / 2, (s * (grown + 1) - grown / b) / b)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Variables:
                 from scipy.special import ndtri
 
                 s[:, j] = ndtri(np.clip(factors[self.axes[j]].cdf(s[:, j]), 1e-9, 1 - 1e-9))
-        return np.asarray((s - self.centres) / self.spreads)
+        return np.ascontiguousarray((s - self.centres) / self.spreads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,19 +88,23 @@ class Scale:
         v = np.log(y) if positive else y
         size = np.ptp(v, axis=0)
         centre, spread = v.mean(axis=0), ((v - v[0]) / size).std(axis=0) * size
-        return cls(
-            positive, centre, spread, *((e(v, axis=0) - centre) / spread for e in (np.min, np.max))
-        )
+        low, high = (v.min(axis=0) - centre) / spread, (v.max(axis=0) - centre) / spread
+        return cls(bool(positive), centre, spread, low, high)
 
     def only(self, columns: Array) -> Self:
         parts = {key: getattr(self, key)[columns] for key in ("centre", "spread", "low", "high")}
         return replace(self, **parts)
 
     @property
+    def power(self) -> float:
+        """The exponent of one positive output. At 0 it is the logarithm."""
+        return float(self.bend / self.spread[0])
+
+    @property
     def _rate(self) -> Array:
         """Of the shifted logarithm. Any bend keeps its pole off the values' range."""
         end = -self.low if self.bend > 0 else self.high
-        return np.asarray(np.tanh(self.bend or 1e-9) * _NEAREST / end)
+        return np.asarray(np.tanh(self.bend or 1e-20) * _NEAREST / end)
 
     def forward(self, y: Array) -> tuple[Array, Array]:
         """The mapped values, and the log of the map's slope at each."""
@@ -110,11 +115,16 @@ class Scale:
         return logs / self._rate, -logs - np.log(self.spread)
 
     def back(self, g: Array) -> tuple[Array, Array]:
-        """The values, and their slope in g. Past the values' range the bend ends, or it would
-        run into its pole."""
+        """The values, and their slope in g. Some way past the values' range the bend ends, or a
+        slight miss there could run into a pole."""
         if self.positive:
-            b = self.bend if abs(self.bend) >= 1e-6 else 1e-6
-            inside = np.clip(g, bent(self.low, b)[0], bent(self.high, b)[0])
+            b = self.bend or 1e-20
+            low, high = bent(self.low, b)[0], bent(self.high, b)[0]
+            room = [
+                np.minimum(_BEYOND * (high - low), (1 + b * end) / (2 * abs(b)))
+                for end in (low, high)
+            ]
+            inside = np.clip(g, low - room[0], high + room[1])
             slope = self.spread / (1 + b * inside)
             beyond = np.minimum(
                 slope * (g - inside), _MOST_GROWTH + self.spread * (self.high - self.low)
@@ -122,7 +132,8 @@ class Scale:
             y = np.exp(self.centre + self.spread * np.log1p(b * inside) / b + beyond)
             return y, y * slope
         rate = self._rate
-        inside = np.clip(g, np.log1p(rate * self.low) / rate, np.log1p(rate * self.high) / rate)
+        low, high = np.log1p(rate * self.low) / rate, np.log1p(rate * self.high) / rate
+        inside = np.clip(g, low - _BEYOND * (high - low), high + _BEYOND * (high - low))
         grown = np.expm1(rate * inside)
         slope = self.spread * (grown + 1)
         return self.centre + self.spread * grown / rate + slope * (g - inside), slope

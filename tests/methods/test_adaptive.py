@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -6,10 +8,13 @@ from support import Counted, cautioned, error_of, uniform
 import mcdist
 from mcdist.spaces import Inputs, MixedCube, MixedTorus
 
+approximate = partial(mcdist.approximate, method="adaptive")
+from_data = partial(mcdist.Approximation.from_data, method="adaptive")
+
 
 def test_ishigami_has_its_closed_form_indices():
     space = Inputs(dict.fromkeys("abc", stats.uniform(-np.pi, 2 * np.pi)))
-    fit = mcdist.approximate(
+    fit = approximate(
         lambda x: np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2,
         space,
         300,
@@ -36,7 +41,7 @@ ROUGH = {
 @pytest.mark.parametrize("seed", range(2))
 def test_rough_functions_degrade_gracefully_and_say_so(name, seed):
     f, allowed = ROUGH[name]
-    fit, said = cautioned(mcdist.approximate, f, uniform(3), 400, seed=seed)
+    fit, said = cautioned(approximate, f, uniform(3), 400, seed=seed)
     assert bool(said) == (name == "noise")
     error = error_of(fit, f)
     assert error < allowed * f(fit.space.sample(20_000, seed=1)).std()
@@ -57,7 +62,7 @@ def test_discrete_inputs_get_only_their_own_values(serial):
     space = Inputs(
         {"coin": stats.bernoulli(0.3), "count": stats.poisson(4), "die": stats.randint(1, 7)}
     )
-    assert mcdist.approximate(f, space, 100, seed=0).mean == pytest.approx(1.2 + 91 / 6, rel=1e-9)
+    assert approximate(f, space, 100, seed=0).mean == pytest.approx(1.2 + 91 / 6, rel=1e-9)
     x = np.vstack(f.batches)
     assert np.array_equal(x, np.rint(x))
     assert set(x[:, 2]) <= {1, 2, 3, 4, 5, 6}
@@ -65,13 +70,13 @@ def test_discrete_inputs_get_only_their_own_values(serial):
 
 def test_points_stay_within_ten_standard_deviations(serial):
     f = Counted(lambda x: abs(x[:, 0]))
-    mcdist.approximate(f, Inputs({"a": stats.norm()}), 500, seed=0)
+    approximate(f, Inputs({"a": stats.norm()}), 500, seed=0)
     assert abs(np.vstack(f.batches)).max() < 10
 
 
 def test_a_tolerance_stops_early(serial):
     f = Counted(lambda x: np.exp(x.sum(axis=1)))
-    fit = mcdist.approximate(f, uniform(3), 100_000, tolerance=1e-4, seed=0)
+    fit = approximate(f, uniform(3), 100_000, tolerance=1e-4, seed=0)
     assert fit.evaluations == f.count < 500
     assert error_of(fit, f.function) < 2e-4
 
@@ -83,12 +88,12 @@ def test_outputs_on_very_different_scales_are_each_learnt(outputs):
     def f(x):
         return np.exp(x[:, :1] * np.linspace(0.1, 1, outputs) + x[:, 1:]) * scales
 
-    assert np.all(error_of(mcdist.approximate(f, uniform(2), 200, seed=0), f) < 1e-7 * abs(scales))
+    assert np.all(error_of(approximate(f, uniform(2), 200, seed=0), f) < 1e-7 * abs(scales))
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 7])
 def test_tiny_budgets_give_a_bounded_fit(n):
-    fit, said = cautioned(mcdist.approximate, lambda x: x[:, 0], uniform(3), n, seed=0)
+    fit, said = cautioned(approximate, lambda x: x[:, 0], uniform(3), n, seed=0)
     assert ("too few runs" in said) == (n < 7)
     assert fit.evaluations == n
     assert error_of(fit, lambda x: x[:, 0]) < 1
@@ -97,10 +102,10 @@ def test_tiny_budgets_give_a_bounded_fit(n):
 def test_from_data_fits_given_runs():
     space = uniform(3)
     x = space.sample(300, seed=0)
-    fit = mcdist.Approximation.from_data(space, x, np.exp(x[:, 0] * x[:, 1]))
+    fit = from_data(space, x, np.exp(x[:, 0] * x[:, 1]))
     assert error_of(fit, lambda x: np.exp(x[:, 0] * x[:, 1])) < 1e-8
     with pytest.raises(ValueError, match="Row 2"):
-        mcdist.Approximation.from_data(space, x, np.where(np.arange(300) == 2, np.nan, 1))
+        from_data(space, x, np.where(np.arange(300) == 2, np.nan, 1))
 
 
 @pytest.mark.parametrize("n", [200, 2000])
@@ -108,7 +113,7 @@ def test_on_discrete_inputs_the_estimate_holds_and_seen_points_are_learnt(n):
     def f(x):
         return np.sin(x[:, 0] * x[:, 1] + x[:, 2] ** 2)
 
-    fit = mcdist.approximate(f, Inputs(dict.fromkeys("abc", stats.randint(0, 5))), n, seed=0)
+    fit = approximate(f, Inputs(dict.fromkeys("abc", stats.randint(0, 5))), n, seed=0)
     if n == 200:
         assert 0.5 < fit.error_estimate / error_of(fit, f) < 2
     else:
@@ -118,7 +123,7 @@ def test_on_discrete_inputs_the_estimate_holds_and_seen_points_are_learnt(n):
 def test_repeated_rows_of_data_change_nothing():
     x = uniform(2).sample(40, seed=0)
     once, thrice = (
-        mcdist.Approximation.from_data(uniform(2), rows, abs(rows[:, 0] - rows[:, 1]))
+        from_data(uniform(2), rows, abs(rows[:, 0] - rows[:, 1]))
         for rows in (x, np.tile(x, (3, 1)))
     )
     assert thrice.error_estimate == pytest.approx(once.error_estimate, rel=1e-3)

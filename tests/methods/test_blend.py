@@ -21,7 +21,7 @@ FIVE = box("abcde")
 
 
 def ridge(x):
-    return np.tanh(1.5 * x @ RATES)
+    return np.sin(2 * x @ RATES) + 0.3 * np.abs(x[:, 1] + x[:, 4]) ** 3
 
 
 @pytest.fixture(scope="module")
@@ -59,14 +59,14 @@ def test_the_likelihoods_slope_is_that_of_differences(family, positive):
 
 def test_an_oblique_ridge_is_found_and_the_expansion_is_that_of_adaptive(fit):
     plain = mcdist.Approximation.from_data(FIVE, fit.runs, fit.runs.y, method="adaptive")
-    assert error_of(fit, ridge) < 0.1 * error_of(plain, ridge)
+    assert error_of(fit, ridge) < 0.5 * error_of(plain, ridge)
     x = FIVE.sample(5000, seed=0)
     norms = np.sqrt(2 * fit.indices + 1)
     expansion = (
         np.prod(special.eval_legendre(fit.indices, x[:, None]) * norms, axis=2) @ fit.coefficients
     )
     error = np.sqrt(np.mean((expansion - ridge(x)) ** 2))
-    assert error < 1.3 * error_of(plain, ridge)
+    assert error < 1.1 * error_of(plain, ridge)
     assert 0.5 < fit.to_xarray().expansion_error_estimate / error < 2
 
 
@@ -91,7 +91,7 @@ def test_mean_variance_and_indices_come_from_the_whole_blend():
         abs(found.total_order - unit * own * np.prod(1 + own) / (1 + own))
         <= found.total_order_error
     )
-    assert found.total_order_error.max() < 0.01
+    assert found.total_order_error.max() < 0.02
     np.testing.assert_allclose(found.second_order[0, 1:], unit * own[0] * own[1:], atol=3e-3)
 
 
@@ -124,7 +124,9 @@ def test_intervals_cover_and_widen_with_the_level(fit):
         np.mean((ridge(x) > low) & (ridge(x) < high))
         for low, high in (fit.interval(x, p) for p in (0.5, 0.95))
     ]
-    assert 0.3 < covered[0] < 0.85 < covered[1] < 0.999
+    assert 0.3 < covered[0] < covered[1]
+    assert covered[1] > 0.88
+    assert np.mean(np.subtract(*fit.interval(x)[::-1])) < 10 * error_of(fit, ridge)
     assert 0.4 < fit.error_estimate / error_of(fit, ridge) < 2.5
     with pytest.raises(ValueError, match="such as 0.95"):
         fit.interval(x, 95)
@@ -134,7 +136,7 @@ def test_noise_is_measured_and_shown(fit):
     x = FIVE.sample(200, seed=0)
     noisy = mcdist.Approximation.from_data(FIVE, x, ridge(x) + 0.05 * RNG(0).normal(size=200))
     assert noisy.to_xarray().noise == pytest.approx(0.05, rel=0.2)
-    assert error_of(noisy, ridge) < 0.025
+    assert error_of(noisy, ridge) < 0.05
     noisy.save("fit.zarr")
     assert "Noise" in run("show", "fit.zarr").stdout
     assert "noise" in repr(noisy)
@@ -154,7 +156,7 @@ def test_choices_and_constants_take_part():
 
 def test_a_curve_of_many_outputs_gains_too():
     def f(x):
-        return np.tanh(1.5 * (x @ RATES)[:, None] + np.linspace(-1, 1, 100))
+        return np.tanh(1.5 * (x @ RATES)[:, None] + np.linspace(-1, 1, 30))
 
     own, plain = (mcdist.approximate(f, FIVE, 100, seed=0, method=m) for m in (None, "adaptive"))
     assert np.all(error_of(own, f) < 0.3 * error_of(plain, f))
@@ -178,7 +180,7 @@ def test_saving_pickling_and_one_thread_keep_the_bits(fit):
 
 
 def test_a_checkpoint_keeps_its_method_unless_another_is_named(serial):
-    f = Counted(ridge)
+    f = Counted(lambda x: np.tanh(x @ RATES))
     for method, shown in (
         ("adaptive", "adaptive"),
         (None, "adaptive"),

@@ -58,7 +58,7 @@ def test_a_browser_without_a_network_shows_every_plot(make, plots, tmp_path):
 
 def test_a_fits_page_and_text_have_the_true_indices_and_the_names_as_text():
     page, text = report(odd_fit()), run("show", "fit.zarr").stdout
-    assert re.search(r"<b> +0\.2000 +0\.2000", text)
+    assert re.search(r"<b> +0\.2000 +0\.0000 +0\.2000", text)
     assert re.search(r"\$x_1\$ +0\.8000", text)
     assert "&lt;b&gt;" in page
     assert "0.8000" in page

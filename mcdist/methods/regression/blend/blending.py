@@ -11,7 +11,8 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
-from mcdist.methods.regression.blend.contest import Entries, blend_group
+from mcdist.methods.regression.blend.candidates import Entries
+from mcdist.methods.regression.blend.contest import blend_group
 from mcdist.methods.regression.blend.kernels import Parallel
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.executor import Executor, Lost
@@ -20,7 +21,7 @@ from mcdist.surrogates.scales import Variables
 from mcdist.surrogates.surrogate import Surrogate, Validation
 
 _FEWEST = 12  # runs
-_SETTLED = 1e-7  # an error over the standard deviation. Rounding keeps kernels above that.
+_SETTLED = 1e-8  # an error over the range of the values. Rounding keeps kernels above that.
 _APART = 8  # up to this many outputs each get kernels and a scale of their own
 _INPUTS = 64  # the kernels see only so many, those that matter most
 _PROBES = 1024
@@ -31,11 +32,17 @@ def open_columns(plain: Surrogate) -> Array:
     if plain.sample is None or plain.is_complex or len(plain.sample.x) < _FEWEST:
         return np.zeros(0, int)
     assert plain.validation is not None
-    left_out = np.sqrt(np.maximum(plain.error**2 - plain.sample.unseen**2, 0))
     return np.flatnonzero(
-        (left_out > _SETTLED * np.sqrt(plain.variance()))
+        (seen(plain) > _SETTLED * np.ptp(plain.validation.values, axis=0))
         & (np.ptp(plain.validation.values, axis=0) > 0)
     )
+
+
+def seen(plain: Surrogate) -> Array:
+    """The part of the error estimate that left-out misses show."""
+    assert plain.sample is not None
+    unseen = plain.sample.unseen / np.maximum(plain.error, 1e-300)
+    return np.asarray(plain.error * np.sqrt(np.maximum(1 - unseen**2, 0)))
 
 
 def variables_for(basis: Basis, plain: Surrogate) -> Variables:
@@ -84,12 +91,13 @@ def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -
         np.zeros(count),
     )
     for group in np.split(columns, len(columns)) if len(columns) <= _APART else [columns]:
-        misses = (y - predictions)[np.ix_(order, group)] / plain.error[group]
-        seen = np.sqrt(plain.error**2 - unseen**2)[group]
-        misses *= seen / np.maximum(np.sqrt(weights @ misses**2), 1e-300)
-        found = blend_group(
-            basis, Entries(x, s, y[np.ix_(order, group)], weights, misses), probes, parallel
+        runs, misses = (
+            Entries(x, s, y[np.ix_(order, group)], weights),
+            (y - predictions)[np.ix_(order, group)],
         )
+        # The expansion's misses are enlarged to its estimate, which counts its choice of terms.
+        misses *= seen(plain)[group] / np.maximum(runs.rms(misses), 1e-300)
+        found = blend_group(basis, runs, misses, probes, parallel)
         members += [replace(member, columns=group) for member in found.members]
         shares[group], noise[group] = found.shares, found.noise
         error[group], reach[group] = (

@@ -1,6 +1,5 @@
-"""Blend one group of outputs: tune the candidates, weigh them, and measure what is left."""
+"""Blend one group of outputs: weigh the candidates, and measure the error that is left."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -8,38 +7,20 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.methods.regression.adaptive.learner import Learner
-from mcdist.methods.regression.blend import kernels
-from mcdist.methods.regression.blend.kernels import Folds, Parallel
+from mcdist.methods.regression.blend.candidates import Entries, Fitted, contenders, polynomials
+from mcdist.methods.regression.blend.kernels import Parallel, stays_positive
 from mcdist.methods.regression.blend.stacking import stack
-from mcdist.methods.regression.blend.tuning import Tuned
 from mcdist.surrogates.blended import EVEN, Member
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale
 
 _CONTEST = 1024  # the most runs on which all candidates are compared
-_CENTRES = 3072  # the most runs that a kernel passes through: 75 MB, and a second of solving
-_COMPONENTS = 3  # of many outputs, on which their kernels are tuned
-# A kernel that is far ahead gains most from the runs that its folds lacked, so its misses are too
-# large. They shrink by this power of its lead, found by trial on the benchmark's open half.
-_RETUNED = 0.04
+_ROUNDING = 1e-14  # of the largest value
 _RESAMPLES = 24
 _DECADES = 30  # the ratio of the values' 95% and 5% quantiles from which they must stay positive
-
-
-@dataclass(frozen=True, eq=False)
-class Entries:
-    """Runs in random order, with their variables and their weights, which sum to 1."""
-
-    x: Array
-    s: Array
-    y: Array
-    weights: Array
-    misses: Array  # of the plain expansion, enlarged to its error estimate
-
-    def first(self, count: int) -> "Entries":
-        weights = self.weights[:count] / self.weights[:count].sum()
-        return Entries(self.x[:count], self.s[:count], self.y[:count], weights, self.misses[:count])
+# A kernel that is far ahead gains most from the runs that its folds lacked, so its misses are too
+# large. They shrink by this power of its lead, found by trial on the benchmark's open half.
+_RETUNED = 0.08
 
 
 class Outcome(NamedTuple):
@@ -53,189 +34,87 @@ class Outcome(NamedTuple):
     noise: Array
 
 
-class _Fitted(NamedTuple):
-    function: Process
-    scale: Scale
-    misses: Array
-    variances: Array  # of those, up to a factor for each output
-    noise: Array  # the variance of the nugget, in the units of the outputs
+def blend_group(
+    basis: Basis, runs: Entries, plain: Array, probes: Array, parallel: Parallel
+) -> Outcome:
+    """`plain` has the expansion's misses, and `probes` the variables at points of the measure."""
+    fits, shares, noise = _finalists(basis, runs, plain, parallel)
+    misses = np.einsum("cq,ckq->kq", shares, [plain, *(fit.misses for fit in fits)])
+    members, shape = _members(fits, shares[1:], probes, np.ones_like(misses))
+    lead = np.minimum(runs.rms(misses) / np.maximum(runs.rms(plain), 1e-300), 1)
+    error, reach = _calibrated(misses * lead**_RETUNED, shape, runs)
+    return Outcome(members, shares[0], misses, error, reach, np.minimum(noise, error))
 
 
-def _fit(tuned: Tuned, scale: Scale, runs: Entries) -> _Fitted:
-    """Runs beyond the centres are simply predicted."""
-    g = scale.forward(runs.y)[0]
-    process, variances = Process.through(tuned.kernel, runs.s[:_CENTRES], g[:_CENTRES])
-    left_out, rest = g[:_CENTRES] - process.weights * variances[:, None], runs.s[_CENTRES:]
-    if len(rest):
-        left_out, variances = (
-            np.vstack([left_out, process(rest)]),
-            np.append(variances, process.variance(rest)),
-        )
-    predicted, slopes = scale.back(left_out)
-    size = np.mean(g[:_CENTRES] * process.weights, axis=0) * np.exp(process.kernel.log_nugget)
-    slopes /= scale.spread
-    noise = np.sqrt(size * (runs.weights @ slopes**2)) * scale.spread
-    return _Fitted(process, scale, runs.y - predicted, variances[:, None] * slopes**2, noise)
-
-
-def _polynomial(basis: Basis, scale: Scale, runs: Entries) -> tuple[Member, Array]:
-    """The terms of `Adaptive` for the values on this scale, and their enlarged misses."""
-    g, learner = scale.forward(runs.y)[0], Learner(basis)
-    order = np.lexsort(runs.x.T[::-1])  # the learner's own order, if it has to sort
-    learner.learn_all(runs.x[order], runs.weights[order], g[order])
-    found, misses = learner.surrogate(), np.zeros_like(g)
-    assert found.validation is not None
-    misses[order] = found.validation.values - found.validation.predictions
-    misses *= found.error / np.maximum(np.sqrt(runs.weights @ misses**2), 1e-300)
-    one = np.ones(1)
-    return Member(found.expansion, scale, np.zeros(1, int), one, 0 * one), runs.y - scale.back(
-        g - misses
-    )[0]
-
-
-def _targets(runs: Entries) -> list[Array]:
-    """One output itself, or the leading principal components of many."""
-    if runs.y.shape[1] == 1:
-        return [runs.y]
-    g = Scale.of(runs.y, positive=False).forward(runs.y)[0]
-    vectors, sizes, _ = np.linalg.svd(g, full_matrices=False)
-    return [vectors[:, [k]] for k in range(_COMPONENTS) if sizes[k] > 1e-6 * sizes[0]]
-
-
-def _tunings(runs: Entries, scale: Scale, parallel: Parallel) -> list[tuple[Array, list[Tuned]]]:
-    """For each candidate, its target and its kernel from each fold."""
-    folds, single = list(Folds(len(runs.s)).tuning_rows()), runs.y.shape[1] == 1
-    chains = kernels.chains(runs.s.shape[1], len(folds[0]))[: None if single else 1]
-    cases = [(y, chain) for y in _targets(runs) for chain in chains]
-    calls = [
-        partial(
-            kernels.run_chain,
-            chain,
-            scale if single else Scale.of(y, False),
-            single,
-            runs.s[rows],
-            y[rows],
-        )
-        for y, chain in cases
-        for rows in folds
-    ]
-    found = iter(parallel(calls))
-    return [
-        (y, list(tunings))
-        for y, _ in cases
-        for tunings in zip(*[next(found) for _ in folds], strict=True)
-    ]
-
-
-def _scale_of(tuned: Tuned, scale: Scale) -> Scale:
-    return replace(scale, bend=tuned.scale.bend)
-
-
-def _judge(tunings: list[Tuned], scale: Scale, runs: Entries) -> tuple[Array, Array, Array]:
-    """A candidate's misses and their variances, each from the kernel that never saw the run."""
-    fits = [_fit(tuned, _scale_of(tuned, scale), runs) for tuned in tunings]
-    labels = Folds(len(runs.s)).labels[:, None]
-    variances = [fit.variances / (runs.weights @ fit.variances) for fit in fits]
-    noise = np.median([fit.noise for fit in fits], axis=0)
-    return np.choose(labels, [fit.misses for fit in fits]), np.choose(labels, variances), noise
-
-
-def _final(tunings: list[Tuned], target: Array, scale: Scale, runs: Entries) -> _Fitted:
-    tuned = kernels.refined(tunings, runs.s[: len(target)], target)
-    return _fit(tuned, _scale_of(tuned, scale), runs)
-
-
-def blend_group(basis: Basis, runs: Entries, probes: Array, parallel: Parallel) -> Outcome:
-    """`probes` are variables at points from the measure."""
-    few, single = runs.first(_CONTEST), runs.y.shape[1] == 1
-    scale = Scale.of(runs.y, single and kernels.choose_scale(few.s, few.y).positive)
-    candidates = _tunings(few, scale, parallel)
-    judged = parallel([partial(_judge, tunings, scale, few) for _, tunings in candidates])
-    misses = [runs.misses, *(found[0] for found in judged)]
-    best = int(np.argmin([few.weights @ (m[:, 0] / scale.spread[0]) ** 2 for m in misses[1:]]))
-    polynomials: list[Member] = []
-    if single:
-        bend = float(np.median([tuned.scale.bend for tuned in candidates[best][1]]))
-        for own in _polynomial_scales(replace(scale, bend=bend)):
-            member, missed = _polynomial(basis, own, runs)
-            polynomials, misses = [*polynomials, member], [*misses, missed]
-    shares = _shares([m[: len(few.s)] for m in misses], few, scale)
-    used = [k for k in range(len(candidates)) if shares[1 + k].any()]
-    fits = parallel(
-        [partial(_final, candidates[k][1], candidates[k][0], scale, runs) for k in used]
+def _finalists(
+    basis: Basis, runs: Entries, plain: Array, parallel: Parallel
+) -> tuple[list[Fitted], Array, Array]:
+    """The candidates with a share, the shares of the expansion and of those, and the noise."""
+    few, single = runs[:_CONTEST], runs.y.shape[1] == 1
+    scale = Scale.of(runs.y, single and runs.y.min() > 0 and stays_positive(few.s, few.y))
+    kernels = contenders(few, scale, parallel)
+    judged, noises = zip(
+        *parallel([partial(kernel.judged, few) for kernel in kernels]), strict=True
     )
-    parts = [runs.misses, *misses[1:]]
-    for k, fit in zip(used, fits, strict=True):  # the later runs played no part in tuning
-        parts[1 + k] = np.vstack([misses[1 + k], fit.misses[len(few.s) :]])
-    if len(runs.s) > 2 * len(few.s):  # they are enough to weigh the finalists anew
-        kept = np.flatnonzero(shares.any(axis=1) | [len(m) == len(runs.s) for m in parts])
-        later = Entries(
-            *(a[len(few.s) :] for a in (runs.x, runs.s, runs.y, runs.weights, runs.misses))
-        )
-        shares[kept] = _shares([parts[k][len(few.s) :] for k in kept], later, scale)
-    missed = sum(share * m for share, m in zip(shares, parts, strict=True) if share.any())
-    members = [
-        replace(m, shares=share)
-        for m, share in zip(polynomials, shares[1 + len(candidates) :], strict=True)
-    ]
-    columns, shape = np.arange(runs.y.shape[1]), np.ones_like(runs.y)
-    for k, fit in zip(used, fits, strict=True):
-        leads = (shares[1:][used].argmax(axis=0) == used.index(k)) & (shares[1 + k] > 0)
-        mean = np.mean(
-            fit.function.variance(probes)[:, None]
-            * (fit.scale.back(fit.function(probes))[1] / scale.spread) ** 2,
-            axis=0,
-        )
-        shape[:, leads] = EVEN + (1 - EVEN) * (fit.variances / mean)[:, leads]
-        members.append(
-            Member(
-                fit.function,
-                fit.scale,
-                columns,
-                shares[1 + k],
-                leads / np.sqrt(mean) / scale.spread,
-            )
-        )
-    own, plain = (runs.weights @ (m / scale.spread) ** 2 + 1e-300 for m in (missed, runs.misses))
-    error, reach = _calibrated(missed * np.minimum(own / plain, 1) ** _RETUNED, shape, runs.weights)
-    noise = np.min([found[2] for found in judged], axis=0)
-    return Outcome(
-        [m for m in members if m.shares.any()],
-        shares[0],
-        np.asarray(missed),
-        error,
-        reach,
-        np.minimum(noise, error),
-    )
-
-
-def _polynomial_scales(learnt: Scale) -> list[Scale]:
-    """A logarithm that is nearly right is most likely exactly right."""
-    if learnt.positive:
-        return [replace(learnt, bend=0.0) if abs(learnt.bend / learnt.spread[0]) < 0.15 else learnt]
-    return [learnt] if abs(learnt.bend) > 0.1 else []
+    best = kernels[int(np.argmin([few.rms(misses)[0] for misses in judged]))]
+    fits = polynomials(basis, best.learnt_scale, runs) if single else []
+    others = [plain, *(fit.misses for fit in fits)]
+    shares = _shares([*(misses[: len(few.s)] for misses in others), *judged], few, scale)
+    used = np.flatnonzero(shares[len(others) :].any(axis=1))
+    shares = np.vstack([shares[: len(others)], shares[len(others) + used]])
+    for k, fit in zip(
+        used, parallel([partial(kernels[k].finished, runs) for k in used]), strict=True
+    ):
+        # The later runs played no part in tuning.
+        fits.append(fit._replace(misses=np.vstack([judged[k], fit.misses[len(few.s) :]])))
+    if len(runs.s) > 2 * len(few.s):  # and they are enough to weigh the finalists anew
+        later = slice(len(few.s), None)
+        shares = _shares([plain[later], *(fit.misses[later] for fit in fits)], runs[later], scale)
+    return fits, shares, np.median(noises, axis=0)
 
 
 def _shares(misses: list[Array], runs: Entries, scale: Scale) -> Array:
     """Of shape (candidates, q). The first candidate is the plain expansion."""
-    stacked, weights = np.stack(misses, axis=-1), runs.weights / runs.weights.sum()
-    resamples = _RESAMPLES if runs.y.shape[1] == 1 else 0
-    shares = np.array([stack(stacked[:, j], weights, resamples) for j in range(runs.y.shape[1])]).T
+    stacked, count = np.stack(misses, axis=-1), runs.y.shape[1]
+    resamples = _RESAMPLES if count == 1 else 0
+    shares = np.array([stack(stacked[:, j], runs.weights, resamples) for j in range(count)]).T
     if scale.positive and shares[0, 0] < 0.9:
         low, high = np.quantile(runs.y, [0.05, 0.95])
         if high > _DECADES * low:  # only the plain expansion can turn negative
-            shares[:, 0] = np.append(0, stack(stacked[:, 0, 1:], weights, resamples))
+            shares[:, 0] = np.append(0, stack(stacked[:, 0, 1:], runs.weights, resamples))
     return np.asarray(shares)
 
 
-def _calibrated(misses: Array, shape: Array, weights: Array) -> tuple[Array, Array]:
+def _members(
+    fits: list[Fitted], shares: Array, probes: Array, shape: Array
+) -> tuple[list[Member], Array]:
+    """For each output, the kernel with the largest share gives the `shape` of the error."""
+    members, columns = [], np.arange(shares.shape[1])
+    kernels = shares * np.array([isinstance(fit.function, Process) for fit in fits])[:, None]
+    for k, ((function, scale, _, spreads, _), share) in enumerate(zip(fits, shares, strict=True)):
+        leads = 0 * share
+        if (
+            isinstance(function, Process)
+            and (led := (kernels.argmax(axis=0) == k) & (share > 0)).any()
+        ):
+            usual = np.sqrt(function.variance(probes))[:, None] * scale.back(function(probes))[1]
+            leads = led / np.hypot.reduce(usual) * np.sqrt(len(probes))
+            shape[:, led] = EVEN + (1 - EVEN) * (spreads * leads)[:, led] ** 2
+        if share.any():
+            members.append(Member(function, scale, columns, share, leads))
+    return members, shape
+
+
+def _calibrated(misses: Array, shape: Array, runs: Entries) -> tuple[Array, Array]:
     """The error and half of the 95% interval, where `shape` says how the variance is spread.
 
     The plain mean square rests on a few large misses. That of the misses over their expected size
     is steadier, but leans on the kernel. The error is the geometric mean of the two.
     """
-    unit = np.maximum(abs(misses).max(axis=0), 1e-300)
-    relative = abs(misses / unit) / np.sqrt(shape)
-    error = unit * ((weights @ (misses / unit) ** 2) * (weights @ relative**2)) ** 0.25
-    spread = np.tile(weights[:, None], misses.shape[1])
-    return error, unit * np.quantile(relative, 0.95, axis=0, weights=spread, method="inverted_cdf")
+    relative, weights = (
+        abs(misses) / np.sqrt(shape),
+        np.tile(runs.weights[:, None], misses.shape[1]),
+    )
+    reach = np.quantile(relative, 0.95, axis=0, weights=weights, method="inverted_cdf")
+    reach = np.maximum(reach, _ROUNDING * abs(runs.y).max(axis=0))
+    return np.sqrt(runs.rms(misses)) * np.sqrt(runs.rms(relative)), reach

@@ -16,6 +16,7 @@ Parallel: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 _TUNED = 512  # the most runs on which a kernel is tuned from its start
 _STEPS = 25
 _RUNS_A_NUMBER = 2.2  # the fewest runs for each number that is tuned
+_PRODUCT = 0.25  # a plane's misfit to the logarithms, over that to the values, shows a product
 _CLEARLY = 3.0  # a gain in the log likelihood
 
 
@@ -46,18 +47,22 @@ def run_chain(chain: Chain, scale: Scale, bends: bool, s: Array, y: Array) -> li
     return [likelihood.tuned for likelihood in found]
 
 
-def choose_scale(s: Array, y: Array) -> Scale:
-    """Powers only where they fit clearly better, since they can never cross zero."""
-    free = Scale.of(y, positive=False)
-    if y.min() <= 0:
-        return free
-    scales, rows = (Scale.of(y, positive=True), free), slice(_TUNED // 2)
+def stays_positive(s: Array, y: Array) -> bool:
+    """Whether positive values are best seen as a power near the logarithm, which has no zero."""
+    s, y = s[: _TUNED // 2], y[: _TUNED // 2]
+    scales = Scale.of(y, positive=True), Scale.of(y, positive=False)
+    plane = np.column_stack([s, np.ones(len(s))])
+    misfits = [
+        np.linalg.norm(g - plane @ np.linalg.lstsq(plane, g)[0])
+        for g in (scale.forward(y)[0] for scale in scales)
+    ]
+    if len(s) > s.shape[1] + 4 and misfits[0] < _PRODUCT * misfits[1]:
+        return True
     with np.errstate(all="ignore"):
         powers, shifted = (
-            tune(Tuned.start(SMOOTH, s.shape[1], scale, True), s[rows], y[rows], _STEPS).cost
-            for scale in scales
+            tune(Tuned.start(SMOOTH, s.shape[1], scale, True), s, y, _STEPS) for scale in scales
         )
-    return scales[0] if powers < shifted - _CLEARLY else free
+    return powers.cost < shifted.cost - _CLEARLY and powers.tuned.scale.power < 0.5
 
 
 @dataclass(frozen=True, eq=False)
