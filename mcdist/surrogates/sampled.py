@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, ndtr, ndtri
 
 from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors, sobol_points
@@ -25,24 +26,36 @@ class Sampled:
     expansion: Expansion
     factors: Factors
 
-    def _points(self, count: int, sets: int = 1) -> list[Array]:
-        u = sobol_points(sets * len(self.factors), count, np.random.default_rng(0))
-        return [self.factors.quantile(part) for part in np.split(u, sets, axis=1)]
+    def _points(self, count: int, sets: int = 1) -> tuple[list[Array], Array]:
+        """Points, and weights (k, 1) with mean 1. Every other point reaches farther into the
+        tails of unbounded inputs, where an output that spans decades has its variance."""
+        u = sobol_points(sets * len(self.factors) + 1, count, np.random.default_rng(0))
+        u, wide = u[:, 1:], u[:, :1] < 0.5
+        unbounded = np.tile([not np.isfinite(f.support).all() for f in self.factors], sets)
+        weights = np.ones((count, 1))
+        if unbounded.any():
+            stretch = 1 + min(1.5, 2.5 / np.sqrt(unbounded.sum()))
+            z = ndtri(u[:, unbounded]) * np.where(wide, stretch, 1)
+            odds = np.sum(z**2 * (1 - stretch**-2) / 2 - np.log(stretch), axis=1, keepdims=True)
+            u[:, unbounded], weights = ndtr(np.clip(z, -8, 8)), expit(-odds)
+        points = [self.factors.quantile(part) for part in np.split(u, sets, axis=1)]
+        return points, weights / weights.mean()
 
     @cached_property
     def _moments(self) -> tuple[Expansion, Array, Array, Array]:
         """The control with its best multiplier and mean 0, the mean, the variance, and a unit."""
-        x = self._points(min(_POINTS, 2 ** (2**23 // len(self.factors)).bit_length()))[0]
-        y, g, exact = self.function(x), self.expansion, expansions.variance(self.expansion)
-        unit = np.maximum(np.ptp(y, axis=0), 1e-300)
-        y, e = (y - (first := y[0])) / unit, (g(x) - g.mean) / unit
-        seen = e.var(axis=0)
-        slope = np.mean((y - y.mean(axis=0)) * e, axis=0) / np.maximum(seen, 1e-300)
-        slope *= abs(seen * unit**2 - exact) <= _TAILS * exact
-        varying = g.span.terms.degrees[:, :1] > 0
-        control = replace(g, coefficients=g.coefficients * varying * slope / unit)
-        variance = y.var(axis=0) + expansions.variance(control) - slope**2 * seen
-        return control, first + unit * np.mean(y - slope * e, axis=0), np.maximum(variance, 0), unit
+        (x,), w = self._points(min(_POINTS, 2 ** (2**23 // len(self.factors)).bit_length()))
+        y, g = self.function(x), self.expansion
+        middle, unit = np.median(y, axis=0), np.maximum(np.ptp(y, axis=0), 1e-300)
+        g = replace(g, coefficients=g.coefficients * (g.span.terms.degrees[:, :1] > 0) / unit)
+        y, e, exact = (y - middle) / unit, g(x), expansions.variance(g)
+        mean, offset = np.mean(w * y, axis=0), np.mean(w * e, axis=0)
+        seen = np.mean(w * (e - offset) ** 2, axis=0)
+        slope = np.mean(w * (y - mean) * e, axis=0) / np.maximum(seen, 1e-300)
+        slope *= abs(seen - exact) <= _TAILS * exact
+        variance = np.mean(w * (y - mean) ** 2, axis=0) + slope**2 * (exact - seen)
+        control = replace(g, coefficients=g.coefficients * slope)
+        return control, middle + unit * (mean - slope * offset), np.maximum(variance, 0), unit
 
     def mean(self) -> Array:
         return self._moments[1]
@@ -57,11 +70,11 @@ class Sampled:
 
     def mean_at(self, axis: int, values: Array) -> Array:
         control, mean, _, unit = self._moments
-        x = self._points(1024)[0]
-        offset, rests = np.subtract(*self._both(x)).mean(axis=0), []
+        (x,), w = self._points(2048)
+        offset, rests = np.mean(w * np.subtract(*self._both(x)), axis=0), []
         for value in values:
             x[:, axis] = value
-            rests.append(np.subtract(*self._both(x)).mean(axis=0) - offset)
+            rests.append(np.mean(w * np.subtract(*self._both(x)), axis=0) - offset)
         return np.asarray(mean + unit * (expansions.mean_at(control, axis, values) + rests))
 
     def sobol(self, axes: list[int], pairs: bool) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -71,12 +84,14 @@ class Sampled:
         own, total = expansions.variance(control), np.where(variance > 0, variance, np.nan)
         indices = {key: np.nan_to_num(shares) * own / total for key, shares in exact.items()}
         errors = {key: 0 * indices[key] for key in ("first_order", "total_order")}
-        a, b = self._points(2 ** int(np.clip(np.log2(2**18 / len(axes)), 10, 13)), sets=2)
+        (a, b), w = self._points(2 ** int(np.clip(np.log2(2**18 / len(axes)), 10, 13)), sets=2)
         at_a, at_b = self._both(a), self._both(b)
         changes: dict[int, Array] = {}
 
         def difference(products: Array) -> tuple[Array, Array]:
-            blocks = np.subtract(*products).reshape(_BLOCKS, -1, len(total)).mean(axis=1) / total
+            blocks = (w * np.subtract(*products)).reshape(_BLOCKS, -1, len(total)).mean(
+                axis=1
+            ) / total
             return blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(_BLOCKS)
 
         for axis in axes:

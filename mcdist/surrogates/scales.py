@@ -13,7 +13,7 @@ LINEAR, LOG, SCORE, INDICATOR = range(4)
 _NAMES = 12  # a choice among more names counts as a number
 _NEAREST = 0.97  # the share of the way from the mean to a pole that the values may take
 _BEYOND = 0.5  # of the mapped range
-_MOST_GROWTH = 3.0  # the log of how far a positive output may leave the values' range
+_MOST_GROWTH = 1.0  # the log of how much a positive output may grow after its bend has ended
 
 
 def bent(s: Array, bends: Array | float) -> tuple[Array, Array]:
@@ -126,9 +126,7 @@ class Scale:
             ]
             inside = np.clip(g, low - room[0], high + room[1])
             slope = self.spread / (1 + b * inside)
-            beyond = np.minimum(
-                slope * (g - inside), _MOST_GROWTH + self.spread * (self.high - self.low)
-            )
+            beyond = np.minimum(slope * (g - inside), _MOST_GROWTH)
             y = np.exp(self.centre + self.spread * np.log1p(b * inside) / b + beyond)
             return y, y * slope
         rate = self._rate

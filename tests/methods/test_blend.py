@@ -104,6 +104,13 @@ def test_an_output_that_spans_decades_stays_positive():
     np.testing.assert_allclose(fit.quantile([0.05, 0.5]), quantiles, rtol=0.02)
 
 
+def test_the_variance_of_a_long_tail_is_not_missed():
+    space = Inputs(dict.fromkeys("ab", stats.lognorm(0.8)))
+    fit = mcdist.approximate(lambda x: x[:, 0] ** 1.5 / x[:, 1], space, 40, seed=0)
+    truth = stats.lognorm(0.8 * np.hypot(1.5, 1))
+    assert (fit.mean, fit.variance) == pytest.approx((truth.mean(), truth.var()), rel=0.01)
+
+
 def test_a_margin_that_was_positive_in_every_run_can_cross_zero():
     def margin(x):
         return 9 - x[:, 0] * np.sqrt(1 + x[:, 1] ** 2 * x[:, 2])

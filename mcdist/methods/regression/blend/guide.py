@@ -16,6 +16,7 @@ from mcdist.surrogates.scales import Scale, Variables, bent
 from mcdist.surrogates.surrogate import Surrogate
 
 _NODES = 1024  # points of the measure, over which the gain is averaged
+_ROUNDING = 1e-12  # of a variance before any run
 _LEAD = 0.6  # the most that its left-out error may be, over that of the polynomials
 
 
@@ -64,23 +65,32 @@ class Guide:
         at_nodes, at_options = later.whitened(nodes), later.whitened(options)
         across = kernel.matrix(nodes, options) - at_nodes.T @ at_options
         among = kernel.matrix(options, options) - at_options.T @ at_options
-        return offered[
-            _greedy(across * np.sqrt(weights)[:, None], among, kernel.nugget(len(known)), count)
-        ]
+        prior, roots = kernel.diagonal(nodes), np.sqrt(weights)
+        left = weights * (prior - np.sum(at_nodes**2, axis=0))
+        nugget = kernel.nugget(len(known)) + _ROUNDING * np.median(prior)
+        return offered[_greedy(across * roots[:, None], among, left, nugget, count)]
 
 
-def _greedy(across: Array, among: Array, nugget: float, count: int) -> list[int]:
-    """Each pick takes its part off the covariances, as in a pivoted Cholesky factorisation."""
+def _greedy(across: Array, among: Array, left: Array, nugget: float, count: int) -> list[int]:
+    """Each pick takes its part off the covariances, as in a pivoted Cholesky factorisation.
+
+    Rounding must not take off more than the variance that is `left` at a node or an option.
+    """
     gains, variances = np.sum(across**2, axis=0), np.diag(among).copy()
     on_nodes, on_options = np.zeros((count, len(across))), np.zeros((count, len(among)))
     picks: list[int] = []
     for k in range(count):
-        worth = np.nan_to_num(gains / (np.maximum(variances, 0) + nugget))
+        worth = gains / (np.maximum(variances, 0) + nugget)
         worth[picks] = -np.inf
         picks.append(j := int(np.argmax(worth)))
         size, earlier = np.sqrt(max(variances[j], 0) + nugget), on_options[:k, j]
-        u = on_nodes[k] = (across[:, j] - earlier @ on_nodes[:k]) / size
-        v = on_options[k] = (among[j] - earlier @ on_options[:k]) / size
+        u = on_nodes[k] = _within(left, (across[:, j] - earlier @ on_nodes[:k]) / size)
+        v = on_options[k] = _within(variances, (among[j] - earlier @ on_options[:k]) / size)
         gains += v * (v * (u @ u) - 2 * (u @ across - (on_nodes[:k] @ u) @ on_options[:k]))
-        variances -= v**2
+        variances, left = variances - v**2, left - u**2
     return picks
+
+
+def _within(variances: Array, parts: Array) -> Array:
+    most = np.sqrt(np.maximum(variances, 0))
+    return np.asarray(np.clip(parts, -most, most))
