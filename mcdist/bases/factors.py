@@ -52,6 +52,10 @@ class Factor(ABC):
         """P(X <= x) under the measure."""
         return np.clip(x, 0, 1)
 
+    def masses(self, x: Array) -> Array:
+        """P(X = x) at these values of a discrete measure."""
+        return self.cdf(x) - self.cdf(x - 1e-9 * np.maximum(abs(x), np.ptp(x)) - 1e-300)
+
     @abstractmethod
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         """Draw a point from the square of each function, by inversion of `u` where that works."""

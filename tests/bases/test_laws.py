@@ -153,8 +153,17 @@ def test_a_law_without_a_variance_is_marked():
 
 
 def test_a_discrete_tail_that_falls_like_a_power_is_followed():
-    fit = fit_of(stats.yulesimon(11))
+    fit = fit_of(stats.yulesimon(11), method="least-squares")
     assert (fit.mean, fit.variance) == pytest.approx((1.1, 121 / 900), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The surrogate cannot be trusted")
+@pytest.mark.parametrize("seed", range(4))
+def test_unseen_values_of_a_discrete_input_count_in_the_error(seed):
+    law, k = stats.yulesimon(11), np.arange(1.0, 200)
+    fit = mcdist.approximate(lambda x: np.cos(2 * x[:, 0]), Inputs({"a": law}), 40, seed=seed)
+    error = np.sqrt(law.pmf(k) @ (fit(k[:, None]) - np.cos(2 * k)) ** 2)
+    assert error / 10 < fit.error_estimate < 30 * error
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import run
+from support import run, stored_runs
 
 import mcdist
 from mcdist.cli import main
@@ -102,8 +102,7 @@ def test_a_larger_n_continues_a_fit():
     run("example", "beam")
     for n in (40, 120):
         run("fit", "beam.toml", "-n", n, "--out", "fit.zarr")
-    log = Path("fit.zarr/checkpoint/values.log").read_bytes()
-    assert mcdist.load("fit.zarr").evaluations == log.count(b'"kind": "values"') == 120
+    assert mcdist.load("fit.zarr").evaluations == len(stored_runs().failures) == 120
 
 
 @pytest.mark.parametrize("command", [["show"], ["report", "--out", "x.html"]])

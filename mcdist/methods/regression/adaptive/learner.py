@@ -87,6 +87,18 @@ class Learner:
         )
         return np.asarray(mixed / np.sqrt(_SKETCH * len(columns)))
 
+    def _untested(self, columns: Array, c: Array) -> Array:
+        """The error at a discrete space's unseen points, if the fit has no point to spare.
+
+        There f is taken to scatter as its seen values do, whatever the expansion c does.
+        """
+        x, y = self._data.x, self._scaled(columns)
+        masses = np.prod([factor.masses(x[:, i]) for i, factor in enumerate(self._factors)], axis=0)
+        if (missing := 1 - masses.sum()) < 1e-10:
+            return np.zeros(len(columns))
+        swing = np.maximum(np.sum(c**2, axis=0) - masses @ y**2, 0)
+        return np.asarray(self._scale[columns] * np.sqrt(missing * y.var(axis=0) + swing))
+
     def important(self) -> Terms:
         """The terms that the next points should pin down."""
         chosen = [self._selections[key] for key in self._groups]
@@ -112,6 +124,8 @@ class Learner:
                 errors[columns] = (
                     optimism * self._scale[columns] * np.sqrt(data.weights @ misses**2 / n)
                 )
+                if not self._novel.all() and unexplained.sum() < 0.5:
+                    errors[columns] = np.maximum(errors[columns], self._untested(columns, c))
         coefficients[0] += self._centre
         span = ProductSpan(self._factors, terms)
         error = abs(errors.view(self._dtype))

@@ -66,8 +66,7 @@ def survey(factors: Factors, x: Array, repeats: Array, unordered: Sequence[int])
         values, first, owner = np.unique(x[:, axis], return_index=True, return_inverse=True)
         counts = np.bincount(owner, repeats) * n / repeats.sum()
         upper = u[first, axis]
-        step = 1e-9 * np.maximum(abs(values), np.ptp(values)) + 1e-300
-        lower = factor.cdf(values - step) if factor.discrete else upper
+        lower = upper - factor.masses(values) if factor.discrete else upper
         if factor.discrete:
             gap = 1 - float(np.sum(upper - lower))
             # Any set of values with this mass might have been missed, so allow for their number.
