@@ -22,7 +22,10 @@ MODEL = """
 import time
 
 def f(x):
+    start = time.perf_counter()
     time.sleep(0.4 / 512 * len(x))
+    with open({log!r}, "ab", buffering=0) as log:
+        log.write(b"%f " % (time.perf_counter() - start))
     return (x * (1 - x)).sum(axis=1)
 """
 SWEEP = """
@@ -109,15 +112,18 @@ def threads():
 
 
 def small_cells():
-    """Each cell has 256 values and 256 test points."""
+    """Each cell has 256 values and 256 test points. Short sleeps overrun, so f times itself."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model.py").write_text(MODEL)
+        log = Path(folder, "calls")
+        Path(folder, "model.py").write_text(MODEL.format(log=str(log)))
         head = 'function = "model.py:f"\nspace = "mixed-torus"\nrepeats = 25'
         Path(folder, "study.toml").write_text(f"{head}\n[grid]\nd = [2, 3]\nr = [1, 2]\nn = [256]")
         words = [sys.executable, "-m", "mcdist", "sweep", "study.toml", "--out", "out.zarr"]
         command = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
         took = seconds(partial(command, [*words, "--workers", "2"]))
-    row("100 cells of 0.4 s, two workers: time over half of f's", took / 20, "<= 1.5")
+        own = np.loadtxt(log).sum()
+    work = "100 cells of 0.4 s, two workers: time over half of f's"
+    row(work, 2 * took / own, "<= 1.5", f"{took:.1f} s; f took {own:.1f} s")
 
 
 def two_processes():
