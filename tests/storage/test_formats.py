@@ -65,6 +65,16 @@ def test_a_fit_of_version_2_keeps_its_runs_and_its_curve_and_extends():
     xarray.testing.assert_equal(mcdist.load("program.zarr").runs.isel(run=slice(32)), runs)
 
 
+def test_a_blend_of_version_2_still_predicts_far_better_than_its_expansion():
+    shutil.unpack_archive(ROOT / "tests/storage/fixtures/blend-version-2.zip")
+    fit = mcdist.load("blend.zarr")
+    a, b, c = point = 1.2, 2, 0.3
+    truth = [a**2 / b * np.exp(0.3 * np.tanh(c)), np.tanh(a + b + c - 3)]
+    np.testing.assert_allclose(fit([point])[0], truth, atol=2e-6)
+    low, high = fit.interval([point])
+    assert np.all((low < truth) & (truth < high) & (high - low < 1e-4))
+
+
 def test_a_sweep_of_version_2_keeps_its_failed_cells_and_extends():
     shutil.unpack_archive(ROOT / "tests/storage/fixtures/sweep-version-2.zip")
     old = xarray.open_zarr("failed.zarr").load()  # f is 1, and raises for d = 2
