@@ -12,7 +12,7 @@ from mcdist.bases.span import Expansion
 from mcdist.surrogates import expansions
 
 # Set by trial on the benchmark's open half, so that the intervals cover nine cases of ten.
-_SCATTER, _MISSING = 2.0, {"first_order": 0.5, "total_order": 1.0}
+_SCATTER, _MISSING = 1.4, {"first_order": 0.35, "total_order": 0.7}
 
 
 class Validation(NamedTuple):
@@ -84,7 +84,7 @@ class Surrogate:
         variance, indices = np.maximum(self.variance(), 1e-300), self.sobol()
         ratio, found = np.minimum(self.error / np.sqrt(variance), 1e9), {}
         for key, shares in indices.items():
-            scatter = 2 * ratio * np.sqrt((shares * (1 - shares) + ratio**2 / 4) / max(1, runs))
+            scatter = 2 * ratio * np.sqrt((shares * (1 - shares) + ratio**2 / 6) / max(1, runs))
             missing = ratio**2 * np.sqrt(indices["total_order"] + ratio**2 / 16)
             found[key] = np.minimum(_SCATTER * scatter + _MISSING[key] * missing, 1)
         return found
