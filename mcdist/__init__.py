@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from mcdist import methods, spaces
     from mcdist.calls.asking import ask, tell
     from mcdist.calls.planning import Plan, plan
+    from mcdist.calls.reliability import probability
     from mcdist.calls.running import approximate, integrate
     from mcdist.models.errors import ModelError
     from mcdist.parallel.clusters.cluster import cluster
     from mcdist.results.approximation import Approximation, load
     from mcdist.results.integral import Integral
+    from mcdist.results.probability import Probability
     from mcdist.sweeps.functions import builtin_function
     from mcdist.sweeps.sweeping import sweep
 
@@ -27,6 +29,7 @@ _HOMES = {
     "Integral": "results.integral",
     "ModelError": "models.errors",
     "Plan": "calls.planning",
+    "Probability": "results.probability",
     "approximate": "calls.running",
     "ask": "calls.asking",
     "builtin_function": "sweeps.functions",
@@ -34,6 +37,7 @@ _HOMES = {
     "integrate": "calls.running",
     "load": "results.approximation",
     "plan": "calls.planning",
+    "probability": "calls.reliability",
     "sweep": "sweeps.sweeping",
     "tell": "calls.asking",
 }
@@ -42,6 +46,7 @@ __all__ = [
     "Integral",
     "ModelError",
     "Plan",
+    "Probability",
     "approximate",
     "ask",
     "builtin_function",
@@ -50,6 +55,7 @@ __all__ = [
     "load",
     "methods",
     "plan",
+    "probability",
     "spaces",
     "sweep",
     "tell",

@@ -35,12 +35,12 @@ class Family:
         self._groups = {group for group in self._groups if send(-group, 0)}
         if not _LINUX:
             return {-group for group in self._groups}
-        found = set()
+        found, known = set(), len(self._groups)
         if self._groups or self._mark:
             for folder in _PROC.iterdir():
                 with contextlib.suppress(OSError, ValueError):  # it has ended, or is another user's
                     found.add(self._target(int(folder.name), folder))
-        return found - {0, os.getpid()}
+        return found - {0, os.getpid()} if known == len(self._groups) else self.living()
 
     def _target(self, pid: int, folder: Path) -> int:
         state, _, group = (folder / "stat").read_bytes().rpartition(b")")[2].split()[:3]
@@ -50,7 +50,11 @@ class Family:
             return -int(group)
         if self._mark and self._mark in (folder / "environ").read_bytes():
             # Python's tracker of semaphores ignores SIGTERM, and tidies up when the others end.
-            return 0 if b".resource_tracker import" in (folder / "cmdline").read_bytes() else pid
+            if b".resource_tracker import" in (folder / "cmdline").read_bytes():
+                return 0
+            if int(group) == pid != os.getpid():  # its parent died before it could name the group
+                self._groups.add(pid)
+            return pid
         if self._pipe is None:
             return 0
         descriptor, inode = self._pipe

@@ -62,6 +62,24 @@ class Basis(ABC):
         return None
 
     @property
+    def joint(self) -> Factors:
+        """Factors whose `quantile` gives the measure. Empty unless the basis is a product."""
+        return Factors(self.factors or ())
+
+    @property
+    def marginal(self) -> "Basis":
+        """For dependent inputs: the same measure, with plain products of the inputs' polynomials.
+
+        Those are not orthonormal under it, but a model is simpler in them.
+        """
+        return self
+
+    @property
+    def dependence(self) -> list[tuple[str, str]]:
+        """Each pair of inputs that move together, and how, in words."""
+        return []
+
+    @property
     def rate(self) -> float | None:
         """The r of σ(n) ~ n^−r. Here it is read off the singular values."""
         if not self.has_spectrum:
@@ -111,7 +129,7 @@ class Basis(ABC):
         """Fixed points from the measure, evenly spread where the basis allows."""
         count, rng = min(count, 2**25 // self.d), np.random.default_rng(0)
         if self.factors:
-            return self.factors.quantile(sobol_points(self.d, count, rng))
+            return self.joint.quantile(sobol_points(self.d, count, rng))
         return self.sample(count, rng)
 
     def at_most(self, m: int) -> int:

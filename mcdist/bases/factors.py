@@ -8,6 +8,8 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.kernels.families import Family, Waves
 
+FARTHEST = 8.0  # normal score. Beyond it, a probability near 1 has no digits left.
+
 
 class Factor(ABC):
     """An orthonormal basis of one variable, whose function of degree 0 is 1."""
@@ -51,6 +53,18 @@ class Factor(ABC):
     def cdf(self, x: Array) -> Array:
         """P(X <= x) under the measure."""
         return np.clip(x, 0, 1)
+
+    def at_score(self, z: Array) -> Array:
+        """The quantile at Φ(z)."""
+        from scipy.special import ndtr
+
+        return self.quantile(ndtr(np.clip(z, -FARTHEST, FARTHEST)))
+
+    def score(self, x: Array) -> Array:
+        """Φ⁻¹(P(X <= x)), which is standard normal for a continuous measure."""
+        from scipy.special import ndtri
+
+        return np.asarray(np.clip(ndtri(self.cdf(x)), -FARTHEST, FARTHEST))
 
     def masses(self, x: Array) -> Array:
         """P(X = x) at these values of a discrete measure."""

@@ -17,11 +17,13 @@ from mcdist.bases.product_span import Factors
 from mcdist.bases.spectrum import Spectrum, product
 from mcdist.bases.terms import Terms
 
+_RARE = 8.0  # standard deviations
+
 
 class InputsBasis(ProductBasis):
     named = True
 
-    def __init__(self, distributions: Mapping[str, Any]) -> None:
+    def __init__(self, distributions: Mapping[str, Any], **correlations: Any) -> None:
         # SciPy is slow to import, and only needed here.
         from mcdist.bases import marginals
         from mcdist.bases.laws.descriptions import describe
@@ -50,12 +52,29 @@ class InputsBasis(ProductBasis):
                 entry["fingerprint"] = factor.fingerprint()
             elif factor.law.revised and entry["family"] not in ("kde", "mixture"):
                 entry["revised"] = True
+        self._read(correlations)
         self._set(self._descriptions, [factors[id(given)] for _, given in items])
         if len(self.constants) == self.d:
             raise ValueError("Every input is a constant. Give at least one of them a distribution.")
 
+    def _read(self, correlations: dict[str, Any]) -> None:
+        from mcdist.bases.correlations import read_pairs
+
+        stated = {key: given for key, given in correlations.items() if given is not None}
+        if len(stated) > 1:
+            raise ValueError("Give correlation (Pearson's) or rank_correlation, not both.")
+        self._kind = next(iter(stated), "")
+        self._pairs = read_pairs(stated[self._kind], self.names, self._kind) if stated else {}
+
     def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
         self._descriptions, self._marginals = descriptions, Factors(factors)
+        if self._pairs:
+            from mcdist.bases.copula import Coupled
+            from mcdist.bases.correlations import copula_for
+
+            copula = copula_for(self._pairs, self._kind, self.names, factors)
+            self._marginals = Coupled.of(self._marginals, copula)
+        self._joint = self._marginals
         pairs = zip(self.names, factors, strict=True)
         self.heavy = tuple(name for name, factor in pairs if factor.law.heavy)
         sizes = [factor.size for factor in self._marginals if factor.size is not None]
@@ -68,6 +87,26 @@ class InputsBasis(ProductBasis):
     @property
     def factors(self) -> Factors:
         return self._marginals
+
+    @property
+    def joint(self) -> Factors:
+        return self._joint
+
+    @property
+    def marginal(self) -> "InputsBasis":
+        if self._marginals.copula is None:
+            return self
+        view = copy.copy(self)
+        vars(view)["_marginals"] = Factors(tuple(self._marginals))
+        return view
+
+    @property
+    def dependence(self) -> list[tuple[str, str]]:
+        kind = "Pearson's" if self._kind == "correlation" else "Spearman's rank"
+        return [
+            (f"{self.names[i]} and {self.names[j]}", f"{kind} correlation {value:.6g}")
+            for (i, j), value in self._pairs.items()
+        ]
 
     @cached_property
     def constants(self) -> dict[str, float]:
@@ -105,6 +144,23 @@ class InputsBasis(ProductBasis):
                     f"Point {row} has {name} = {x[row, axis]:g}, outside that input's range "
                     f"[{low:g}, {high:g}]. A surrogate can be far off there."
                 )
+        if self._pairs and not outside.any():
+            self._warn_apart(x)
+
+    def _warn_apart(self, x: Array) -> None:
+        """Of a point whose inputs are each likely, and yet never come together."""
+        copula = self._joint.copula
+        assert copula is not None
+        z = np.clip(self._joint.scores(x), -_RARE / 2, _RARE / 2)
+        for row, axis in np.argwhere(abs(copula.separated(z)) > _RARE)[:1]:
+            i, j = max((pair for pair in self._pairs if axis in pair), key=self._strength)
+            warn(
+                f"Point {row} goes far against the correlation of {self.names[i]} and "
+                f"{self.names[j]}. A surrogate can be far off there."
+            )
+
+    def _strength(self, pair: tuple[int, int]) -> float:
+        return abs(self._pairs[pair])
 
     def terms(self, m: int) -> Terms:
         # The cost of a term is its total degree.
@@ -149,4 +205,5 @@ class InputsBasis(ProductBasis):
 
     def describe(self) -> dict[str, Any]:
         inputs = [{"name": name, **entry} for name, entry in self._descriptions.items()]
-        return {"kind": "inputs", "inputs": inputs}
+        pairs = [[self.names[i], self.names[j], value] for (i, j), value in self._pairs.items()]
+        return {"kind": "inputs", "inputs": inputs} | ({self._kind: pairs} if pairs else {})

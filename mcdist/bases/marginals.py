@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.special import ndtri
 
 from mcdist.base.arrays import Array
-from mcdist.bases.factors import Factor
-from mcdist.bases.laws import descriptions, measured, sources
-from mcdist.bases.laws.polynomials import TABULATED, UNIFORM, Law, Legendre
+from mcdist.bases.factors import FARTHEST, Factor
+from mcdist.bases.laws import descriptions, measured, sources, tails
+from mcdist.bases.laws.polynomials import TABULATED, UNIFORM, Hermite, Law, Legendre
 from mcdist.bases.laws.selection import LEVELS, choose, on_table, unrevised
 from mcdist.bases.laws.tabulation import from_cdf
 from mcdist.kernels.families import Family, Recurrence
@@ -38,6 +39,10 @@ class Marginal(Factor):
     @property
     def discrete(self) -> bool:
         return hasattr(self.law.distribution, "pmf")
+
+    @property
+    def is_normal(self) -> bool:
+        return isinstance(self.law, Hermite)
 
     @cached_property
     def support(self) -> Array:
@@ -71,6 +76,26 @@ class Marginal(Factor):
             t = t + 4 * np.spacing(np.minimum(abs(x), 1e300) + abs(self.loc))
         with np.errstate(all="ignore"):
             return np.asarray(self.law.cdf(t), float)
+
+    def at_score(self, z: Array) -> Array:
+        if self.is_normal:
+            return self.loc + self.scale * z
+        if self.discrete or self.law.distribution is None:
+            return super().at_score(z)
+        with np.errstate(all="ignore"):
+            t = tails.at_score(self.law.distribution, np.clip(z, -FARTHEST, FARTHEST))
+        x = self.loc + self.scale * t
+        return x if np.isfinite(x).all() else np.where(np.isfinite(x), x, super().at_score(z))
+
+    def score(self, x: Array) -> Array:
+        t = (x - self.loc) / self.scale
+        if self.is_normal:
+            return t
+        z = super().score(x)
+        if not self.discrete and self.law.distribution is not None and (far := z > 3).any():
+            with np.errstate(all="ignore"):
+                z[far] = np.clip(-ndtri(self.law.distribution.sf(t[far])), 0, FARTHEST)
+        return z
 
     def draw(self, degrees: Array, u: Array, rng: np.random.Generator) -> Array:
         return self.loc + self.scale * self.law.draw_each(degrees, u, rng)

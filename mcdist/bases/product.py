@@ -36,7 +36,7 @@ class ProductBasis(BuiltinBasis):
         return ProductSpan(self.factors, terms)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return self.factors.quantile(rng.random((n, self.d)))
+        return self.joint.quantile(rng.random((n, self.d)))
 
 
 @lru_cache(maxsize=256)

@@ -1,9 +1,9 @@
 """Products of univariate functions, on the tuned kernels."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -14,9 +14,18 @@ from mcdist.bases.span import Span
 from mcdist.bases.terms import Terms
 from mcdist.kernels.products import ProductKernel
 
+if TYPE_CHECKING:
+    from mcdist.bases.copula import Copula
+
 
 class Factors(tuple[Factor, ...]):
     """One factor for each axis. Equal ones are handled together, which matters at d = 1000."""
+
+    copula: "Copula | None" = None  # only `Coupled` has one
+
+    def __new__(cls, factors: Iterable[Factor]) -> Self:
+        # A copy of coupled factors would forget their copula.
+        return factors if isinstance(factors, cls) else super().__new__(cls, factors)
 
     @cached_property
     def groups(self) -> dict[Factor, Array]:
@@ -28,6 +37,13 @@ class Factors(tuple[Factor, ...]):
 
     def quantile(self, u: Array) -> Array:
         return self._map(lambda factor, column: factor.quantile(column), u)
+
+    def scores(self, x: Array) -> Array:
+        return self._map(lambda factor, column: factor.score(column), x)
+
+    def decoupled(self, x: Array) -> Array:
+        """Points with the same marginals, whose entries are independent under the measure."""
+        return x
 
     def outside(self, x: Array) -> Array:
         """Which entries of x lie beyond their input's range, by more than rounding explains."""

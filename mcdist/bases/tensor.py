@@ -30,7 +30,9 @@ class TensorBasis(BuiltinBasis):
     @cached_property
     def factors(self) -> Factors | None:
         parts = [part.factors for part in self.parts]
-        return Factors(factor for part in parts for factor in part or ()) if all(parts) else None
+        if not all(part and part.copula is None for part in parts):
+            return None
+        return Factors(factor for part in parts for factor in part or ())
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -11,9 +11,11 @@ from mcdist.base import checks, limits
 from mcdist.base.display import per_output
 from mcdist.base.progress import Progress
 from mcdist.bases.basis import Basis
+from mcdist.calls import limited
 from mcdist.methods import defaults
 from mcdist.methods.method import ALGORITHMS, Algorithm, Approximator, Integrator, Mean
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
+from mcdist.methods.reliability.limits import Limits
 from mcdist.models.identity import identify
 from mcdist.models.model import Model
 from mcdist.parallel.batches import default_batch, takes_probe
@@ -43,6 +45,8 @@ class Problem:
     batch_size: int | None = None
     given: Given | None = None
     by_default: bool = False  # no method was named
+    limits: Limits | None = None
+    searches: bool = False  # its n values are spent near the limits
 
     @classmethod
     def check(
@@ -77,6 +81,20 @@ class Problem:
             method is None,
         )
 
+    def searching(self, limits: Limits) -> Problem:
+        """The same, with its values spent near these limits."""
+        if not self.basis.laws:
+            raise ValueError(
+                f"Runs near a limit need Inputs, not {self.basis!r}. State each input's law there, "
+                "or use approximate and then fit.probability."
+            )
+        if not isinstance(self.algorithm, AdaptiveAlgorithm):
+            raise ValueError(
+                f"The method {self.algorithm.name!r} needs points of its own. For runs near a "
+                "limit, use method='blend' or 'adaptive'."
+            )
+        return replace(self, limits=limits, searches=True)
+
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
         """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
         if checkpoint is None:
@@ -90,10 +108,12 @@ class Problem:
         given = self.given or stored_given(checkpoint)
         basis = self.basis.as_stored(checkpoint.problem.get("space", {}), resume=True)
         settled = replace(self, basis=basis, algorithm=algorithm, given=given)
-        seed = checkpoint.claim(settled.describe(), reuse=reuse, grows=grows, related=related)
+        # The stored n is that of a fit's rounds. Runs near the limits come on top of it.
+        n = {"n": checkpoint.problem.get("n", 0)} if self.searches else {}
+        seed = checkpoint.claim(settled.describe() | n, reuse=reuse, grows=grows, related=related)
         if given is not None:
             keep_given(checkpoint, given.runs)
-        return replace(settled, seed=seed)
+        return replace(settled, seed=seed, limits=limited.kept_limits(checkpoint, self.limits))
 
     def start(
         self,
@@ -127,7 +147,7 @@ class Problem:
             fit = replace(
                 fit, runs=runs_in(checkpoint) if fit.runs else checkpoint.folder.absolute()
             )
-        return fit.examined(self.given)
+        return limited.with_limits(fit.examined(self.given), self.limits)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -149,6 +169,14 @@ class Problem:
         return stored if len(stored) > 1 else [self.n]
 
     def solve(self, run: Run) -> Fit | Mean:
+        if not self.searches:
+            found = self._solve(run)
+            if run.only_asks or not limited.has_searched(run.evaluator.checkpoint):
+                return found
+        with one_thread():
+            return limited.solve_near_limits(self, run)
+
+    def _solve(self, run: Run) -> Fit | Mean:
         method, tally = self.algorithm, run.evaluator
         budgets = self._budgets(run, isinstance(method, Approximator) and method.stops_early)
         confirmed, earlier = True, None

@@ -26,6 +26,7 @@ for _command in (
     sweeps.plan,
     check.check,
     fits.fit,
+    fits.probability,
     fits.runs,
     exchange.predict,
     exchange.ask,

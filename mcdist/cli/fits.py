@@ -14,13 +14,7 @@ from mcdist.cli.results import show_fit
 @click.option("-n", type=float, metavar="N", help="The most new runs of the model.")
 @options.out
 @click.option("--tolerance", type=float, help="Stop once the estimated error is this small.")
-@click.option(
-    "--data",
-    type=options.PATH,
-    metavar="RUNS",
-    multiple=True,
-    help="A table or a fit to start from.",
-)
+@options.data
 @options.skip
 @options.reuse
 @options.where
@@ -29,7 +23,7 @@ def fit(
     n: float | None,
     out: Path,
     tolerance: float | None,
-    data: tuple[Path, ...],
+    data: Path | None,
     skip_failed: bool,
     reuse: bool,
     connect: options.Connect,
@@ -43,19 +37,52 @@ def fit(
       mcdist fit beam.toml -n 500 --out beam.zarr --workers 2
       mcdist fit beam.toml --data runs.csv --out table.zarr
     """
-    if len(data) > 1:
-        raise click.UsageError("Give --data once. To join tables, paste one below the other.")
     if n is None and not data:
         raise click.UsageError("Give -n for new runs, --data for runs that you have, or both.")
     from mcdist.files import fitting
 
     if data and not n:
-        fitting.fit_table(model, data[0], out)
+        fitting.fit_table(model, data, out)
     else:
         how = {"skip": skip_failed, "reuse": reuse}
-        fitting.fit_model(
-            model, n or 0, next(iter(data), None), out, connect, tolerance=tolerance, **how
-        )
+        fitting.fit_model(model, n or 0, data, out, connect, tolerance=tolerance, **how)
+    show_fit(out)
+
+
+@click.command()
+@click.argument("model", type=options.PATH)
+@click.option("-n", type=float, metavar="N", required=True, help="The most runs near the limits.")
+@options.out
+@click.option(
+    "--tolerance", type=float, help="Stop once the interval is this share of the probability wide."
+)
+@options.data
+@options.skip
+@options.reuse
+@options.where
+def probability(
+    model: Path,
+    n: float,
+    out: Path,
+    tolerance: float | None,
+    data: Path | None,
+    skip_failed: bool,
+    reuse: bool,
+    connect: options.Connect,
+) -> None:
+    """Find the probability that a model breaks its [limits], from runs near them.
+
+    If --out holds a fit, its runs are used, and N more are added. Run it again to resume, or with
+    a larger N to go on.
+
+    \b
+    Example:
+      mcdist probability beam.toml -n 60 --out beam.zarr
+    """
+    from mcdist.files import fitting
+
+    how = {"skip": skip_failed, "reuse": reuse, "near_limits": True}
+    fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, **how)
     show_fit(out)
 
 

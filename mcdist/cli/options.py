@@ -19,6 +19,22 @@ out = click.option("--out", type=PATH, required=True, help="The folder for the f
 reuse = click.option("--reuse", is_flag=True, help="Keep old values although the function changed.")
 skip = click.option("--skip-failed", is_flag=True, help="Go on without the runs that fail.")
 
+
+def _once(context: click.Context, option: click.Parameter, paths: tuple[Path, ...]) -> Path | None:
+    if len(paths) > 1:
+        raise click.UsageError("Give --data once. To join tables, paste one below the other.")
+    return next(iter(paths), None)
+
+
+data = click.option(
+    "--data",
+    type=PATH,
+    metavar="RUNS",
+    multiple=True,
+    callback=_once,
+    help="A table or a fit to start from.",
+)
+
 _WHERE = [
     click.option(
         "--workers", type=click.IntRange(1, 1024), metavar="N", help="Local worker processes."

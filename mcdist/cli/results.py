@@ -12,12 +12,13 @@ from mcdist.cli.outcomes import say
 def show_fit(store: Path) -> None:
     """Print a fit's figures. If those go to a file, its cautions also reach the terminal."""
     from mcdist.reports import text
+    from mcdist.reports.fit_summary import FitSummary
     from mcdist.results.fit import read_fit
 
-    fit = read_fit(store)
-    click.echo(text.describe_fit(fit))
-    if fit.cautions and not sys.stdout.isatty():
-        say(f"Warning: {text.cautions(fit)}")
+    summary = FitSummary(read_fit(store))
+    click.echo(text.describe_fit(summary))
+    if summary.cautions and not sys.stdout.isatty():
+        say(f"Warning: {text.cautions(summary)}")
 
 
 @click.command()

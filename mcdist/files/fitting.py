@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcdist.calls.data import read_given
+from mcdist.calls.limited import with_limits
 from mcdist.calls.running import carry_out
 from mcdist.files.model_file import ModelFile, named
 from mcdist.results.fit import GIVEN, Fit
@@ -36,13 +37,20 @@ def fit_model(
     tolerance: float | None,
     skip: bool,
     reuse: bool,
+    near_limits: bool = False,
 ) -> None:
     file, upgrade = ModelFile.read(model, runs_here=True), _only_given(out)
+    if near_limits and not file.limits:
+        raise ValueError(
+            f"{model} states no limits. Add a table [limits], with a line such as "
+            f"{next(iter(file.outputs), 'y')} = {{ max = 235 }}."
+        )
     if data is not None and data.resolve() == out.resolve() and not upgrade:
         raise ValueError(f"{out} already counts its own runs. Leave out --data, and raise -n.")
     source = data or (out if upgrade else None)
     given = None if source is None else read_given(source, file.basis, file.outputs)
     problem = file.problem(n, tolerance=tolerance, skip=skip, given=given)
+    problem = problem.searching(file.limits) if near_limits else problem
     if upgrade:  # the folder is this fit's own, so it may get a checkpoint
         (folders.checkpoint_folder(out) / log_file(out).name).touch()
     _save(carry_out(problem, connect, out, reuse, None), file, out)
@@ -57,4 +65,5 @@ def _only_given(path: Path) -> bool:
 
 
 def _save(fit: Fit, file: ModelFile, out: Path) -> None:
-    replace(named(fit, file.outputs, fit.outputs), model=file.description).save(out)
+    fit = replace(named(fit, file.outputs, fit.outputs), model=file.description)
+    with_limits(fit, file.limits).save(out)

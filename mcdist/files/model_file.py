@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from mcdist.base import checks
 from mcdist.base.outputs import Output
@@ -13,7 +13,9 @@ from mcdist.bases.inputs import InputsBasis
 from mcdist.calls.problem import Problem
 from mcdist.files.distributions import distribution
 from mcdist.files.keys import Keys, parse, within, word
+from mcdist.files.limits import read_limits
 from mcdist.files.programs.program import PROGRAM_KEYS, commands, program
+from mcdist.methods.reliability.limits import Limits
 from mcdist.models.layout import Layout, lay_out
 from mcdist.models.model import Model, skips
 from mcdist.models.naming import InputNames
@@ -27,6 +29,7 @@ from mcdist.spaces.inputs import Inputs
 from mcdist.spaces.space import basis_of
 
 _METHODS = ("blend", "adaptive")
+_CORRELATIONS = ("correlation", "rank_correlation")
 _KEYS = (
     "function",
     "vectorized",
@@ -36,6 +39,8 @@ _KEYS = (
     "on_failure",
     "outputs",
     "inputs",
+    "limits",
+    *_CORRELATIONS,
     *PROGRAM_KEYS,
 )
 
@@ -49,13 +54,15 @@ class ModelFile:
     outputs: tuple[str, ...]
     description: str  # the function or the command, on one line. Empty if there is neither.
     method: str | None
+    limits: Limits
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
         text = read_text(path)
         with within(path):
             section = Keys(parse(text), _KEYS)
-            basis, formats = _inputs(section.need("inputs", dict), path.parent)
+            _check_placing(section)
+            basis, formats = _inputs(section, path.parent)
             outputs = _output_names(section)
             names = [name.strip() for name in section.need("inputs", dict)] + [*outputs]
             for name in (name for name in names if names.count(name) > 1 or not name):
@@ -68,7 +75,13 @@ class ModelFile:
             if method and word(method) not in _METHODS:
                 raise ValueError(checks.unknown("method", method, _METHODS))
             seed, batch_size = section.whole("seed", low=0), section.whole("batch_size")
-            return cls(basis, model, seed, batch_size, outputs, _description(section), method)
+            limits, text = (
+                read_limits(section.get("limits", dict, {}), outputs),
+                _description(section),
+            )
+            if outputs or runs_here:  # or else a table names them
+                limits.check_names(outputs)
+            return cls(basis, model, seed, batch_size, outputs, text, method, limits)
 
     def problem(
         self,
@@ -80,7 +93,7 @@ class ModelFile:
     ) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
         options = {"seed": self.seed, "tolerance": tolerance, "batch_size": self.batch_size}
-        return Problem.check(
+        problem = Problem.check(
             model,
             self.basis.space,
             n,
@@ -89,6 +102,7 @@ class ModelFile:
             given=given,
             **options,
         )
+        return replace(problem, limits=self.limits)
 
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:
@@ -98,10 +112,21 @@ def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> 
     return replace(fit, outputs=lay_out(names, Layout((count,), stored if fits else ())))
 
 
-def _inputs(entries: dict[str, Any], folder: Path) -> tuple[InputsBasis, dict[str, str]]:
+def _check_placing(section: Keys) -> None:
+    """In TOML, a line at the end of the file belongs to the last table."""
+    for table, entries in section.entries.items():
+        inner = [entries, *entries.values()] if isinstance(entries, dict) else []
+        for key, value in (
+            item for part in inner if isinstance(part, dict) for item in part.items()
+        ):
+            if word(key) in _CORRELATIONS and isinstance(value, list):
+                raise ValueError(f"{key} stands under [{table}]. Move it above the first table.")
+
+
+def _inputs(section: Keys, folder: Path) -> tuple[InputsBasis, dict[str, str]]:
     """The space, and the format of each input that has one."""
     laws, formats = {}, {}
-    for name, entry in entries.items():
+    for name, entry in section.need("inputs", dict).items():
         with within(f"input {name!r}"):
             if isinstance(entry, dict):
                 own = {key: value for key, value in entry.items() if word(key) == "format"}
@@ -109,7 +134,8 @@ def _inputs(entries: dict[str, Any], folder: Path) -> tuple[InputsBasis, dict[st
                     formats[name.strip()] = next(iter(own.values()))  # a blank is a sign's place
                 entry = {key: value for key, value in entry.items() if key not in own}
             laws[name.strip()] = distribution(entry, folder)
-    return cast(InputsBasis, basis_of(Inputs(laws))), formats
+    stated = {key: section.need(key, list) for key in _CORRELATIONS if key in section}
+    return cast(InputsBasis, basis_of(Inputs(laws, **stated))), formats
 
 
 def _output_names(section: Keys) -> tuple[str, ...]:

@@ -16,14 +16,20 @@ _FAILURES = 200
 
 def sections(summary: FitSummary) -> list[Section]:
     note = "The error estimate is that of the root mean square error, in the output's own units."
-    note += f" A ± is half of a 95% interval. {summary.noise_note}"
+    note += f" A ± is half of a 95% interval. {summary.noise_note} {summary.dependence_note}"
     found = [Section("Outputs", note, tables=[summary.outputs_table()[: ROWS + 1]])]
+    if limits := summary.limits:
+        found.append(Section("Limits", limits.note, tables=[limits.table()]))
+        if drivers := limits.drivers_table():
+            drawn = [plot("", limits.plot_drivers)]
+            found.append(Section("Failures", limits.DRIVERS[:-1] + ".", drawn, [drivers]))
     found += [
         _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
     ]
     laws, model = summary.laws_table(), summary.fit.model
     if laws or model:
-        note = "The inputs are taken as independent." + " The model:" * bool(model)
+        but = ", but for the pairs below, which a Gaussian copula ties" * summary.g.is_dependent
+        note = f"The inputs are taken as independent{but}." + " The model:" * bool(model)
         found.append(Section("Model and inputs", note, [], [laws[: ROWS + 1]], model, prose=True))
     if failed := summary.fit.failed:
         note = (
@@ -48,6 +54,8 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
             drawings["How good the surrogate is"] = partial(fit_plots.curve_errors, summary, part)
     if summary.ranked(column):
         section.tables = [summary.inputs_table(column), summary.choices_table(column)]
+        if summary.g.is_dependent:
+            drawings["Shapley effects"] = partial(fit_plots.shapley, summary, column)
         drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
     if fit_plots.ordered_inputs(summary, column):
         effects = partial(fit_plots.main_effects, summary, column)

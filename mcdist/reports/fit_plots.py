@@ -25,12 +25,23 @@ def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
             color=colour,
             label=key.replace("_", " "),
         )
-    axes.set_yticks(places, [clipped(summary.fit.basis.names[i]) for i in inputs])
+    _label_shares(summary, output, axes)
+    axes.legend(loc="lower right")
+
+
+def shapley(summary: FitSummary, output: int, axes: Axes) -> None:
+    effects = summary.indices["shapley"][summary.ranked(output), output]
+    axes.barh(np.arange(len(effects)), effects, 0.6, color=COLOURS[2])
+    _label_shares(summary, output, axes)
+
+
+def _label_shares(summary: FitSummary, output: int, axes: Axes) -> None:
+    names = [clipped(summary.fit.basis.names[i]) for i in summary.ranked(output)]
+    axes.set_yticks(np.arange(len(names)), names)
     axes.invert_yaxis()
     axes.set_xlim(left=0)
     axes.grid(False, axis="y")
     axes.set_xlabel(f"share of the variance of {_label(summary, output)}")
-    axes.legend(loc="lower right")
 
 
 def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axes) -> None:
@@ -65,6 +76,23 @@ def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
     for value, style in zip(summary.quantiles[:, output], (":", "--", ":"), strict=True):
         axes.axvline(value, color="#444444", lw=1, ls=style)
     axes.set(xlabel=_label(summary, output), ylabel="probability in each bin")
+    _limits(summary.limits.on(output) if summary.limits else [], low, high, axes)
+
+
+def _limits(limits: list[tuple[int, float, str]], low: float, high: float, axes: Axes) -> None:
+    """A limit that lies far off is only named, or the distribution would shrink to a line."""
+    if not limits:
+        return
+    reach = 2 * (high - low)
+    ends = [low, high, *(value for _, value, _ in limits if low - reach < value < high + reach)]
+    left, right = np.array([min(ends), max(ends)]) + np.array([-0.06, 0.06]) * np.ptp(ends)
+    for sign, value, words in limits:
+        label = f"{'above' if sign > 0 else 'below'} {value:.6g}{': ' * bool(words)}{words}"
+        axes.axvline(value, color=COLOURS[1], lw=1.5, label=label)
+        span = np.clip([value, sign * np.inf], left, right)
+        axes.axvspan(*span, color=COLOURS[1], alpha=0.12, lw=0)
+    axes.set_xlim(left, right)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
 
 
 def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
@@ -99,15 +127,22 @@ def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
         )
     else:
         axes.errorbar(part.axis, mean, spread, fmt=".", ms=3, lw=0.6, color=COLOURS[0])
+    for limit in summary.fit.limits:
+        own = [
+            (j, v) for j, v in zip(limit.columns, limit.values, strict=True) if j in part.columns
+        ]
+        places = part.axis[[j - part.columns[0] for j, _ in own]]
+        style = "-" if part.named and len(own) == len(part.columns) else "_"
+        axes.plot(places, [value for _, value in own], style, color=COLOURS[1])
     _along(part, axes, f"{clipped(part.output.name)}: mean ± standard deviation")
 
 
 def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
-    total = summary.indices["total_order"][:, part.columns]
+    total = summary.indices[summary.leading][:, part.columns]
     leading = [i for i in np.argsort(-np.nansum(total, axis=1)) if np.nansum(total[i])]
     for axis, colour in zip(leading, COLOURS, strict=False):
         axes.plot(part.axis, total[axis], _style(part), color=colour, label=_input(summary, axis))
-    _along(part, axes, "total Sobol' index")
+    _along(part, axes, "Shapley effect" if summary.g.is_dependent else "total Sobol' index")
     axes.legend()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.base.display import listed
 from mcdist.base.outputs import Output, places
+from mcdist.reports.limits import LimitsSummary
 from mcdist.results.fit import Fit
 from mcdist.results.runs import Runs
 from mcdist.surrogates.surrogate import Surrogate
@@ -50,6 +51,14 @@ class FitSummary:
     def g(self) -> Surrogate:
         """Of a complex fit, the real part."""
         return self.fit.surrogate.real()
+
+    @cached_property
+    def limits(self) -> LimitsSummary | None:
+        return LimitsSummary(self.fit) if self.fit.limits else None
+
+    @property
+    def cautions(self) -> list[str]:
+        return self.fit.cautions + (self.limits.cautions if self.limits else [])
 
     @property
     def title(self) -> str:
@@ -100,7 +109,21 @@ class FitSummary:
 
     @cached_property
     def indices(self) -> dict[str, Array]:
+        if self.g.is_dependent:
+            return self.g.sobol() | {"shapley": self.g.shapley()}
         return self.g.sobol() if self.fit.basis.factors else {}
+
+    @property
+    def leading(self) -> str:
+        """The key of the indices that rank the inputs."""
+        return "shapley" if self.g.is_dependent else "total_order"
+
+    @property
+    def dependence_note(self) -> str:
+        return self.g.is_dependent * (
+            "Some inputs move together, so read the Shapley effects: each is an input's share of "
+            "the variance, with what inputs have in common split evenly, and they sum to 1."
+        )
 
     @cached_property
     def index_errors(self) -> dict[str, Array]:
@@ -122,7 +145,7 @@ class FitSummary:
         """The inputs that matter most, first. None, if the output is constant."""
         if not self.indices or not self.deviations[output]:
             return []
-        order = np.argsort(-self.indices["total_order"][:, output], kind="stable").tolist()
+        order = np.argsort(-self.indices[self.leading][:, output], kind="stable").tolist()
         basis = self.fit.basis
         return [i for i in order if basis.names[i] not in basis.constants][:_INPUTS]
 
@@ -178,6 +201,7 @@ class FitSummary:
         rows = [
             [
                 "input",
+                *["Shapley"] * self.g.is_dependent,
                 "first order",
                 "±",
                 "total order",
@@ -196,6 +220,8 @@ class FitSummary:
                 for key in ("first_order", "total_order")
                 for figures in (self.indices, self.index_errors)
             ]
+            if self.g.is_dependent:
+                shares.insert(0, f"{self.indices['shapley'][axis, output]:.{min(3, digits)}f}")
             effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
             if basis.names[axis] in basis.choices:  # names have no order, and so no quantiles
                 effects = ["-"] * len(LEVELS)
@@ -219,11 +245,12 @@ class FitSummary:
         chosen = ", where it varies most" if len(part.columns) > 1 else ""
         hidden = len(self.fit.basis.varying) - shown
         more = f" ({hidden:,} lesser inputs are left out)" if hidden else ""
-        return f"Sobol' indices and main effects for {label}{chosen}{more}"
+        first = "Shapley effects, " * self.g.is_dependent
+        return f"{first}Sobol' indices and main effects for {label}{chosen}{more}"
 
     def laws_table(self) -> list[list[str]]:
-        laws = self.fit.basis.laws
-        return [["input", "law"], *map(list, laws.items())] if laws else []
+        rows = [*self.fit.basis.laws.items(), *self.fit.basis.dependence]
+        return [["input", "law"], *map(list, rows)] if rows else []
 
     def failures_table(self, most: int) -> list[list[str]]:
         """The failed runs, by their number in `runs`."""

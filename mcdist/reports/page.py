@@ -31,7 +31,7 @@ def write(store: Path, out: Path) -> None:
     else:
         fit = FitSummary(read_fit(store))
         content = {"title": fit.title, "facts": fit.facts, "sections": fit_page.sections(fit)}
-        content["cautions"] = fit.fit.cautions
+        content["cautions"] = fit.cautions
     pages = jinja2.Environment(loader=jinja2.PackageLoader("mcdist.reports", "."), autoescape=True)
     text = pages.get_template("page.html").render(content)
     with folders.writing(out):

@@ -8,7 +8,7 @@ from pathlib import Path
 from mcdist.base.text import printable
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
-from mcdist.results.fit import Fit, read_fit
+from mcdist.results.fit import read_fit
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint, log_file
 
@@ -21,11 +21,10 @@ def describe(path: Path, most_rows: int | None = None) -> str:
         return _sweep(SweepSummary.read(path), path, most_rows)
     if kind == "checkpoint" and log_file(path).exists():
         with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
-            budget = checkpoint.problem.get("n", 0)
-            return (
-                f"{path} holds {checkpoint.count:,} of at most {budget:,} values, and no fit yet."
-            )
-    return describe_fit(read_fit(path))
+            budget, count = checkpoint.problem.get("n", 0), checkpoint.count
+            most = f" of at most {budget:,}" * (budget >= max(1, count))
+            return f"{path} holds {count:,}{most} values, and no fit yet."
+    return describe_fit(FitSummary(read_fit(path)))
 
 
 def _table(rows: Iterable[list[str]]) -> str:
@@ -50,21 +49,26 @@ def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
     return "\n\n".join(parts)
 
 
-def cautions(fit: Fit) -> str:
-    return "\n".join(map(printable, fit.cautions))
+def cautions(summary: FitSummary) -> str:
+    return "\n".join(map(printable, summary.cautions))
 
 
-def describe_fit(fit: Fit) -> str:
-    summary = FitSummary(fit)
+def describe_fit(summary: FitSummary) -> str:
+    fit = summary.fit
     outputs, model = summary.outputs_table(), f"\nModel: {printable(fit.model)}" * bool(fit.model)
     parts = [
-        cautions(fit),
+        cautions(summary),
         f"{printable(summary.title)}{model}\n{summary.facts}",
         _table(outputs[:61]),
     ]
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
     parts.append(printable(summary.noise_note))
+    if limits := summary.limits:
+        parts.append(f"{_table(limits.table())}\n{printable(limits.note)}".rstrip())
+        if drivers := limits.drivers_table()[:9]:
+            parts.append(f"{limits.DRIVERS}\n{_table(drivers)}")
+    parts.append(summary.dependence_note)
     for part in summary.parts[:_DETAILED]:
         table = (
             f":\n{_table(summary.inputs_table(part.column))}" if summary.ranked(part.column) else ""

@@ -15,6 +15,7 @@ def before(trial: Trial) -> str:
     laws = trial.file.basis.laws
     lines = ["Inputs, each at its median:"]
     lines += _aligned((name, text.strip(), laws[name]) for name, text in trial.inputs.items())
+    lines += [f"  {pair}: {words}" for pair, words in trial.file.basis.dependence]
     if program := trial.program:
         given = [f"{name} (from {t.source})" for name, t in program.templates.items()]
         given += list(program.files.digests)

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.display import Summarised, per_output
-from mcdist.base.warn import warn
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.fit import Fit, read_fit
@@ -25,6 +24,8 @@ from mcdist.surrogates import expansions
 
 if TYPE_CHECKING:
     import xarray
+
+    from mcdist.results.probability import Probability
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,45 +131,49 @@ class Approximation(Summarised):
         """
         return self._fit.all_runs().dataset(self._fit.basis, self._fit.layout)
 
-    def sobol(self, pairs: bool = False) -> xarray.Dataset:
+    def sobol(self, pairs: bool = False, groups: Mapping[str, Any] | None = None) -> xarray.Dataset:
         """The shares of the variance: `first_order` and `total_order` along `input`.
 
-        `first_order_error` and `total_order_error` are half of their 95% intervals.
+        They are Var E(f | x_i) and E Var(f | all others). With dependent inputs the first can be
+        the larger. `first_order_error` and `total_order_error` are half of their 95% intervals.
+        `groups` maps a name to several inputs, which then count as one, ahead of the other inputs.
         `pairs` adds `second_order` along `input` and `other`: what two inputs cause only together.
         An output without variance gets NaN, with a warning. Raises ValueError unless the space is
-        a product of univariate ones.
+        a product of univariate ones, and for `pairs` of dependent inputs.
         """
-        import xarray
+        from mcdist.results import shares
 
-        if not self._fit.basis.factors:
-            raise ValueError(
-                f"Sobol' indices need independent inputs, and {self.space!r} is not a product of "
-                "univariate spaces. Use Inputs, a torus or a cube."
-            )
-        self._fit.warn_if_unannounced()
-        g, names = self._fit.surrogate, list(self._fit.basis.names)
-        flat = np.flatnonzero(g.variance() == 0)
-        if len(flat):
-            which = (
-                "The surrogate" if self._fit.scalar else f"Output {self._fit.output_names[flat[0]]}"
-            )
-            more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
-            warn(
-                f"{which} is constant and has no variance to share{more}. "
-                "Its Sobol' indices are NaN."
-            )
-        result = xarray.Dataset(
-            {
-                name: ((*("input", "other")[: array.ndim - 1], "output"), array)
-                for name, array in g.sobol(pairs).items()
-            },
-            {"input": names, "output": self._fit.output_names}
-            | ({"other": names} if pairs else {}),
-        )
-        # As coordinates, so that a sum or a plot over the variables holds indices alone.
-        for key, half in g.sobol_errors(self.evaluations - self.failed).items():
-            result.coords[f"{key}_error"] = ("input", "output"), half
-        return result.isel(output=0, drop=True) if self._fit.scalar else result
+        return shares.sobol(self._fit, pairs, groups)
+
+    def shapley(self) -> xarray.DataArray:
+        """Shapley effects along `input`: shares of the variance that sum to 1.
+
+        Inputs split evenly what they cause together, and what they have in common by correlation.
+        They are exact for an expansion of independent inputs, and otherwise sampled, to about
+        0.005. NaN and errors are as in `sobol`.
+        """
+        from mcdist.results import shares
+
+        return shares.shapley(self._fit)
+
+    def probability(self, above: Any = None, below: Any = None) -> Probability:
+        """The probability that an output lies above `above` or below `below`. f is not run.
+
+        With several outputs each is a sequence, with None for no limit, or a mapping by name. One
+        broken limit counts, and so does one entry of a curve. Warns if no run has come near a
+        limit. Raises ValueError for complex values, or for limits that do not suit the outputs.
+
+        >>> from scipy import stats
+        >>> space = mcdist.spaces.Inputs({"a": stats.norm(), "b": stats.norm()})
+        >>> fit = mcdist.approximate(lambda x: 3 * x[:, 0] + 4 * x[:, 1], space, n=30, seed=0)
+        >>> f"{fit.probability(above=30).value:.0e}"
+        '1e-09'
+        """
+        from mcdist.methods.reliability.limits import Limits
+        from mcdist.results.probability import probability_of
+
+        limits = Limits.read(above, below).on(self._fit.layout)
+        return probability_of(self, self._fit.chances(limits))
 
     def quantile(self, p: ArrayLike) -> Any:
         """Quantiles of the output, from the surrogate at 131,072 fixed points (fewer past d = 256).

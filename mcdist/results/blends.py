@@ -46,7 +46,8 @@ def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Surrogate) 
         if "kernel" in f:
             function: Process | Expansion = Process(**f | {"kernel": Kernel(**f["kernel"])})
         else:
-            function = Expansion(basis.span_of(Terms(f["axes"], f["degrees"])), f["coefficients"])
+            span = basis.marginal.span_of(Terms(f["axes"], f["degrees"]))
+            function = Expansion(span, f["coefficients"])
         members.append(Member(**member | {"function": function, "scale": Scale(**member["scale"])}))
     parts = {"variables": Variables(**whole["variables"]), "members": tuple(members)}
     own = arrays["expansion_error_estimate"].ravel()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +18,7 @@ from mcdist.base.outputs import Output, labels
 from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
+from mcdist.methods.reliability.limits import Limit
 from mcdist.results import saving, trust
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, Runs, runs_at
@@ -25,6 +26,7 @@ from mcdist.storage.checkpoint import log_file
 from mcdist.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
+    from mcdist.methods.reliability.chances import Chances
     from mcdist.storage.groups import Variables
 
 GIVEN = "given data"  # stands for the method where nothing was run
@@ -46,6 +48,7 @@ class Fit:
     runs: Runs | Path | None = None  # a path leads to the checkpoint that has them
     findings: trust.Findings = field(default_factory=trust.Findings)
     model: str = ""  # what was fitted, in words
+    limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
 
     @classmethod
     def of_given(cls, basis: Basis, given: Given, method: object, client: Any = None) -> Fit:
@@ -141,6 +144,13 @@ class Fit:
         half = half * (1 + 1j) if self.surrogate.is_complex else half
         return y - half, y + half
 
+    def chances(self, limits: Sequence[Limit]) -> Chances:
+        from mcdist.methods.reliability.chances import Chances  # SciPy is slow to import
+
+        runs = self.runs if isinstance(self.runs, Runs) else None
+        good = None if runs is None else (runs.points[runs.good], runs.values[runs.good])
+        return Chances(self.basis, self.surrogate, good, self.evaluations - self.failed, limits)
+
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
         given = self.runs.given if isinstance(self.runs, Runs) and self.method != GIVEN else 0
@@ -170,6 +180,7 @@ class Fit:
             "method": self.method,
             "model": self.model,
             "outputs": saving.describe_outputs(self.outputs),
+            "limits": saving.describe_limits(self.limits),
             "verdict": self.verdict,
             "wild": list(self.findings.wild),
             "notes": list(self.findings.notes),
@@ -199,4 +210,5 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
         runs,
         trust.Findings(tuple(stored.get("wild", ())), tuple(stored.get("notes", ()))),
         stored.get("model", ""),
+        saving.decode_limits(stored),
     )

@@ -14,11 +14,12 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan, with_legendre
 from mcdist.bases.span import Expansion, Span
 from mcdist.bases.terms import Terms
+from mcdist.methods.reliability.limits import Limit
 from mcdist.results.runs import Runs
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
 from mcdist.storage import descriptions
-from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
 
 if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
@@ -35,6 +36,8 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
         per_output["cross_validated"] = ("point",), surrogate.validation.predictions
     if surrogate.noise is not None:
         per_output["noise"] = (), surrogate.noise
+    if surrogate.sample is not None:
+        per_output["unseen_error"] = (), surrogate.sample.unseen
     arrays: dict[str, Array] = {}
     attributes = {"space": json.dumps(descriptions.split(basis.describe(), arrays))}
     if type(surrogate) is not Surrogate:
@@ -48,6 +51,9 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
         name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
         for name, (dims, data) in per_output.items()
     }
+    if surrogate.sample is not None:
+        variables["points"] = ("point", "input"), surrogate.sample.x
+        variables["weights"] = ("point",), surrogate.sample.weights
     variables["term_axes"] = ("term", "factor"), span.terms.axes
     variables["term_degrees"] = ("term", "factor"), span.terms.degrees
     probes = basis.sample(8, np.random.default_rng(0))
@@ -94,7 +100,10 @@ def decode(
         )
     noise = arrays["noise"].ravel() if "noise" in arrays else None
     error = arrays["error_estimate"].ravel()
-    plain = Surrogate(Expansion(span, coefficients), error, validation, noise=noise)
+    sample = None
+    if "points" in arrays:
+        sample = Sample(arrays["points"], arrays["weights"], arrays["unseen_error"].ravel())
+    plain = Surrogate(Expansion(span, coefficients), error, validation, sample=sample, noise=noise)
     if "blend" not in stored:
         return basis, plain
     from mcdist.results import blends
@@ -133,6 +142,18 @@ def _numbered(names: list[str]) -> tuple[Output, ...]:
     """Format 1 has only a label for each column. Many that count up from T1 were one curve."""
     curve = (Output(names[0][:-1], len(names)),)
     return curve if len(names) > 4 and labels(curve) == names else tuple(map(Output, names))
+
+
+def describe_limits(limits: tuple[Limit, ...]) -> str:
+    keys = "text", "columns", "values", "sign"
+    return json.dumps([{key: getattr(limit, key) for key in keys} for limit in limits])
+
+
+def decode_limits(stored: dict[str, Any]) -> tuple[Limit, ...]:
+    return tuple(
+        Limit(entry["text"], tuple(entry["columns"]), tuple(entry["values"]), entry["sign"])
+        for entry in json.loads(stored.get("limits", "[]"))
+    )
 
 
 def encode_runs(runs: Runs, scalar: bool) -> Variables:

@@ -49,7 +49,8 @@ def _wild(
     told: set[int] = set()
     for column in np.argsort(-shares, kind="stable")[:_SEARCHED].tolist():
         rows = np.flatnonzero(runs.good & ~np.isnan(runs.values[:, column]))
-        found = wild_runs(basis, runs.points[rows], runs.values[rows, column], surrogate, column)
+        x, y = runs.points[rows], runs.values[rows, column]
+        found = wild_runs(basis.marginal, x, y, surrogate, column)
         if found is None or told.issuperset(rows[found.rows].tolist()):
             continue
         first, label = rows[found.rows[0]], labels(outputs)[column]

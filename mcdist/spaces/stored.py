@@ -32,8 +32,9 @@ def rebuild(description: dict[str, Any]) -> Space:
     if kind == "inputs" and all(entry["family"] != "own" for entry in description["inputs"]):
         from mcdist.bases.laws import descriptions
 
-        entries = description["inputs"]
-        return Inputs({entry["name"]: descriptions.rebuild(entry) for entry in entries})
+        laws = {entry["name"]: descriptions.rebuild(entry) for entry in description["inputs"]}
+        stated = {key: description.get(key) for key in ("correlation", "rank_correlation")}
+        return Inputs(laws, **stated)
     if kind in SOBOLEV:
         return sobolev(kind, description["d"], description["r"])
     raise ValueError(

@@ -165,10 +165,10 @@ class Checkpoint:
         """How many points have a value or were skipped."""
         return sum(len(part.rows) for part in self._all() if not part.failure or part.skipped)
 
-    def runs(self) -> StoredRuns:
+    def runs(self, wanted: Callable[[str], bool] | None = None) -> StoredRuns:
         """Each run once, by stage and row. One that gave other outputs than the rest has failed."""
-        layout = self.layout()
-        parts = [(i, part) for i, stage in enumerate(self._stages()) for part in self.stored(stage)]
+        layout, names = self.layout(), filter(wanted, self._stages())
+        parts = [(i, part) for i, stage in enumerate(names) for part in self.stored(stage)]
         if not parts:
             return StoredRuns(np.zeros((0, 0)), np.zeros((0, 0)), [])
         if len({part.points.shape[1] for _, part in parts}) > 1:

@@ -1,7 +1,6 @@
 """A weighted sum of polynomials and Gaussian processes, each on a scale of its own."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,11 +10,9 @@ from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.process import Process
-from mcdist.surrogates.sampled import Sampled
 from mcdist.surrogates.scales import Scale, Variables
 from mcdist.surrogates.surrogate import Surrogate
 
-_TOGETHER = 64  # outputs that are sampled at one time
 EVEN = 0.1  # the share of the squared error that is taken to be the same everywhere
 
 
@@ -83,20 +80,15 @@ class Blended(Surrogate):
     def real(self) -> Self:
         return self
 
-    @cached_property
-    def _sampled(self) -> list[Sampled]:
-        columns = list(range(len(self.error)))
-        parts = (self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER])
-        return [Sampled(part, part.expansion, self._factors) for part in parts]
+    @property
+    def _by_sampling(self) -> bool:
+        return True
 
     def mean(self) -> Array:
         return np.concatenate([part.mean() for part in self._sampled])
 
     def variance(self) -> Array:
         return np.concatenate([part.variance() for part in self._sampled])
-
-    def mean_at(self, axis: int, values: Array) -> Array:
-        return np.hstack([part.mean_at(axis, values) for part in self._sampled])
 
     def _sobol(self, pairs: bool) -> tuple[dict[str, Array], ...]:
         if pairs not in self._found:
@@ -109,9 +101,11 @@ class Blended(Surrogate):
         return self._found[pairs]
 
     def sobol(self, pairs: bool = False) -> dict[str, Array]:
-        return self._sobol(pairs)[0]
+        return super().sobol() if self.is_dependent else self._sobol(pairs)[0]
 
     def sobol_errors(self, runs: int) -> dict[str, Array]:
+        if self.is_dependent:
+            return super().sobol_errors(runs)
         sampling = self._sobol(False)[1]
         return {
             key: np.hypot(own, 2 * sampling[key]) for key, own in super().sobol_errors(runs).items()

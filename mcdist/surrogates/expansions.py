@@ -1,5 +1,6 @@
 """What follows from the coefficients: variance, Sobol' indices, main effects, Fourier form."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,17 +25,39 @@ def variance(g: Expansion) -> Array:
     return np.where(total > _ROUNDING**2 * squared(mean), total, 0.0)
 
 
+def _shares(g: Expansion) -> Array:
+    total = variance(g)
+    return np.asarray(squared(g.coefficients) / np.where(total > 0, total, np.nan))
+
+
+def of_sets(g: Expansion, sets: Sequence[Sequence[int]]) -> Array:
+    """The shares of the terms in only the inputs of a set, and in any of them: (2, sets, q)."""
+    terms, shares = g.span.terms, _shares(g)
+    order = np.count_nonzero(terms.degrees, axis=1)
+    inside = np.array([np.sum(np.isin(terms.axes, s) & (terms.degrees > 0), axis=1) for s in sets])
+    return np.array([((inside == order) & (order > 0)) @ shares, (inside > 0) @ shares])
+
+
+def shapley(g: Expansion) -> Array:
+    """The inputs of a term take equal parts of its share."""
+    terms, shares = g.span.terms, _shares(g)
+    order, effects = np.count_nonzero(terms.degrees, axis=1), np.tile(0 * shares[0], (g.span.d, 1))
+    for slot in range(terms.width):
+        rows = order > slot
+        np.add.at(effects, terms.axes[rows, slot], shares[rows] / order[rows, None])
+    return effects
+
+
 def sobol_indices(g: Expansion, pairs: bool) -> dict[str, Array]:
     """Shares of the variance, of shape (d, q) or (d, d, q). They are NaN where there is none."""
-    terms, d, total = g.span.terms, g.span.d, variance(g)
-    shares = squared(g.coefficients) / np.where(total > 0, total, np.nan)
+    terms, d, shares = g.span.terms, g.span.d, _shares(g)
     blank, order = 0 * shares[0], np.count_nonzero(terms.degrees, axis=1)
     indices = {"first_order": np.tile(blank, (d, 1)), "total_order": np.tile(blank, (d, 1))}
     np.add.at(indices["first_order"], terms.axes[order == 1, 0], shares[order == 1])
     for slot in range(terms.width):
         np.add.at(indices["total_order"], terms.axes[order > slot, slot], shares[order > slot])
     if pairs:
-        checks.fits_in_memory("The pair indices", d * d, len(total))
+        checks.fits_in_memory("The pair indices", d * d, len(blank))
         second = np.tile(blank, (d, d, 1))
         np.add.at(
             second, tuple(terms.padded(terms.width + 1).axes[order == 2, :2].T), shares[order == 2]

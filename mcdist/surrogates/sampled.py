@@ -1,22 +1,22 @@
 """Statistics of a function from fixed Sobol' points, with an expansion as the control variate.
 
 Each figure is that of the expansion, which is exact, plus the difference of two sampled ones.
+With dependent inputs its coefficients give only the mean and the variance.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
 
 from mcdist.base.arrays import Array
-from mcdist.bases.product_span import Factors, sobol_points
+from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Expansion
 from mcdist.surrogates import expansions
+from mcdist.surrogates.conditional import BLOCKS, Conditional, reaching_points
 
 _POINTS = 2**15
-_BLOCKS = 8  # parts of the sample, whose scatter shows the error of sampling
 _TAILS = 0.02  # of an expansion's variance. If the sample misses more, it is no control for that.
 
 
@@ -27,19 +27,8 @@ class Sampled:
     factors: Factors
 
     def _points(self, count: int, sets: int = 1) -> tuple[list[Array], Array]:
-        """Points, and weights (k, 1) with mean 1. Every other point reaches farther into the
-        tails of unbounded inputs, where an output that spans decades has its variance."""
-        u = sobol_points(sets * len(self.factors) + 1, count, np.random.default_rng(0))
-        u, wide = u[:, 1:], u[:, :1] < 0.5
-        unbounded = np.tile([not np.isfinite(f.support).all() for f in self.factors], sets)
-        weights = np.ones((count, 1))
-        if unbounded.any():
-            stretch = 1 + min(1.5, 2.5 / np.sqrt(unbounded.sum()))
-            z = ndtri(u[:, unbounded]) * np.where(wide, stretch, 1)
-            odds = np.sum(z**2 * (1 - stretch**-2) / 2 - np.log(stretch), axis=1, keepdims=True)
-            u[:, unbounded], weights = ndtr(np.clip(z, -8, 8)), expit(-odds)
-        points = [self.factors.quantile(part) for part in np.split(u, sets, axis=1)]
-        return points, weights / weights.mean()
+        u, weights = reaching_points(self.factors, count, sets)
+        return [self.factors.quantile(part) for part in np.split(u, sets, axis=1)], weights
 
     @cached_property
     def _moments(self) -> tuple[Expansion, Array, Array, Array]:
@@ -68,8 +57,48 @@ class Sampled:
         control, mean, _, unit = self._moments
         return np.array([(self.function(x) - mean) / unit, control(x)])
 
+    @cached_property
+    def _conditional(self) -> Conditional:
+        """Of the function, and with independent inputs also of the control, in further columns."""
+        _, mean, _, unit = self._moments
+        if self.factors.copula is not None:
+            return Conditional(lambda x: (self.function(x) - mean) / unit, self.factors, len(unit))
+        return Conditional(lambda x: np.hstack([*self._both(x)]), self.factors, 2 * len(unit))
+
+    def _corrected(self, sampled: Array, exact: Array) -> Array:
+        """From variances of both, and from the control's `exact` shares, the function's shares."""
+        control, _, variance, _ = self._moments
+        own, other = np.split(sampled, 2, axis=-1)
+        whole = np.nan_to_num(exact) * expansions.variance(control) + own - other
+        return np.asarray(whole / np.where(variance > 0, variance, np.nan))
+
+    def of_sets(self, sets: Sequence[Sequence[int]]) -> Array:
+        """First-order and total indices, and then their standard errors: (4, sets, q)."""
+        control, _, variance, _ = self._moments
+        blocks, whole = self._conditional.of_sets(sets)
+        if self.factors.copula is None:
+            blocks = self._corrected(blocks, expansions.of_sets(control, sets))
+        else:
+            unit = np.where(variance > 0, variance, np.nan)
+            blocks, whole = blocks / unit, whole[:, None, None] / unit
+            # A ratio of two sampled figures shares their errors.
+            blocks = (ratio := blocks.mean(axis=0) / whole.mean(axis=0)) + blocks - ratio * whole
+        errors = blocks.std(axis=0, ddof=1) / np.sqrt(BLOCKS)
+        return np.concatenate([np.clip(blocks.mean(axis=0), 0, 1), errors])
+
+    def shapley(self) -> Array:
+        control, _, variance, _ = self._moments
+        axes = [axis for axis, factor in enumerate(self.factors) if factor.size != 1]
+        effects = self._conditional.shapley(axes)
+        if self.factors.copula is None:
+            effects = self._corrected(effects, expansions.shapley(control))
+        effects = np.maximum(effects, 0)
+        return np.asarray(effects / np.where(variance > 0, effects.sum(axis=0), np.nan))
+
     def mean_at(self, axis: int, values: Array) -> Array:
         control, mean, _, unit = self._moments
+        if self.factors.copula is not None:
+            return np.asarray(mean + unit * self._conditional.mean_at(axis, values))
         (x,), w = self._points(2048)
         offset, rests = np.mean(w * np.subtract(*self._both(x)), axis=0), []
         for value in values:
@@ -89,10 +118,10 @@ class Sampled:
         changes: dict[int, Array] = {}
 
         def difference(products: Array) -> tuple[Array, Array]:
-            blocks = (w * np.subtract(*products)).reshape(_BLOCKS, -1, len(total)).mean(
+            blocks = (w * np.subtract(*products)).reshape(BLOCKS, -1, len(total)).mean(
                 axis=1
             ) / total
-            return blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(_BLOCKS)
+            return blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(BLOCKS)
 
         for axis in axes:
             swap = np.arange(a.shape[1]) == axis

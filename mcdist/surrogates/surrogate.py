@@ -1,7 +1,9 @@
 """The one form in which methods hand a function to results and reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +13,11 @@ from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.surrogates import expansions
 
+if TYPE_CHECKING:
+    from mcdist.surrogates.sampled import Sampled
+
+ORDERS = "first_order", "total_order"
+_TOGETHER = 64  # outputs that are sampled at one time
 # Set by trial on the benchmark's open half, so that the intervals cover nine cases of ten.
 _SCATTER, _MISSING = 1.4, {"first_order": 0.35, "total_order": 0.7}
 
@@ -71,23 +78,73 @@ class Surrogate:
     def variance(self) -> Array:
         return expansions.variance(self.expansion)
 
+    @property
+    def is_dependent(self) -> bool:
+        span = self.expansion.span
+        return isinstance(span, ProductSpan) and span.factors.copula is not None
+
+    @property
+    def _by_sampling(self) -> bool:
+        """Whether its coefficients do not give the shares of the variance."""
+        return self.is_dependent
+
+    @cached_property
+    def _sampled(self) -> list["Sampled"]:
+        from mcdist.surrogates.sampled import Sampled  # SciPy is slow to import
+
+        span = self.expansion.span
+        assert isinstance(span, ProductSpan)
+        if self.is_complex:
+            raise ValueError(
+                "With dependent inputs, complex values have no shares of the variance here. "
+                "Fit their real and imaginary parts as two outputs."
+            )
+        columns = list(range(len(self.error)))
+        parts = (self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER])
+        return [Sampled(part, part.expansion, span.factors) for part in parts]
+
+    @cached_property
+    def _single_inputs(self) -> Array:
+        return self.of_sets([[axis] for axis in range(self.expansion.span.d)])
+
+    def of_sets(self, sets: Sequence[Sequence[int]]) -> Array:
+        """First-order and total indices of sets of inputs, and their errors of sampling."""
+        if self._by_sampling:
+            return np.concatenate([part.of_sets(sets) for part in self._sampled], axis=-1)
+        exact = expansions.of_sets(self.expansion, sets)
+        return np.concatenate([exact, 0 * exact])
+
+    def shapley(self) -> Array:
+        if self._by_sampling:
+            return np.hstack([part.shapley() for part in self._sampled])
+        return expansions.shapley(self.expansion)
+
     def sobol(self, pairs: bool = False) -> dict[str, Array]:
         """Shares of the variance by input, NaN where there is none. For a product basis."""
+        if self.is_dependent:
+            return dict(zip(ORDERS, self._single_inputs[:2], strict=True))
         return expansions.sobol_indices(self.expansion, pairs)
 
     def sobol_errors(self, runs: int) -> dict[str, Array]:
-        """Half of each index's 95% interval, for a fit to this many runs.
+        """Half of each index's 95% interval, for a fit to this many runs."""
+        if self.is_dependent:
+            return self.errors_of(self._single_inputs, runs)
+        indices = np.array([self.sobol()[key] for key in ORDERS])
+        return self.errors_of(np.concatenate([indices, 0 * indices]), runs)
+
+    def errors_of(self, found: Array, runs: int) -> dict[str, Array]:
+        """The same for the result of `of_sets`.
 
         The error is spread over about as many directions as there are runs, so little of it
         falls on one index. But the variance that the fit leaves out may belong to any input.
         """
-        variance, indices = np.maximum(self.variance(), 1e-300), self.sobol()
-        ratio, found = np.minimum(self.error / np.sqrt(variance), 1e9), {}
-        for key, shares in indices.items():
-            scatter = 2 * ratio * np.sqrt((shares * (1 - shares) + ratio**2 / 6) / max(1, runs))
-            missing = ratio**2 * np.sqrt(indices["total_order"] + ratio**2 / 16)
-            found[key] = np.minimum(_SCATTER * scatter + _MISSING[key] * missing, 1)
-        return found
+        ratio = np.minimum(self.error / np.sqrt(np.maximum(self.variance(), 1e-300)), 1e9)
+        missing, halves = ratio**2 * np.sqrt(found[:2].max(axis=0) + ratio**2 / 16), {}
+        for key, shares, sampling in zip(ORDERS, found[:2], found[2:], strict=True):
+            scatter = 2 * ratio * np.sqrt(abs(shares * (1 - shares) + ratio**2 / 6) / max(1, runs))
+            own = np.minimum(_SCATTER * scatter + _MISSING[key] * missing, 1)
+            halves[key] = np.hypot(own, 2 * sampling)
+        return halves
 
     def half_width(self, x: Array) -> Array:
         """Of the 95% interval for f at each point."""
@@ -95,10 +152,12 @@ class Surrogate:
 
     def mean_at(self, axis: int, values: Array) -> Array:
         """The mean when one input is fixed at each of these values. For a product basis."""
+        if self._by_sampling:
+            return np.hstack([part.mean_at(axis, values) for part in self._sampled])
         return expansions.mean_at(self.expansion, axis, values)
 
     def quantiles(self, basis: Basis, p: Array) -> Array:
         """Of shape (*p.shape, q). A few outputs at a time, to bound the memory."""
         x, columns = basis.spread_points(2**17), list(range(len(self.error)))
-        parts = (self.only(columns[i : i + 64]) for i in columns[::64])
+        parts = (self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER])
         return np.concatenate([np.quantile(part(x), p, axis=0) for part in parts], axis=-1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.bases.product_span import Factors, ProductSpan, sobol_points
+from mcdist.bases.product_span import ProductSpan, sobol_points
 from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.learner import Learner
 from mcdist.parallel.run import Run
@@ -20,7 +20,7 @@ class History:
 
     def __init__(self, basis: Basis, earlier: tuple[Array, Array] | None) -> None:
         self._space, self._learner, self._learnt = basis, Learner(basis), False
-        self._factors = Factors(basis.factors or ())
+        self._factors = basis.joint
         self._rounds: list[tuple[ProductSpan, int]] = []
         self._drawn: tuple[Array, Array] | None = None  # failed runs too, with NaN
         self._earlier = self._usable = earlier

@@ -25,6 +25,7 @@ _FEW = 512  # points, up to which a further solve takes well under a second
 
 Proposal: TypeAlias = dict[str, Array]  # "points" (k, d), and whatever else tells how they arose
 Stop: TypeAlias = Callable[[Surrogate, int], bool]  # from the fit so far and the points it used
+Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to the weights that matter most
 
 
 class Learning(Protocol):
@@ -65,6 +66,7 @@ class AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
     """It and its subclasses can start from given runs, and go on from a smaller budget."""
 
     stops_early = True
+    pure = True  # its surrogate is an expansion, and nothing else
 
     def check(self, basis: Basis) -> None:
         if not basis.factors:
@@ -83,17 +85,36 @@ class AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
             return tolerance is not None and bool(np.all(found.error <= tolerance))
 
         if tolerance is None:
-            return _learn(run, basis, self.learning, _overlapping_ends(n), None)
-        return _learn(run, basis, self.learning, _ends(n, early=True), reached)
+            return _learn(run, basis, self.learning, _overlapping_ends(n), None, self.pure)
+        return _learn(run, basis, self.learning, _ends(n, early=True), reached, self.pure)
 
     def learning(self, run: Run, basis: Basis) -> Learning:
         return _history(run, basis)
 
-    def fit_given(self, basis: Basis, x: Array, y: Array, executor: Executor) -> Surrogate:
-        """From runs that exist, on any basis."""
+    def fit_given(
+        self,
+        basis: Basis,
+        x: Array,
+        y: Array,
+        executor: Executor,
+        weights: Array | None = None,
+        focus: Focus | None = None,
+    ) -> Surrogate:
+        """From runs that exist, on any basis. `weights` make them stand for the measure."""
         from mcdist.methods.regression.given.fitting import fit_given
 
-        return fit_given(basis, x, y)
+        plain = fit_given(basis.marginal, x, y, weights)
+        found = self.improved(basis.marginal, plain, executor, focus)
+        if basis.joint.copula is None:
+            return found
+        from mcdist.methods.regression.dependent import under_joint_law
+
+        return under_joint_law(basis, found, self.pure)
+
+    def improved(
+        self, basis: Basis, plain: Surrogate, executor: Executor, focus: Focus | None
+    ) -> Surrogate:
+        return plain
 
     def control(self, run: Run, basis: Basis, n: int) -> Expansion:
         errors: list[float] = []
@@ -113,7 +134,7 @@ class AdaptiveAlgorithm(Approximator, method=Adaptive, name="adaptive"):
                 and errors[-1] > max(0.05, 0.6 * errors[-2])
             )
 
-        return _learn(run, basis, _history, _ends(n, early=False), futile).expansion
+        return _learn(run, basis, _history, _ends(n, early=False), futile, pure=True).expansion
 
 
 def _ends(n: int, early: bool) -> list[int]:
@@ -141,12 +162,18 @@ def _learn(
     begin: Callable[[Run, Basis], Learning],
     ends: list[int],
     stop: Stop | None,
+    pure: bool,
 ) -> Surrogate:
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be held to one thread
 
     checks.fits_in_memory("The points of the method 'adaptive'", ends[-1], 8 * basis.d)
     with one_thread():
-        return in_rounds(run, begin(run, basis), ends, stop)
+        learning = begin(run, basis.marginal)
+        if basis.joint.copula is not None:
+            from mcdist.methods.regression.dependent import Jointly
+
+            learning = Jointly(learning, basis, run, pure)
+        return in_rounds(run, learning, ends, stop)
 
 
 def in_rounds(run: Run, learning: Learning, ends: list[int], stop: Stop | None) -> Surrogate:

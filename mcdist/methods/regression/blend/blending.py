@@ -11,6 +11,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
+from mcdist.methods.regression.adaptive.rounds import Focus
 from mcdist.methods.regression.blend.candidates import Entries
 from mcdist.methods.regression.blend.contest import blend_group
 from mcdist.methods.regression.blend.kernels import Parallel
@@ -23,7 +24,7 @@ from mcdist.surrogates.surrogate import Surrogate, Validation
 _FEWEST = 12  # runs
 _SETTLED = 1e-8  # an error over the range of the values. Rounding keeps kernels above that.
 _APART = 8  # up to this many outputs each get kernels and a scale of their own
-_INPUTS = 64  # the kernels see only so many, those that matter most
+KERNEL_INPUTS = 64  # the kernels see only so many, those that matter most
 _PROBES = 1024
 
 
@@ -47,21 +48,23 @@ def seen(plain: Surrogate) -> Array:
 
 def variables_for(basis: Basis, plain: Surrogate) -> Variables:
     axes = [basis.names.index(name) for name in basis.varying]
-    if len(axes) > _INPUTS:
+    if len(axes) > KERNEL_INPUTS:
         shares = np.nansum(plain.sobol()["total_order"], axis=1)[axes]
-        axes = sorted(axes[i] for i in np.argsort(-shares, kind="stable")[:_INPUTS])
+        axes = sorted(axes[i] for i in np.argsort(-shares, kind="stable")[:KERNEL_INPUTS])
     return Variables.of(basis, axes)
 
 
-def blend(basis: Basis, plain: Surrogate, executor: Executor) -> Surrogate:
+def blend(
+    basis: Basis, plain: Surrogate, executor: Executor, focus: Focus | None = None
+) -> Surrogate:
     columns = open_columns(plain)
     if not len(columns):
         return plain
     with one_thread():
-        return _blend(basis, plain, columns, partial(_side_by_side, executor))
+        return _blend(basis, plain, columns, partial(side_by_side, executor), focus)
 
 
-def _side_by_side(executor: Executor, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+def side_by_side(executor: Executor, calls: Sequence[Callable[[], Any]]) -> list[Any]:
     """A call that keeps killing its workers runs here instead."""
     found: dict[int, Any] = {}
     with closing(executor.stream(_call)) as stream:
@@ -76,7 +79,9 @@ def _call(numbered: tuple[int, Callable[[], Any]]) -> Any:
     return numbered[1]()
 
 
-def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -> Surrogate:
+def _blend(
+    basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel, focus: Focus | None
+) -> Surrogate:
     assert plain.sample is not None and plain.validation is not None
     (x, weights, unseen), (y, predictions) = plain.sample, plain.validation
     variables, factors = variables_for(basis, plain), Factors(basis.factors or ())
@@ -84,6 +89,7 @@ def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -
     x, weights, count = x[order], weights[order] / weights.sum(), len(plain.error)
     s, probes = variables(factors, x), variables(factors, basis.spread_points(_PROBES))
     members, predictions = [], predictions.copy()
+    near = np.zeros(y.shape) if focus is None else focus(y)
     shares, error, reach, noise = (
         np.ones(count),
         plain.error.copy(),
@@ -92,7 +98,7 @@ def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -
     )
     for group in np.split(columns, len(columns)) if len(columns) <= _APART else [columns]:
         runs, misses = (
-            Entries(x, s, y[np.ix_(order, group)], weights),
+            Entries(x, s, y[np.ix_(order, group)], weights, near[np.ix_(order, group)]),
             (y - predictions)[np.ix_(order, group)],
         )
         # The expansion's misses are enlarged to its estimate, which counts its choice of terms.
@@ -113,6 +119,7 @@ def _blend(basis: Basis, plain: Surrogate, columns: Array, parallel: Parallel) -
         Validation(y, predictions),
         plain.notes,
         plain.drawn,
+        plain.sample,
         noise=noise,
         variables=variables,
         members=tuple(members),

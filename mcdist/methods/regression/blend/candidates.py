@@ -28,10 +28,11 @@ class Entries:
     s: Array
     y: Array
     weights: Array
+    focus: Array  # for each output, weights of the runs near a limit. Without one, 0.
 
     def __getitem__(self, rows: slice) -> "Entries":
         weights = self.weights[rows] / self.weights[rows].sum()
-        return Entries(self.x[rows], self.s[rows], self.y[rows], weights)
+        return Entries(self.x[rows], self.s[rows], self.y[rows], weights, self.focus[rows])
 
     @cached_property
     def unit(self) -> Array:

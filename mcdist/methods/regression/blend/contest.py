@@ -17,6 +17,7 @@ from mcdist.surrogates.scales import Scale
 _CONTEST = 1024  # the most runs on which all candidates are compared
 _ROUNDING = 1e-14  # of the largest value
 _RESAMPLES = 24
+_FOCUS = 0.9  # the share of the loss that lies near the limits, where there are any
 _DECADES = 30  # the ratio of the values' 95% and 5% quantiles from which they must stay positive
 # A kernel that is far ahead gains most from the runs that its folds lacked, so its misses are too
 # large. They shrink by this power of its lead, found by trial on the benchmark's open half.
@@ -77,12 +78,23 @@ def _shares(misses: list[Array], runs: Entries, scale: Scale) -> Array:
     """Of shape (candidates, q). The first candidate is the plain expansion."""
     stacked, count = np.stack(misses, axis=-1), runs.y.shape[1]
     resamples = _RESAMPLES if count == 1 else 0
-    shares = np.array([stack(stacked[:, j], runs.weights, resamples) for j in range(count)]).T
+    weights = [_focused(stacked[:, j], runs, j) for j in range(count)]
+    shares = np.array([stack(stacked[:, j], weights[j], resamples) for j in range(count)]).T
     if scale.positive and shares[0, 0] < 0.9:
         low, high = np.quantile(runs.y, [0.05, 0.95])
         if high > _DECADES * low:  # only the plain expansion can turn negative
-            shares[:, 0] = np.append(0, stack(stacked[:, 0, 1:], runs.weights, resamples))
+            shares[:, 0] = np.append(0, stack(stacked[:, 0, 1:], weights[0], resamples))
     return np.asarray(shares)
+
+
+def _focused(misses: Array, runs: Entries, column: int) -> Array:
+    """Weights under which the misses near a limit count most, however small they are there."""
+    if not (near := runs.focus[:, column]).any():
+        return runs.weights
+    squares = np.nan_to_num(misses / runs.unit[column], nan=1e9).clip(-1e9, 1e9) ** 2
+    everywhere, there = (w / max(np.min(w @ squares), 1e-100) for w in (runs.weights, near))
+    weights = (1 - _FOCUS) * everywhere + _FOCUS * there
+    return np.asarray(weights / weights.sum())
 
 
 def _members(

@@ -52,23 +52,33 @@ class Guide:
         return cls(basis, variables, process, tuned.scale) if leads else None
 
     def pick(self, offered: Array, running: list[Array], count: int) -> Array:
-        kernel, factors = self.process.kernel, Factors(self.basis.factors or ())
-        nodes, options = (
-            self.variables(factors, x) for x in (self.basis.spread_points(_NODES), offered)
+        factors = Factors(self.basis.factors or ())
+        nodes, options, *others = (
+            self.variables(factors, x)
+            for x in (self.basis.spread_points(_NODES), offered, *running)
         )
         slopes = self.scale.back(self.process(nodes))[1][:, 0]
-        weights = (slopes / slopes.max()) ** 2
-        # The variance needs no values, so points that are still running count as known.
-        known = np.vstack([self.process.centres, *(self.variables(factors, x) for x in running)])
-        later = Process(kernel, known, np.zeros((len(known), 0)))
-        nodes, options = (bent(s, kernel.bends)[0] for s in (nodes, options))
-        at_nodes, at_options = later.whitened(nodes), later.whitened(options)
-        across = kernel.matrix(nodes, options) - at_nodes.T @ at_options
-        among = kernel.matrix(options, options) - at_options.T @ at_options
-        prior, roots = kernel.diagonal(nodes), np.sqrt(weights)
-        left = weights * (prior - np.sum(at_nodes**2, axis=0))
-        nugget = kernel.nugget(len(known)) + _ROUNDING * np.median(prior)
-        return offered[_greedy(across * roots[:, None], among, left, nugget, count)]
+        weights, more = (slopes / slopes.max()) ** 2, np.vstack([options[:0], *others])
+        return offered[most_telling(self.process, more, nodes, weights, options, count)]
+
+
+def most_telling(
+    process: Process, more: Array, nodes: Array, weights: Array, options: Array, count: int
+) -> list[int]:
+    """The options that take the most off the weighted variance at the nodes.
+
+    The variance needs no values, so `more` points, which may still be running, count as known.
+    """
+    kernel, known = process.kernel, np.vstack([process.centres, more])
+    later = Process(kernel, known, np.zeros((len(known), 0)))
+    nodes, options = (bent(s, kernel.bends)[0] for s in (nodes, options))
+    at_nodes, at_options = later.whitened(nodes), later.whitened(options)
+    across = kernel.matrix(nodes, options) - at_nodes.T @ at_options
+    among = kernel.matrix(options, options) - at_options.T @ at_options
+    prior, roots = kernel.diagonal(nodes), np.sqrt(weights)
+    left = weights * (prior - np.sum(at_nodes**2, axis=0))
+    nugget = kernel.nugget(len(known)) + _ROUNDING * np.median(prior)
+    return _greedy(across * roots[:, None], among, left, nugget, count)
 
 
 def _greedy(across: Array, among: Array, left: Array, nugget: float, count: int) -> list[int]:

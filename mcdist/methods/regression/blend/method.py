@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Method
-from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm, Learning
+from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm, Focus, Learning
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
@@ -30,6 +29,8 @@ class Blend(Method):
 
 
 class _BlendAlgorithm(AdaptiveAlgorithm, method=Blend, name="blend"):
+    pure = False
+
     def check(self, basis: Basis) -> None:
         if not basis.laws:
             other = "adaptive" if basis.factors else "least-squares"
@@ -43,7 +44,9 @@ class _BlendAlgorithm(AdaptiveAlgorithm, method=Blend, name="blend"):
 
         return BlendHistory(basis, run)
 
-    def fit_given(self, basis: Basis, x: Array, y: Array, executor: Executor) -> Surrogate:
+    def improved(
+        self, basis: Basis, plain: Surrogate, executor: Executor, focus: Focus | None
+    ) -> Surrogate:
         from mcdist.methods.regression.blend.blending import blend
 
-        return blend(basis, super().fit_given(basis, x, y, executor), executor)
+        return blend(basis, plain, executor, focus)

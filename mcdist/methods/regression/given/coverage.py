@@ -35,7 +35,7 @@ class Coverage:
     outside: Array  # (k, d): beyond the law's range
     unreached: dict[int, float]  # the law's mass beyond the runs, or on values that none has
     skewed: dict[int, Skew]
-    correlated: dict[tuple[int, int], float]  # Spearman's
+    correlated: dict[tuple[int, int], float]  # Spearman's, where it is not as stated
     dependent: tuple[int, ...]  # inputs of which one follows from the others
     holes: bool
     clusters: Array | None  # a label for each point, where many have close neighbours
@@ -52,15 +52,19 @@ class Coverage:
 
 
 def survey(factors: Factors, x: Array, repeats: Array, unordered: Sequence[int]) -> Coverage:
-    """`x` has each point once. Its `repeats` shape the runs' law, but are no further evidence.
+    """`factors` give the joint law. `x` has each point once.
 
-    On an `unordered` axis nothing follows from one value for another, so every gap counts.
+    Its `repeats` shape the runs' law, but are no further evidence. On an `unordered` axis nothing
+    follows from one value for another, so every gap counts.
     """
     n, d = x.shape
-    u = np.column_stack([factor.cdf(x[:, i]) for i, factor in enumerate(factors)])
+    apart = factors.decoupled(x)
+    u = free = np.column_stack([factor.cdf(x[:, i]) for i, factor in enumerate(factors)])
+    if apart is not x:
+        free = np.column_stack([factor.cdf(apart[:, i]) for i, factor in enumerate(factors)])
     smooth = [i for i, factor in enumerate(factors) if not factor.discrete]
     # For a uniform u, |u − ½| has mean 1/4 and variance 1/48.
-    excess = np.sum(abs(u[:, smooth] - 0.5) - 0.25) * np.sqrt(48 / max(1, n * len(smooth)))
+    excess = np.sum(abs(free[:, smooth] - 0.5) - 0.25) * np.sqrt(48 / max(1, n * len(smooth)))
     unreached, skewed, dispersed = {}, {}, bool(excess > stats.norm.isf(_ALARM))
     for axis, factor in enumerate(factors):
         values, first, owner = np.unique(x[:, axis], return_index=True, return_inverse=True)
@@ -87,12 +91,21 @@ def survey(factors: Factors, x: Array, repeats: Array, unordered: Sequence[int])
             skewed[axis] = Skew(values[worst], shares[worst], upper[worst])
     beyond, sample = factors.outside(x), np.random.default_rng(0).permutation(n)[: 4 * _ROWS]
     inside = np.asarray(~beyond.any(axis=1))
-    holes, clusters = _spacing(u[:, smooth], inside, every_axis=len(smooth) == d)
-    tied = _dependence(x[sample])
+    holes, clusters = _spacing(free[:, smooth], inside, every_axis=len(smooth) == d)
+    tied = _dependence(factors, x[sample], apart[sample])
     return Coverage(beyond, unreached, skewed, *tied, holes, clusters, dispersed)
 
 
-def _dependence(x: Array) -> tuple[dict[tuple[int, int], float], tuple[int, ...]]:
+def stated_ranks(factors: Factors) -> Array:
+    """Spearman's correlations under the measure."""
+    if factors.copula is None:
+        return np.eye(len(factors))
+    return np.asarray(6 / np.pi * np.arcsin(factors.copula.whole(len(factors)) / 2))
+
+
+def _dependence(
+    factors: Factors, x: Array, apart: Array
+) -> tuple[dict[tuple[int, int], float], tuple[int, ...]]:
     n = len(x)
     # A column with one rare value can match another by luck, whatever n is.
     axes = np.flatnonzero([np.unique(c, return_counts=True)[1].max() <= 0.8 * n for c in x.T])
@@ -102,10 +115,17 @@ def _dependence(x: Array) -> tuple[dict[tuple[int, int], float], tuple[int, ...]
     pairs = len(axes) * (len(axes) - 1) / 2
     # Fisher's variance, enlarged because ranks have heavier tails.
     least = np.tanh(stats.norm.isf(_ALARM / pairs / 2) * np.sqrt(1.1 / (n - 5)))
-    strong = np.argwhere(np.triu(abs(ranks), 1) > max(least, _LEAST_CORRELATION))
+    gaps = abs(ranks)
+    if factors.copula is not None:
+        stated = np.triu(stated_ranks(factors)[np.ix_(axes, axes)], 1)
+        # The difference in Fisher's transform, whose variance grows a little with the correlation.
+        gaps = abs(ranks - stated) / (1 - ranks * stated) / (1 + stated**2 / 4)
+    strong = np.argwhere(np.triu(gaps, 1) > max(least, _LEAST_CORRELATION))
     correlated = {(int(axes[i]), int(axes[j])): float(ranks[i, j]) for i, j in strong}
     if len(axes) < 3 or n < len(axes) + 8:
         return correlated, ()
+    if factors.copula is not None:
+        ranks = np.nan_to_num(np.corrcoef(stats.rankdata(apart[:, axes], axis=0).T))
     inverse = np.linalg.inv(ranks + 1e-9 * np.eye(len(axes)))
     worst = int(np.argmax(np.diag(inverse)))
     explained = 1 - 1 / inverse[worst, worst]

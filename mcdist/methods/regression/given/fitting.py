@@ -85,7 +85,7 @@ class _Design:
         self.factors = Factors(basis.factors or ())
         self.x, repeats, self.y, _ = merge_repeats(x, np.ones(len(x)), y)
         unordered = [basis.names.index(name) for name in basis.choices]
-        self.coverage = survey(self.factors, self.x, repeats, unordered)
+        self.coverage = survey(basis.joint, self.x, repeats, unordered)
         matter = _matter(self.x, self.y)
         self.aliases = Aliases(self.factors, self.x, matter, _GLANCE)
         self.complete = _MOST_TERMS >= len(self.x) == basis.size
@@ -157,7 +157,7 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     if drawn is None and not design.complete:
         squared += unseen.in_hidden_terms(best.expansion, design.aliases)
         squared += unseen.beyond_the_runs(
-            best.expansion, design.factors, runs.x, design.coverage, best.error < candidates.EXACT
+            best.expansion, basis.joint, runs.x, design.coverage, best.error < candidates.EXACT
         )
     coefficients = best.expansion.coefficients * scale
     coefficients[0] += centre

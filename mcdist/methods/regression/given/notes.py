@@ -9,7 +9,7 @@ from mcdist.base.display import listed
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.given.aliases import Aliases, Monomial
-from mcdist.methods.regression.given.coverage import Coverage
+from mcdist.methods.regression.given.coverage import Coverage, stated_ranks
 
 _FEW = 5  # levels. With more, the error estimate alone speaks for the degrees that are hidden.
 _MOST = 3  # notes of one kind
@@ -31,7 +31,7 @@ def notes(basis: Basis, x: Array, coverage: Coverage, aliases: Aliases) -> list[
         where = "one tight cluster" if count == 1 else f"{count:,} tight clusters"
         return [*found, f"The {len(x):,} runs lie in {where}, and show little elsewhere."]
     found += [
-        *_together(names, factors, x, coverage, aliases),
+        *_together(names, basis.joint, x, coverage, aliases),
         *_interactions(names, factors, x, aliases),
     ]
     told = {*coarse, *coverage.unreached, *np.flatnonzero(coverage.outside.any(axis=0))}
@@ -140,7 +140,8 @@ def _together(
         if len(term) == 1 and aliases.levels[term[0]] > 1 and _telling(aliases, like)
     ]
     groups = [group for group in groups if not _by_chance(tuple(group), factors, x)]
-    if not groups and len(coverage.dependent) > 2:
+    stated = stated_ranks(factors)
+    if not groups and len(coverage.dependent) > 2 and not (factors.copula and coverage.correlated):
         groups = [list(coverage.dependent)]
     found = _capped(
         f"In the runs, one of {listed([names[i] for i in group])} follows from the "
@@ -149,13 +150,17 @@ def _together(
     )
     strongest = sorted(coverage.correlated.items(), key=lambda item: -abs(item[1]))
     found += _capped(
-        f"In the runs, {names[i]} and {names[j]} move together, with correlation {value:.2f}."
+        f"In the runs, {names[i]} and {names[j]} have rank correlation {value:.2f}, where the "
+        f"stated inputs have {stated[i, j]:.2f}."
+        if stated[i, j]
+        else f"In the runs, {names[i]} and {names[j]} move together, with correlation {value:.2f}."
         for (i, j), value in strongest
         if not any(i in group and j in group for group in groups)
     )
     yield from found
     if found:
-        yield "The figures are for independent inputs, and so differ from those of the runs."
+        which = "the stated correlations" if factors.copula else "independent inputs"
+        yield f"The figures are for {which}, and so differ from those of the runs."
 
 
 def _telling(aliases: Aliases, like: Array) -> bool:

@@ -1,0 +1,93 @@
+"""The probabilities of a fit's limits, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcdist.reports.canvas import COLOURS, clipped
+from mcdist.results.fit import Fit
+
+if TYPE_CHECKING:
+    from mcdist.methods.reliability.chances import Chances, Driver
+
+_INPUTS = 20
+_COMMAND = "`mcdist probability`"
+
+
+@dataclass(frozen=True)
+class LimitsSummary:
+    fit: Fit
+    DRIVERS: ClassVar[str] = (
+        "Which inputs drive the failures. A shift is 0 if an input has its usual law among them, "
+        "and 1 if it keeps to one end:"
+    )
+
+    @cached_property
+    def _chances(self) -> Chances:
+        return self.fit.chances(self.fit.limits)
+
+    @property
+    def cautions(self) -> list[str]:
+        return [text for text, warns in self._chances.notes(_COMMAND) if warns]
+
+    @property
+    def note(self) -> str:
+        value, (low, high) = self._chances.values[-1], self._chances.intervals(0.95)[:, -1]
+        said = [text for text, warns in self._chances.notes(_COMMAND) if not warns]
+        if 1e-4 < value < 1:
+            digits = max(1, 1 - math.floor(math.log10(100 * (high - low) + 1e-3)))
+            shares = [f"{100 * (1 - p):.{digits}f}%" for p in (value, high, low)]
+            said.insert(0, "The yield is {}, between {} and {}.".format(*shares))
+        if value and high - low > value / 2 and not self.cautions:
+            said.append(f"More runs of {_COMMAND} would narrow the interval.")
+        return " ".join(said)
+
+    def table(self) -> list[list[str]]:
+        chances, rows = self._chances, [["limit broken", "probability", "95% from", "to"]]
+        texts = [limit.text for limit in chances.limits] + ["any of these"]
+        for text, value, ends in zip(texts, chances.values, chances.intervals(0.95).T, strict=True):
+            rows.append(
+                [text, f"{value:.4g}" if value else "none found", *map("{:.4g}".format, ends)]
+            )
+        return rows if len(rows) > 3 else [rows[0], [texts[0], *rows[-1][1:]]]
+
+    @cached_property
+    def _drivers(self) -> list[Driver]:
+        return self._chances.drivers()[:_INPUTS]
+
+    def drivers_table(self) -> list[list[str]]:
+        basis, rows = self.fit.basis, []
+        for axis, shift, levels in self._drivers:
+            name, usual = basis.names[axis], basis.joint[axis].quantile(np.array([0.5]))[0]
+            cells = [f"{value:.5g}" for value in (usual, *levels)]
+            if names := basis.choices.get(name):  # they have no order
+                cells = ["-", "-", names[int(levels[1])], "-"]
+            rows.append([name, f"{shift:.2f}", *cells])
+        return rows and [
+            ["input", "shift", "usual median", "in failures: 5%", "median", "95%"],
+            *rows,
+        ]
+
+    def plot_drivers(self, axes: Axes) -> None:
+        places = np.arange(len(self._drivers))
+        axes.barh(places, [driver.shift for driver in self._drivers], 0.6, color=COLOURS[1])
+        axes.set_yticks(places, [clipped(self.fit.basis.names[d.axis]) for d in self._drivers])
+        axes.invert_yaxis()
+        axes.grid(False, axis="y")
+        axes.set(xlim=(0, 1), xlabel="shift of its law among the failures")
+
+    def on(self, column: int) -> list[tuple[int, float, str]]:
+        """The sign and the value of each limit on this column, and its probability in words."""
+        found = []
+        for limit, row in zip(self._chances.limits, self.table()[1:], strict=False):
+            if column in limit.columns:
+                value = limit.values[limit.columns.index(column)]
+                words = f"{row[1]} ({row[2]} to {row[3]})" if len(limit.columns) == 1 else ""
+                found.append((limit.sign, value, words))
+        return found
