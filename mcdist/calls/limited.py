@@ -12,7 +12,7 @@ from mcdist.base.outputs import Output, labels
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.methods.reliability.limits import Limit, Limits, Stated
 from mcdist.parallel.run import Run
-from mcdist.results.fit import Fit
+from mcdist.results.fit import SEARCHED, Fit
 from mcdist.results.runs import Runs
 from mcdist.storage.checkpoint import Checkpoint
 
@@ -72,7 +72,7 @@ def solve_near_limits(problem: Problem, run: Run) -> Fit:
     given, scalar = problem.given, _is_scalar(problem, run)
     own = slice(0 if run.earlier is None else len(run.earlier[0]), None)
     runs = Runs.of(search.x[own], np.asarray(search.y)[own])
-    label = f"{problem.algorithm.label}, with runs near the limits"
+    label = problem.algorithm.label + SEARCHED
     fit = Fit(problem.basis, count, failed, run.seed, surrogate, scalar, label, runs=runs)
     return fit if given is None else fit.after(given)
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
 
 GIVEN = "given data"  # stands for the method where nothing was run
+SEARCHED = ", with runs near the limits"  # ends the method
 _NOISY = 0.4  # of the error. A kernel puts a smaller share down to noise on a rough model too.
 _FREEDOM = 5  # of the t law whose tails the misses are taken to have
 
@@ -149,7 +150,9 @@ class Fit:
 
         runs = self.runs if isinstance(self.runs, Runs) else None
         good = None if runs is None else (runs.points[runs.good], runs.values[runs.good])
-        return Chances(self.basis, self.surrogate, good, self.evaluations - self.failed, limits)
+        searched = self.method.endswith(SEARCHED) and tuple(limits) == self.limits
+        count = self.evaluations - self.failed
+        return Chances(self.basis, self.surrogate, good, count, limits, searched)
 
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""

@@ -18,7 +18,7 @@ from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Surrogate
 
 LEAST = 1e-13  # smaller probabilities are not looked for
-_POINTS, _THINNED = 2**15, 2**13
+_POINTS, _THINNED = 2**16, 2**13
 _PLAIN = 2**17  # points, on a space that normal scores cannot reach
 _FREEDOM = 8  # of the t law whose tails the surrogate's misses are taken to have
 _NEAR = 0.02  # of the range of the values: a run this close has shown where a limit lies
@@ -47,11 +47,13 @@ class Chances:
         runs: tuple[Array, Array] | None,
         count: int,
         limits: Sequence[Limit],
+        searched: bool = False,
     ) -> None:
         if g.is_complex:
             raise ValueError("Complex values have no limits. Fit a real function, such as abs(f).")
         self._basis, self._g, self._count = basis, g, max(1, count)
         self._map = NormalMap(basis.joint) if basis.factors else None
+        self._searched = searched  # the runs went looking for these limits
         self._found: dict[float, Array] = {}
         with one_thread():
             spread = g(basis.spread_points(256))
@@ -75,7 +77,7 @@ class Chances:
     def _event(self, i: int, widening: float) -> Event:
         margin, rng = partial(self._margin, i, widening), np.random.default_rng(0)
         if self._map is not None:
-            return measure(margin, self._basis.d, _POINTS // (4 if widening else 1), LEAST, rng)
+            return measure(margin, self._basis.d, _POINTS // (8 if widening else 1), LEAST, rng)
         x = self._basis.spread_points(_PLAIN)
         inside = x[margin(x) > 0]
         weights = np.full(len(inside), 1 / len(x))
@@ -97,7 +99,7 @@ class Chances:
 
     @cached_property
     def values(self) -> Array:
-        each = [event.probability for event in self._events]
+        each = [1.0 if (p := event.probability) > 1 - 1e-9 else p for event in self._events]
         whole = sum(weights.sum() for _, weights in self._failures) if len(each) > 1 else each[0]
         return np.array([*each, np.clip(whole, max(each), 1)])
 
@@ -132,9 +134,16 @@ class Chances:
         high = np.clip(self.values + gained + sampling, LEAST, 1)
         # Where the surrogate knows one side only, what is left is that so many runs saw no other.
         unseen = 1 - tail ** (1 / self._count)
-        if not self.values[-1]:
-            high = np.maximum(high, unseen)
-        return np.array([np.where(self.values >= 1, np.minimum(low, 1 - unseen), low), high])
+        if self.is_bound and self.values[-1] < 0.5:
+            return np.array([0 * low, np.maximum(high, unseen)])
+        if self.is_bound:
+            return np.array([np.minimum(low, 1 - unseen), np.where(self.values < 0.5, high, 1)])
+        return np.array([low, high])
+
+    @property
+    def is_bound(self) -> bool:
+        in_vain = self._searched and len(self.unvisited) == len(self.limits)
+        return in_vain or not 0 < self.values[-1] < 1
 
     @cached_property
     def unvisited(self) -> list[int]:
@@ -151,11 +160,11 @@ class Chances:
         """What the user must know, and whether it calls for a warning."""
         texts = [self.limits[i].text for i in self.unvisited]
         far = f"No run has come near the limit{'s' * (len(texts) > 1)} {listed(texts)}"
-        if not 0 < self.values[-1] < 1:
+        if self.is_bound:
             found = "nothing but failures" if self.values[-1] else "no failure"
-            start = f"{far}, and the surrogate" if texts else "The surrogate"
+            cause = far if texts else f"The surrogate shows {found}"
             bound = f"what {self._count:,} runs can rule out, since a narrow region may hide"
-            yield f"{start} shows {found}. The result is only a bound: {bound} between them.", True
+            yield f"{cause}, so the result is only a bound: {bound} between them.", True
         elif texts:
             exact = all(self._doubts[i] is None for i in self.unvisited)
             idle = self.intervals(0.95)[1][self.unvisited].sum() < 0.01 * self.values[-1]

@@ -16,7 +16,7 @@ from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale, Variables
 
 _CENTRES = 400  # of more runs, half are those nearest to the limit
-_PRICE = 0.5  # in the log of a left-out error, for as many tuned directions' numbers as runs
+_PRICE = 2.0  # in the log of a left-out error, if directions had as many numbers as there are runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,11 @@ class Kriging:
         step = 2 * self.size * np.sqrt(self.process.variance(s))[:, None]
         beyond = self.scale.back(g + np.where(y < threshold, step, -step))[0]
         return y[:, 0], np.maximum(abs(beyond - y)[:, 0] / 2, 1e-300)
+
+    def outside(self, x: Array) -> Array:
+        """By how many standard deviations of an input each point leaves the runs' box."""
+        s, known = self.variables(self.factors, x), self.process.centres
+        return np.asarray(abs(s - np.clip(s, known.min(axis=0), known.max(axis=0))).max(axis=1))
 
     def error(self, near: Array) -> float:
         unit = max(abs(self.misses).max(), 1e-300)
@@ -88,7 +93,7 @@ def kriging_for(
 
 
 def _optimism(kriging: Kriging) -> float:
-    return float(np.exp(4 * _PRICE * kriging.process.kernel.directions.size / len(kriging.rows)))
+    return float(np.exp(_PRICE * kriging.process.kernel.directions.size / len(kriging.rows)))
 
 
 def _through(

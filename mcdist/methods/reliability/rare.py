@@ -67,7 +67,7 @@ def measure(margin: Margin, d: int, count: int, least: float, rng: np.random.Gen
         > climbed.probability * np.exp(-4 * climbed.error / climbed.probability)
     ):
         return climbed if climbed.probability > found.probability / 3 else found
-    return found if found.probability > least / 100 or climbed.probability else climbed
+    return found if found.probability > least or climbed.probability else climbed
 
 
 def _sampled(margin: Margin, mixture: Mixture, count: int, rng: np.random.Generator) -> Event:
@@ -107,7 +107,7 @@ def _subsets(
             points, there, sizes = _step(margin, *chain[-1], level, sizes, rng)
             chain.append((points, there))
         w, values = (np.concatenate(part) for part in zip(*chain, strict=True))
-    if not (inside := values > 0).any():
+    if probability * np.mean(inside := values > 0) <= least:
         return Event(0.0, 0.0, w, np.zeros(len(w)))
     weights = np.full(inside.sum(), probability / len(w))
     # The points of a chain are alike, which makes the variance about four times larger.
