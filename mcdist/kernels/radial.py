@@ -15,7 +15,13 @@ SMOOTH, TWICE, ONCE = range(3)
 @inlined
 def _distances(point: Array, centres: Array, s: Array) -> None:
     s[:] = 0
-    for axis in range(len(point)):
+    whole = len(point) // 4 * 4
+    for axis in range(0, whole, 4):  # four at a time, to load and store s less often
+        a, b, c, d = point[axis], point[axis + 1], point[axis + 2], point[axis + 3]
+        p, q, r, t = centres[axis], centres[axis + 1], centres[axis + 2], centres[axis + 3]
+        for j in range(len(s)):
+            s[j] = s[j] + (a - p[j]) ** 2 + (b - q[j]) ** 2 + (c - r[j]) ** 2 + (d - t[j]) ** 2
+    for axis in range(whole, len(point)):
         own, row = point[axis], centres[axis]
         for j in range(len(s)):
             s[j] += (own - row[j]) ** 2

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -168,8 +169,13 @@ class FitSummary:
             for name, names in basis.choices.items()
         }
 
+    @cached_property
+    def _alone(self) -> Callable[[int], Surrogate]:
+        """One output's function. It is kept, since it remembers its sampled mean."""
+        return cache(lambda output: self.g.only([output]))
+
     def _mean_at(self, output: int, axis: int, values: Array) -> Array:
-        return self.g.only([output]).mean_at(axis, values)[:, 0]
+        return self._alone(output).mean_at(axis, values)[:, 0]
 
     def outputs_table(self) -> list[list[str]]:
         surrogate = self.fit.surrogate

@@ -83,14 +83,14 @@ class Process:
 
         The miss there is the point's weight times that variance.
         """
-        kernel, lower = kernel.steadied(bent(s, kernel.bends)[0])
+        kernel, lower = kernel.steadied(bent(s, kernel.bends))
         weights = cho_solve((lower, True), g, check_finite=False)
         inverse = lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
         return cls(kernel, s, weights), 1 / np.einsum("ij,ij->j", inverse, inverse)
 
     def __call__(self, s: Array) -> Array:
         kernel = self.kernel
-        t, known = (bent(v, kernel.bends)[0] for v in (s, self.centres))
+        t, known = (bent(v, kernel.bends) for v in (s, self.centres))
         g = np.exp(kernel.log_trend) * t @ (known.T @ self.weights) + _LEVEL * self.weights.sum(
             axis=0
         )
@@ -105,16 +105,16 @@ class Process:
 
     @cached_property
     def _factor(self) -> Array:
-        return self.kernel.steadied(bent(self.centres, self.kernel.bends)[0])[1]
+        return self.kernel.steadied(bent(self.centres, self.kernel.bends))[1]
 
     def whitened(self, t: Array) -> Array:
         """Columns whose products are what the centres take off the covariance of bent points."""
-        cross = self.kernel.matrix(t, bent(self.centres, self.kernel.bends)[0])
+        cross = self.kernel.matrix(t, bent(self.centres, self.kernel.bends))
         return np.asarray(blas.dtrsm(1.0, self._factor, cross.T, lower=1, overwrite_b=1))
 
     def variance(self, s: Array) -> Array:
         """Of a value at each point, up to one common factor."""
-        t, parts = bent(s, self.kernel.bends)[0], []
+        t, parts = bent(s, self.kernel.bends), []
         for start in range(0, max(1, len(t)), 1024):
             rows = t[start : start + 1024]
             parts.append(self.kernel.diagonal(rows) - np.sum(self.whitened(rows) ** 2, axis=0))

@@ -16,8 +16,14 @@ _BEYOND = 0.5  # of the mapped range
 _MOST_GROWTH = 1.0  # the log of how much a positive output may grow after its bend has ended
 
 
-def bent(s: Array, bends: Array | float) -> tuple[Array, Array]:
-    """(e^(bs) − 1) / b, which on a logarithm is Box and Cox's power, and its slope in b."""
+def bent(s: Array, bends: Array | float) -> Array:
+    """(e^(bs) − 1) / b, which on a logarithm is Box and Cox's power."""
+    b = np.where(bends == 0, 1e-20, bends)
+    return np.asarray(np.expm1(np.minimum(b * s, 30)) / b)
+
+
+def bent_with_slope(s: Array, bends: Array) -> tuple[Array, Array]:
+    """The same, and its slope in b."""
     b = np.where(bends == 0, 1e-20, bends)
     grown = np.expm1(np.minimum(b * s, 30))
     return grown / b, np.where(abs(b) < 1e-6, s * s / 2, (s * (grown + 1) - grown / b) / b)
@@ -110,7 +116,7 @@ class Scale:
         """The mapped values, and the log of the map's slope at each."""
         if self.positive:
             s = (np.log(y) - self.centre) / self.spread
-            return bent(s, self.bend)[0], self.bend * s - np.log(y * self.spread)
+            return bent(s, self.bend), self.bend * s - np.log(y * self.spread)
         logs = np.log1p(self._rate * (y - self.centre) / self.spread)
         return logs / self._rate, -logs - np.log(self.spread)
 
@@ -119,7 +125,7 @@ class Scale:
         slight miss there could run into a pole."""
         if self.positive:
             b = self.bend or 1e-20
-            low, high = bent(self.low, b)[0], bent(self.high, b)[0]
+            low, high = bent(self.low, b), bent(self.high, b)
             room = [
                 np.minimum(_BEYOND * (high - low), (1 + b * end) / (2 * abs(b)))
                 for end in (low, high)

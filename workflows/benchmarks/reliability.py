@@ -101,7 +101,7 @@ def subset_sampling(name, size, seed):
 
 
 def subsets():
-    """The levels double until the median error over nine seeds is 3%, as the target asks of ours."""
+    """The levels double until the median error over nine seeds is 3%, which is our target."""
     counts = []
     for name in PUBLISHED:
         for size in 500 * 2 ** np.arange(9):

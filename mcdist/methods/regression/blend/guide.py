@@ -71,7 +71,7 @@ def most_telling(
     """
     kernel, known = process.kernel, np.vstack([process.centres, more])
     later = Process(kernel, known, np.zeros((len(known), 0)))
-    nodes, options = (bent(s, kernel.bends)[0] for s in (nodes, options))
+    nodes, options = (bent(s, kernel.bends) for s in (nodes, options))
     at_nodes, at_options = later.whitened(nodes), later.whitened(options)
     across = kernel.matrix(nodes, options) - at_nodes.T @ at_options
     among = kernel.matrix(options, options) - at_options.T @ at_options

@@ -13,7 +13,7 @@ from scipy.linalg import blas, cho_solve, lapack
 
 from mcdist.base.arrays import Array
 from mcdist.surrogates.process import Kernel
-from mcdist.surrogates.scales import Scale, bent
+from mcdist.surrogates.scales import Scale, bent, bent_with_slope
 
 # The priors are normal. Their means and widths were set by trial on the benchmark's open half.
 _NUGGET, _TREND, _WEIGHT_WIDTH = (-12.0, 8.0), (-4.0, 3.0), 1.5
@@ -89,7 +89,7 @@ class Likelihood:
 
     def __init__(self, tuned: Tuned, s: Array, y: Array) -> None:
         self.tuned, self._s, self._y, n = tuned, s, y, len(s)
-        self._t, self._dt = bent(s, tuned.kernel.bends)
+        self._t, self._dt = bent_with_slope(s, tuned.kernel.bends)
         self._slopes, self.cost = np.empty((n, n)), np.inf  # the negative log posterior
         lower = tuned.kernel.factor(self._t, self._slopes)
         if lower is None:
@@ -181,7 +181,7 @@ def tune(start: Tuned, s: Array, y: Array, steps: int) -> Likelihood:
     """Damped steps, as by Levenberg and Marquardt. A number whose prior has width 0 stays."""
     now = Likelihood(start, s, y)
     if not np.isfinite(now.cost):
-        steady = start.kernel.steadied(bent(s, start.kernel.bends)[0])[0]
+        steady = start.kernel.steadied(bent(s, start.kernel.bends))[0]
         now = Likelihood(replace(start, kernel=steady), s, y)
     free = np.flatnonzero(start.widths)
     precision, damping, small = start.widths[free] ** -2, 1.0, 0
