@@ -19,8 +19,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
 PUBLIC = {
-    "mcdist": "Approximation Integral ModelError Plan approximate ask builtin_function cluster "
-    "integrate load methods plan spaces sweep tell",
+    "mcdist": "Approximation Integral ModelError Plan Probability approximate ask "
+    "builtin_function cluster integrate load methods plan probability spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Space Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
@@ -29,6 +29,7 @@ RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batc
 ARGUMENTS = {
     "approximate": f"{RUN} progress data",
     "integrate": f"{RUN} progress",
+    "probability": f"{RUN.replace('*', '* above below')} progress data",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
@@ -39,8 +40,8 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations failed fourier from_data indices "
-    "interval "
-    "mean quantile runs save seed sobol space to_xarray variance",
+    "interval mean probability quantile runs save seed shapley sobol space to_xarray variance",
+    "Probability": "evaluations fit interval value",
     "Integral": "evaluations failed interval seed standard_error value",
     "Plan": "bound evaluations levels lower_bound method n space worst_case_error",
 }
@@ -50,6 +51,7 @@ FLAGS = {
     "plan": "--space -d -r -n --error --method --order --job",
     "check": "model",
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
+    "probability": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
     "runs": "fit",
     "predict": "fit points --interval",
     "ask": "model -n --out",

@@ -21,8 +21,8 @@ def sections(summary: FitSummary) -> list[Section]:
     if limits := summary.limits:
         found.append(Section("Limits", limits.note, tables=[limits.table()]))
         if drivers := limits.drivers_table():
-            drawn = [plot("", limits.plot_drivers)]
-            found.append(Section("Failures", limits.DRIVERS[:-1] + ".", drawn, [drivers]))
+            drawn = [plot("", partial(fit_plots.drivers, limits))]
+            found.append(Section("What drives failure", f"{limits.SHIFT}.", drawn, [drivers]))
     found += [
         _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
     ]

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.fit_summary import FitSummary, Part
+from mcdist.reports.limits import LimitsSummary
 from mcdist.surrogates.surrogate import Validation
 
 
@@ -93,6 +94,15 @@ def _limits(limits: list[tuple[int, float, str]], low: float, high: float, axes:
         axes.axvspan(*span, color=COLOURS[1], alpha=0.12, lw=0)
     axes.set_xlim(left, right)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+
+def drivers(limits: LimitsSummary, axes: Axes) -> None:
+    places, names = np.arange(len(limits.drivers)), limits.fit.basis.names
+    axes.barh(places, [driver.shift for driver in limits.drivers], 0.6, color=COLOURS[1])
+    axes.set_yticks(places, [clipped(names[driver.axis]) for driver in limits.drivers])
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.set(xlim=(0, 1), xlabel="shift of its law among the failures")
 
 
 def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:

@@ -8,9 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from mcdist.reports.canvas import COLOURS, clipped
 from mcdist.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -23,9 +21,8 @@ _COMMAND = "`mcdist probability`"
 @dataclass(frozen=True)
 class LimitsSummary:
     fit: Fit
-    DRIVERS: ClassVar[str] = (
-        "Which inputs drive the failures. A shift is 0 if an input has its usual law among them, "
-        "and 1 if it keeps to one end:"
+    SHIFT: ClassVar[str] = (
+        "A shift is 0 if an input has its usual law among the failures, and 1 if it is at one end"
     )
 
     @cached_property
@@ -58,12 +55,12 @@ class LimitsSummary:
         return rows if len(rows) > 3 else [rows[0], [texts[0], *rows[-1][1:]]]
 
     @cached_property
-    def _drivers(self) -> list[Driver]:
+    def drivers(self) -> list[Driver]:
         return self._chances.drivers()[:_INPUTS]
 
     def drivers_table(self) -> list[list[str]]:
         basis, rows = self.fit.basis, []
-        for axis, shift, levels in self._drivers:
+        for axis, shift, levels in self.drivers:
             name, usual = basis.names[axis], basis.joint[axis].quantile(np.array([0.5]))[0]
             cells = [f"{value:.5g}" for value in (usual, *levels)]
             if names := basis.choices.get(name):  # they have no order
@@ -73,14 +70,6 @@ class LimitsSummary:
             ["input", "shift", "usual median", "in failures: 5%", "median", "95%"],
             *rows,
         ]
-
-    def plot_drivers(self, axes: Axes) -> None:
-        places = np.arange(len(self._drivers))
-        axes.barh(places, [driver.shift for driver in self._drivers], 0.6, color=COLOURS[1])
-        axes.set_yticks(places, [clipped(self.fit.basis.names[d.axis]) for d in self._drivers])
-        axes.invert_yaxis()
-        axes.grid(False, axis="y")
-        axes.set(xlim=(0, 1), xlabel="shift of its law among the failures")
 
     def on(self, column: int) -> list[tuple[int, float, str]]:
         """The sign and the value of each limit on this column, and its probability in words."""

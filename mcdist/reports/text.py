@@ -67,7 +67,7 @@ def describe_fit(summary: FitSummary) -> str:
     if limits := summary.limits:
         parts.append(f"{_table(limits.table())}\n{printable(limits.note)}".rstrip())
         if drivers := limits.drivers_table()[:9]:
-            parts.append(f"{limits.DRIVERS}\n{_table(drivers)}")
+            parts.append(f"Which inputs drive the failures. {limits.SHIFT}:\n{_table(drivers)}")
     parts.append(summary.dependence_note)
     for part in summary.parts[:_DETAILED]:
         table = (

@@ -68,11 +68,15 @@ def filter_figures(x):
 @needs_ngspice
 def test_the_filter_follows_its_transfer_function():
     run("example", "filter")
-    fit("filter", 60)
+    text = fit("filter", 60).stdout
     runs = stored_runs()
     np.testing.assert_allclose(runs.values, list(map(filter_figures, runs.points)), rtol=3e-3)
     truth = np.mean(list(map(filter_figures, mcdist.load("fit.zarr").space.sample(300, seed=0))), 0)
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, truth, rtol=0.025)
+    # Plain sampling, 10,000 runs of ngspice: see `circuit` in workflows/benchmarks/reliability.py.
+    assert float(text.partition("The yield is ")[2].partition("%")[0]) == pytest.approx(
+        76.5, abs=1.3
+    )
 
 
 @needs_ngspice

@@ -78,6 +78,16 @@ def test_three_workers_give_the_same_bits(expected, client):
     np.testing.assert_equal(outcomes(client=client), expected)
 
 
+def test_a_search_near_a_limit_gives_the_same_bits_on_workers(client):
+    def interval(**options):
+        f, space = lambda x: np.sin(x[:, 0] + x[:, 1] ** 2), uniform(2)
+        return mcdist.probability(f, space, 20, below=0.1, seed=0, **options).interval()
+
+    with dask.config.set(scheduler="synchronous"):
+        alone = interval()
+    assert interval(client=client) == alone
+
+
 def test_the_current_client_is_used_and_all_its_workers_get_work(client):
     folder = Path.cwd()
     mcdist.integrate(

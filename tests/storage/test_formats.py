@@ -75,6 +75,17 @@ def test_a_blend_of_version_2_still_predicts_far_better_than_its_expansion():
     assert np.all((low < truth) & (truth < high) & (high - low < 1e-4))
 
 
+def test_a_search_of_version_2_keeps_its_limits_its_correlation_and_its_runs():
+    shutil.unpack_archive(ROOT / "tests/storage/fixtures/search-version-2.zip")
+    # y = tanh((a + b) / 4) for standard normal inputs with correlation 0.5, and y may reach 0.8.
+    truth = stats.norm.sf(4 * np.arctanh(0.8) / 3**0.5)
+    text = run("show", "search.zarr").stdout
+    assert float(text.partition("y > 0.8")[2].split()[0]) == pytest.approx(truth, rel=0.02)
+    Path("model.py").write_text("def f(x):\n    raise AssertionError\n")
+    assert run("probability", "model.toml", "-n", 16, "--out", "search.zarr", "--reuse").stdout
+    assert mcdist.load("search.zarr").evaluations == 32
+
+
 def test_a_sweep_of_version_2_keeps_its_failed_cells_and_extends():
     shutil.unpack_archive(ROOT / "tests/storage/fixtures/sweep-version-2.zip")
     old = xarray.open_zarr("failed.zarr").load()  # f is 1, and raises for d = 2
