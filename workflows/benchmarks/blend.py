@@ -94,10 +94,10 @@ def both(f, space, n, seed):
 
 
 def honesty(fit, x, y):
-    """Whether the estimate is within a factor of 1.5, and the share that the intervals cover."""
+    """The estimate over the true error, and the share that the intervals cover."""
     low, high = fit.interval(x[:1500])
     ratio = fit.error_estimate / (miss(fit(x), y) * y.std())
-    return 1 / 1.5 <= ratio <= 1.5, np.mean((low <= y[:1500]) & (y[:1500] <= high))
+    return ratio, np.mean((low <= y[:1500]) & (y[:1500] <= high))
 
 
 def compare(names, n, seeds, target):
@@ -123,7 +123,9 @@ def compare(names, n, seeds, target):
         stats.gmean(np.maximum(ratios, 0.1)),
         target,
     )
-    row(f"n = {n}: estimates within a factor of 1.5", np.mean([c[1] for c in checks]), ">= 0.85")
+    factors = np.array([c[1] for c in checks])
+    within = np.mean(abs(np.log(factors)) <= np.log(1.5))
+    row(f"n = {n}: estimates within a factor of 1.5", within, ">= 0.85", factors.round(2).tolist())
     covered = [np.mean([c[2] for c in checks if c[0] == name]) for name in names]
     share = np.mean([0.88 <= value <= 0.995 for value in covered])
     row(
