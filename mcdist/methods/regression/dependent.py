@@ -11,7 +11,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.regression.adaptive.learner import Learner
-from mcdist.methods.regression.adaptive.rounds import Learning, Proposal
+from mcdist.methods.regression.adaptive.learning import Learning, Proposal
 from mcdist.methods.regression.blend.blending import variables_for
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.run import Run

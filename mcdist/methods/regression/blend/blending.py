@@ -11,7 +11,7 @@ import numpy as np
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
-from mcdist.methods.regression.adaptive.rounds import Focus
+from mcdist.methods.regression.adaptive.learning import Focus
 from mcdist.methods.regression.blend.candidates import Entries
 from mcdist.methods.regression.blend.contest import blend_group
 from mcdist.methods.regression.blend.kernels import Parallel

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Method
-from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm, Focus, Learning
+from mcdist.methods.regression.adaptive.learning import Focus, Learning
+from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
