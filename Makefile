@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint paper bench bench-surrogates bench-blend bench-scale wheel-check lowest-check
+.PHONY: demo test test-more test-long lint paper bench bench-surrogates bench-blend bench-reliability bench-scale wheel-check lowest-check
 
 demo: .venv/installed
 	rm -rf results/demo.zarr
@@ -11,6 +11,9 @@ demo: .venv/installed
 # Three processes on two cores, since the cluster tests mostly wait.
 test: .venv/installed
 	$(BIN)/pytest -n 3 --dist loadgroup
+
+test-more: .venv/installed
+	$(BIN)/pytest -n 3 --dist loadgroup -m 'costly and not slow'
 
 test-long: .venv/installed
 	$(BIN)/pytest -m slow
@@ -35,6 +38,9 @@ bench-surrogates: .venv/peers
 bench-blend: .venv/peers
 	$(BIN)/python workflows/benchmarks/blend.py
 
+bench-reliability: .venv/peers
+	$(BIN)/python workflows/benchmarks/reliability.py
+
 bench-scale: .venv/installed
 	$(BIN)/python workflows/benchmarks/scale.py
 
@@ -44,9 +50,11 @@ wheel-check: .venv/installed
 lowest-check:
 	PYTHON=$(PYTHON) .ci/lowest
 
+# Tests start hundreds of processes, which are slow where Python may not write its bytecode.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(BIN)/python -m compileall -q mcdist
 	touch $@
 
 # Tasmanian writes its folder into the wheel that it builds, so that wheel must not be cached.

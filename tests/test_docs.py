@@ -18,6 +18,7 @@ from mcdist.cli import main
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
+LONG = {"engineer.md", "inputs.md", "probability.md"}
 PUBLIC = {
     "mcdist": "Approximation Integral ModelError Plan Probability approximate ask "
     "builtin_function cluster integrate load methods plan probability spaces sweep tell",
@@ -62,7 +63,10 @@ FLAGS = {
 }
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.costly] * (p.name in LONG), id=p.name) for p in RUNNABLE],
+)
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
     if "mcdist fit plate" in page.read_text() and not shutil.which("ccx"):
         pytest.skip("needs CalculiX (Debian: calculix-ccx)")

@@ -51,10 +51,10 @@ def probability(
     result is then a bound.
 
     >>> from scipy import stats
-    >>> space = mcdist.spaces.Inputs({"strength": stats.norm(5, 0.6), "load": stats.norm(2, 0.8)})
+    >>> space = mcdist.spaces.Inputs({"strength": stats.norm(4, 0.6), "load": stats.norm(2, 0.8)})
     >>> found = mcdist.probability(lambda x: x[:, 0] - x[:, 1], space, n=16, below=0, seed=0)
-    >>> round(found.value, 4)
-    0.0013
+    >>> round(found.value, 3)
+    0.023
     """
     limits = Limits.read(above, below)
     given = None if data is None else read_given(data, basis_of(space))

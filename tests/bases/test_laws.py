@@ -127,6 +127,7 @@ def test_vonmises_lives_on_its_period():
     assert abs(space.sample(10_000, seed=0) - 1).max() == pytest.approx(math.pi, abs=0.02)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(("form", "alpha"), [("S0", 1.5), ("S1", 1)])
 def test_levy_stable_keeps_its_form(form, alpha):
     law = stats.levy_stable(alpha, 0.9, 1, 3)
@@ -235,6 +236,7 @@ def test_earlier_stores_open_resume_and_extend(name):
     assert 0 < f.count <= 20
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("released")
 def test_an_earlier_store_with_a_lost_mode_opens_with_a_warning_and_does_not_go_on():
     space = Inputs({"a": AS_CODE["far mode"][0]})

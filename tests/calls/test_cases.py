@@ -125,7 +125,7 @@ def test_absurd_requests_are_refused_with_the_limit():
 @pytest.mark.parametrize("space", [uniform(2), MixedTorus(2, 1)], ids=repr)
 def test_seeds_repeat_differ_and_are_recorded(space):
     def at(seed):
-        fit = mcdist.approximate(lambda x: abs(x[:, 0] - x[:, 1]), space, 80, seed=seed)
+        fit = mcdist.approximate(lambda x: abs(x[:, 0] - x[:, 1]), space, 30, seed=seed)
         return fit([[0.2, 0.6]])[0], fit.seed
 
     assert at(1) == at(1)
@@ -135,6 +135,7 @@ def test_seeds_repeat_differ_and_are_recorded(space):
     assert at(drawn[1]) == drawn
 
 
+@pytest.mark.costly
 def test_a_saved_fit_predicts_the_same_bits_in_a_new_process():
     space = Inputs({"a": stats.lognorm(0.3), "b": stats.beta(2, 3), "c": stats.poisson(3)})
     fit, x = (

@@ -95,6 +95,7 @@ def test_the_runs_of_an_unfinished_fit_go_out_and_back_in():
         np.testing.assert_allclose(cautioned(mcdist.load, "again.zarr")[0].mean, [6, 9])
 
 
+@pytest.mark.costly
 def test_new_runs_come_on_top_of_given_ones_and_repeat_none():
     write_model()
     run("fit", "model.toml", "-n", 40, "--out", "old.zarr")
@@ -119,6 +120,7 @@ def test_runs_of_another_model_and_runs_marked_as_failed_are_told():
     run("fit", "inputs.toml", "--data", "runs.csv", "--data", "old.zarr", "--out", "x", status=2)
 
 
+@pytest.mark.costly
 def test_a_corrected_table_costs_no_new_run():
     write_model()
     x = SPACE.sample(60, seed=0)
@@ -163,6 +165,7 @@ def test_drawn_runs_mend_what_a_grid_cannot_show():
     assert fit.evaluations == 57
 
 
+@pytest.mark.costly
 def test_old_runs_on_a_halved_range_are_as_good_as_the_old_fit():
     half, ratios = (
         Inputs({"a": stats.uniform(0, 1)} | dict.fromkeys("bc", stats.uniform(-1, 2))),

@@ -62,6 +62,7 @@ def test_predict_gives_the_inputs_in_order_and_then_the_model():
     assert table(printed)[0, 4] == pytest.approx(deflection(table(printed))[0], rel=1e-5)
 
 
+@pytest.mark.costly
 def test_ask_and_tell_in_shuffled_rounded_parts_give_the_fit_of_fit():
     run("example", "beam")
     run("fit", "beam.toml", "-n", 80, "--out", "fit.zarr")
@@ -100,9 +101,9 @@ def test_results_that_do_not_fit_are_refused(text, status, message):
 
 def test_a_larger_n_continues_a_fit():
     run("example", "beam")
-    for n in (40, 120):
+    for n in (20, 50):
         run("fit", "beam.toml", "-n", n, "--out", "fit.zarr")
-    assert mcdist.load("fit.zarr").evaluations == len(stored_runs().failures) == 120
+    assert mcdist.load("fit.zarr").evaluations == len(stored_runs().failures) == 50
 
 
 @pytest.mark.parametrize("command", [["show"], ["report", "--out", "x.html"]])

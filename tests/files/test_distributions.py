@@ -51,6 +51,7 @@ def test_measured_values_keep_their_mean_spread_range_and_shape(values):
     np.testing.assert_allclose(*shares, atol=0.05)
 
 
+@pytest.mark.costly
 def test_constants_choices_and_measured_values_pass_through_the_commands():
     Path("model").mkdir()
     Path("model/m.toml").write_text(MODEL)

@@ -56,12 +56,14 @@ def folders(kernels):
     return set(kernels.glob("__pycache__/compiled-*"))
 
 
+@pytest.mark.costly
 def test_a_change_in_an_inlined_file_reaches_its_callers(kernels):
     assert run(kernels) == (2, False)
     (kernels / "inner.py").write_text(INNER.format(3))
     assert run(kernels) == (3, False)
 
 
+@pytest.mark.costly
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names a CPU of that family")
 def test_two_kinds_of_cpu_share_no_file(kernels):
     run(kernels)
@@ -72,6 +74,7 @@ def test_two_kinds_of_cpu_share_no_file(kernels):
     assert run(kernels) == (2, True)
 
 
+@pytest.mark.costly
 def test_a_cache_that_cannot_be_written_is_no_error(kernels):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert run(kernels, full) == (2, False)

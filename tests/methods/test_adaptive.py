@@ -37,6 +37,7 @@ ROUGH = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", ROUGH)
 @pytest.mark.parametrize("seed", range(2))
 def test_rough_functions_degrade_gracefully_and_say_so(name, seed):

@@ -161,6 +161,7 @@ def test_choices_and_constants_take_part():
     assert own.sobol().total_order.sel(input="g") == 0
 
 
+@pytest.mark.costly
 def test_a_curve_of_many_outputs_gains_too():
     def f(x):
         return np.tanh(1.5 * (x @ RATES)[:, None] + np.linspace(-1, 1, 30))

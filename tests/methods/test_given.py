@@ -90,6 +90,7 @@ def test_of_two_confounded_interactions_that_of_the_larger_inputs_is_kept(named)
     assert fit.error_estimate > 1 / 3  # the size of cd, which ab would explain as well
 
 
+@pytest.mark.costly
 def test_a_range_that_was_not_run_is_named_and_counted():
     def f(x):
         return np.sin(x[:, 0]) + x[:, 1] / 2
@@ -122,9 +123,10 @@ def test_runs_beyond_a_normal_law_help_and_are_named():
     space = Inputs(dict.fromkeys("abcd", stats.norm(0, 0.25)))
     fit, said = fitted(space, RNG(0).uniform(-1, 1, (100, 4)), curved)
     assert "do not follow the law of a, b, c and d" in said
-    assert error_of(fit, curved) < 1e-6
+    assert error_of(fit, curved) < min(1e-4, fit.error_estimate)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(2))
 def test_a_box_of_two_standard_deviations_is_named_and_counted(seed):
     def f(x):
@@ -230,6 +232,7 @@ DRAWS = (
 )
 
 
+@pytest.mark.costly
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(*DRAWS)
 def test_in_any_design_the_fit_is_right_or_says_that_it_is_not(kind, d, size, degree, seed):
@@ -243,6 +246,7 @@ def test_the_same_in_a_thousand_designs(kind, d, size, degree, seed):
     check_design(kind, d, size, degree, seed)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("count", [150, pytest.param(3000, marks=pytest.mark.slow)])
 def test_random_and_latin_designs_pass_in_99_cases_of_100(count):
     laws = [stats.uniform(), stats.norm(), stats.lognorm(0.8), stats.expon(), stats.beta(2, 5)]

@@ -47,8 +47,8 @@ def test_the_next_round_runs_while_a_slow_run_holds_up_its_own(in_order, threads
     assert sorted(seen) == sorted(points[:, 0])
 
 
-def test_values_are_stored_while_a_round_is_solved(threads, monkeypatch):
-    solving, learn, count = threading.Event(), History.learn, iter(range(999))
+def test_values_are_stored_while_a_round_is_solved(in_order, threads, monkeypatch):
+    solving, learn, later = threading.Event(), History.learn, in_order[1][48:, 0]
 
     def slow(self, used, last):
         solving.set()
@@ -56,9 +56,9 @@ def test_values_are_stored_while_a_round_is_solved(threads, monkeypatch):
         learn(self, used, last)
 
     def f(x):
-        if next(count) >= 48:
+        if x[0, 0] in later:
             assert solving.wait(20)
-        time.sleep(0.002)
+        time.sleep(0.03)  # one run a task, so that none is put back behind those that wait
         return smooth(x)
 
     monkeypatch.setattr(History, "learn", slow)
@@ -78,6 +78,7 @@ def test_a_first_round_that_fails_whole_is_skipped(in_order, threads):
         assert error_of(fit(f, on_failure="skip"), smooth) < 1e-6
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("limit", [10, 40, 100])
 def test_a_larger_budget_that_is_cut_resumes_to_the_same_bits(limit, serial):
     for path in ("whole", "cut"):

@@ -74,6 +74,7 @@ def test_rounding_never_takes_an_input_out_of_its_range(value, limits, written):
     assert rounded(value, ".2f", limits) == written
 
 
+@pytest.mark.costly
 def test_a_lognormal_input_is_never_written_as_zero():
     entry = "a = { distribution = 'lognormal', mu = 0, sigma = 1.5, format = '.2f' }"
     fit_script("echo $1", inputs=entry, n=150)

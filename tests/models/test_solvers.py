@@ -28,6 +28,7 @@ def fit(name, n, *options, status=0):
     return run("fit", f"{name}.toml", "-n", n, "--out", "fit.zarr", *options, status=status)
 
 
+@pytest.mark.costly
 @needs_ccx
 def test_the_plate_has_its_figures_and_an_edited_mesh_is_refused():
     run("example", "plate")
@@ -79,6 +80,7 @@ def test_the_filter_follows_its_transfer_function():
     )
 
 
+@pytest.mark.costly
 @needs_ngspice
 def test_runs_in_which_a_measurement_fails_are_named_and_can_be_skipped():
     run("example", "filter")
@@ -92,6 +94,7 @@ def test_runs_in_which_a_measurement_fails_are_named_and_can_be_skipped():
     assert mcdist.load("fit.zarr").failed == sum(beyond) > 0
 
 
+@pytest.mark.costly
 @needs_ngspice
 def test_a_table_over_two_pages_is_101_values_along_frequency():
     circuit = "* rc\nV1 in 0 ac 1\nR1 in out {R}\nC1 out 0 1u\n.ac lin 101 10 1010\n"
@@ -136,6 +139,7 @@ force = { after = "forces", column = 3, row = 1 }
 """
 
 
+@pytest.mark.costly
 @needs("gfortran", "gfortran")
 @pytest.mark.parametrize(("outputs", "slopes"), [(FOUND, [1250, 1e-104, -2]), ("", [1, 1250])])
 def test_a_fortran_program_fails_just_where_a_field_overflows(outputs, slopes):
@@ -150,6 +154,7 @@ def test_a_fortran_program_fails_just_where_a_field_overflows(outputs, slopes):
     np.testing.assert_allclose(runs.values, truth, rtol=1e-4)
 
 
+@pytest.mark.costly
 @needs("gnucap", "gnucap and gnucap-default-plugins0")
 def test_a_low_pass_in_gnucap_meets_its_formula_and_suffixes_cut_no_table():
     shutil.copytree(Path(__file__).parent / "low-pass", ".", dirs_exist_ok=True)

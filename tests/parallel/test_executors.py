@@ -69,6 +69,7 @@ def test_synchronous_stays_in_the_calling_thread(serial):
     assert threads == {threading.get_ident()}
 
 
+@pytest.mark.costly
 def test_one_worker_gives_the_same_bits(expected):
     with local(1) as client:
         np.testing.assert_equal(outcomes(client=client, batch_size=1000), expected)

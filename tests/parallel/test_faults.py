@@ -260,6 +260,7 @@ def f(x):
 """
 
 
+@pytest.mark.costly
 def test_on_batch_workers_f_may_use_a_pool_and_keep_85_percent_of_the_memory(inside):
     write_pool_model(None)
     Path("model.py").write_text(Path("model.py").read_text() + KEEPS_MEMORY)

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 import xarray
 from distributed import LocalCluster, Security
 from support import logged, results, run, started, wait_for, write_costly_model, write_study
@@ -20,6 +21,7 @@ def test_a_local_run_listens_on_loopback_only():
     assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
+@pytest.mark.costly
 def test_a_running_scheduler_works_with_the_users_keys_and_without_the_studys_folder():
     security, options = Security.temporary(), []
     for name, text in security.get_tls_config_for_role("client").items():

@@ -85,6 +85,7 @@ def with_setting(line):
     return "site.yaml"
 
 
+@pytest.mark.costly
 def test_a_sweep_outlives_a_cancelled_job_and_a_wall_time(slurm):
     write_costly_model(0.2)
     write_study(function="model.py:f", repeats=2, test_points=50, grid={"n": [200, 400]})
@@ -199,6 +200,7 @@ def test_jobs_that_cannot_start_end_in_an_error_with_their_log(slurm, setting, m
     assert slurm.queue() == []
 
 
+@pytest.mark.costly
 def test_under_a_limit_of_two_jobs_the_work_of_a_suspended_one_moves(slurm):
     # The real limit needs Slurm's database. This wrapper answers as sbatch then does.
     Path("sbatch").write_text(f"""#!/bin/sh
@@ -265,6 +267,7 @@ def dask_setup(worker):
 """
 
 
+@pytest.mark.costly
 def test_the_settings_of_a_cluster_file_reach_the_workers_and_their_programs(slurm):
     Path("note.py").write_text(NOTE)
     limits = "$OMP_NUM_THREADS,$MKL_NUM_THREADS,$OPENBLAS_NUM_THREADS"
@@ -293,6 +296,7 @@ def test_the_batch_script_runs_a_whole_sweep(slurm):
     assert results("out.zarr").done.all()
 
 
+@pytest.mark.costly
 def test_the_page_on_clusters_runs(slurm):
     page = (ROOT / "docs/clusters.md").read_text().replace("slurm.yaml", with_setting(""))
     Path("page.md").write_text(page)

@@ -16,6 +16,7 @@ from mcdist.parallel.clusters.worker import OwnWorker
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("options", "start"),
     [

@@ -85,6 +85,7 @@ def test_a_report_replaces_only_a_report():
     assert Path("notes.html").read_text() == "mine"
 
 
+@pytest.mark.costly
 def test_each_output_has_its_section_and_a_curve_its_axis():
     space = mcdist.spaces.Inputs({"a": stats.norm(5, 2), "metal": ["steel", "<i>"], "g": 9.81})
     x, hertz = space.sample(60, seed=0), np.geomspace(10, 1e4, 30)

@@ -51,6 +51,7 @@ def test_a_wild_run_of_the_model_itself_is_named(serial):
     assert fit.runs.y[50] == -9999
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "f",
     [
@@ -103,6 +104,7 @@ def test_a_sharded_method_with_too_few_values_says_so():
         fit.quantile(0.9)
 
 
+@pytest.mark.costly
 def test_an_infinite_variance_is_named_where_the_output_depends_on_it():
     space = Inputs({"a": stats.t(2), "u": stats.uniform()})
     with pytest.warns(UserWarning, match="variance may be infinite, since that of a is"):

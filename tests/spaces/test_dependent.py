@@ -58,6 +58,7 @@ def test_a_sum_of_correlated_normals(d):
     np.testing.assert_allclose([pair.first_order, 1 - pair.total_order], truth, atol=0.01)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("method", ["blend", "adaptive"])
 def test_a_product_of_correlated_lognormals(method):
     sigma, powers = np.array([0.3, 0.2, 0.25]), np.array([1, 2, -1])

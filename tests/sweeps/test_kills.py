@@ -73,6 +73,7 @@ def test_a_kill_costs_at_most_two_slow_batches_for_each_thread(command):
     assert 300 <= len(logged()) <= 300 + 2 * 2 * 3
 
 
+@pytest.mark.costly
 @needs_root
 @pytest.mark.parametrize("room", [pytest.param("100k", marks=pytest.mark.slow), "400k"])
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(room):
