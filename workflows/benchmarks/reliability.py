@@ -82,9 +82,10 @@ def ordinary():
 
 def subset_sampling(name, size, seed):
     """OpenTURNS's relative error and runs, with so many points in each level."""
-    laws, f = problem(name)
+    (laws, f), sizes = problem(name), []
 
     def batch(z):
+        sizes.append(len(z))
         with np.errstate(all="ignore"):
             return f(at_scores(laws, np.asarray(z)))[:, None]
 
@@ -95,9 +96,7 @@ def subset_sampling(name, size, seed):
     method.setBlockSize(size // 10)
     method.setMaximumOuterSampling(10)
     method.run()
-    return abs(
-        method.getResult().getProbabilityEstimate() / truth(name)[0] - 1
-    ), model.getCallsNumber()
+    return abs(method.getResult().getProbabilityEstimate() / truth(name)[0] - 1), sum(sizes)
 
 
 def subsets():
