@@ -72,8 +72,8 @@ def probability(
 ) -> None:
     """Find the probability that a model breaks its [limits], from runs near them.
 
-    If --out holds a fit, its runs are used, and N more are added. Run it again to resume, or with
-    a larger N to go on.
+    If --out holds a fit, its runs are used, and N more are added. Run it again to resume. To go on,
+    also for other limits, give a larger N: it counts all runs near the limits.
 
     \b
     Example:

@@ -137,7 +137,7 @@ class FitSummary:
             f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of the "
             f"variance of {self.labels[p.column]} (standard deviation {noise[p.column]:.2g})"
             for p in self.parts
-            if noise[p.column] > 1e-3 * self.deviations[p.column]
+            if noise[p.column]
         ]
         text = f"Noise, or detail that the runs do not resolve, makes up {listed(shares, 4)}."
         return text * bool(shares)

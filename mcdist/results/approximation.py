@@ -150,7 +150,7 @@ class Approximation(Summarised):
 
         Inputs split evenly what they cause together, and what they have in common by correlation.
         They are exact for an expansion of independent inputs, and otherwise sampled, to about
-        0.005. NaN and errors are as in `sobol`.
+        0.01. NaN and errors are as in `sobol`.
         """
         from mcdist.results import shares
 

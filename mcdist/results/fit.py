@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 GIVEN = "given data"  # stands for the method where nothing was run
 SEARCHED = ", with runs near the limits"  # ends the method
 _NOISY = 0.4  # of the error. A kernel puts a smaller share down to noise on a rough model too.
+_AUDIBLE = 1e-3  # of the standard deviation. Less may be the rounding in a kernel.
 _FREEDOM = 5  # of the t law whose tails the misses are taken to have
 
 
@@ -133,7 +134,10 @@ class Fit:
     def noise(self) -> Array:
         """The standard deviation of the noise where that explains much of the error, and else 0."""
         noise, error = self.surrogate.noise, self.surrogate.error
-        return np.zeros(len(error)) if noise is None else np.where(noise > _NOISY * error, noise, 0)
+        if noise is None:
+            return np.zeros(len(error))
+        least = np.maximum(_NOISY * error, _AUDIBLE * np.sqrt(self.surrogate.variance()))
+        return np.where(noise > least, noise, 0)
 
     def interval(self, x: Array, level: float) -> tuple[Array, Array]:
         from scipy.special import stdtrit
@@ -152,7 +156,8 @@ class Fit:
         good = None if runs is None else (runs.points[runs.good], runs.values[runs.good])
         searched = self.method.endswith(SEARCHED) and tuple(limits) == self.limits
         count = self.evaluations - self.failed
-        return Chances(self.basis, self.surrogate, good, count, limits, searched)
+        failed = None if runs is None else runs.points[~runs.good]
+        return Chances(self.basis, self.surrogate, good, count, limits, searched, failed)
 
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""

@@ -14,6 +14,8 @@ from mcdist.surrogates.surrogate import Surrogate
 
 _POOR = 0.5  # an error estimate over the standard deviation
 _ROUNDING = 1e-12  # an error below this share of the mean is none
+_EXACT = 1e-10  # an error estimate over the standard deviation
+_BEYOND, _BEYOND_IF_EXACT = 0.5, 0.9  # of the variance. Past the second, sampling fails too.
 _SEARCHED = 3  # outputs that are searched for wild runs
 
 
@@ -32,7 +34,8 @@ def examine(
     name_run: Callable[[int], str],
 ) -> Findings:
     wild = () if runs is None else tuple(_wild(basis, surrogate, runs, outputs, name_run))
-    return Findings(wild, (*surrogate.notes, *_heavy_tails(basis, surrogate)))
+    tails = [*_heavy_tails(basis, surrogate)] or _extrapolated(surrogate, outputs)
+    return Findings(wild, (*surrogate.notes, *tails))
 
 
 def _wild(
@@ -73,6 +76,18 @@ def _heavy_tails(basis: Basis, surrogate: Surrogate) -> Iterator[str]:
         used = [name for name in heavy if np.any(shares[basis.names.index(name)] > 1e-9)]
         if used:
             yield heavy_tails(used)
+
+
+def _extrapolated(surrogate: Surrogate, outputs: Sequence[Output]) -> Iterator[str]:
+    shares = surrogate.extrapolated()
+    exact = surrogate.error <= _EXACT * np.sqrt(surrogate.variance())
+    shares = shares * (shares > np.where(exact, _BEYOND_IF_EXACT, _BEYOND))
+    if shares.any():
+        yield (
+            f"{shares.max():.0%} of the variance of {labels(outputs)[shares.argmax()]} comes from "
+            "values beyond those of the runs. So its standard deviation and its indices may be off "
+            "by more than their errors say. Rely on quantiles, fit its logarithm, or add runs."
+        )
 
 
 def heavy_tails(names: Sequence[str]) -> str:

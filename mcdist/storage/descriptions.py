@@ -43,6 +43,8 @@ def difference(name: str, old: Any, new: Any) -> str | None:
     if isinstance(old, dict) and isinstance(new, dict):
         parts = [(f"{name} {key}".strip(), old.get(key), new.get(key)) for key in old | new]
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        if name.endswith("correlation") and all(len(entry) == 3 for entry in (*old, *new)):
+            return difference(name, *({f"of {a} and {b}": r for a, b, r in v} for v in (old, new)))
         labels = [a.get("name", i) if isinstance(a, dict) else i for i, a in enumerate(old, 1)]
         parts = [(f"{name} {i}", a, b) for i, a, b in zip(labels, old, new, strict=True)]
     else:
@@ -54,7 +56,11 @@ def check_same(where: object, old: dict[str, Any], new: dict[str, Any], reuse: b
     """Refuse a store or a checkpoint of another problem. `reuse` excuses only the function."""
     was, now = old["function"], new["function"]
     if found := difference("", old | {"function": None}, new | {"function": None}):
-        raise ValueError(f"{where} was made for {found}. Ask for the same, or choose another path.")
+        again = found.startswith("space ") and "methods" not in old  # a sweep keeps no runs
+        raise ValueError(
+            f"{where} was made for {found}. Ask for the same, or choose another path"
+            f"{', with this one as data (--data) to keep its runs' * again}."
+        )
     if reuse or not was or not now:
         return
     if change := function_change(was, now):

@@ -13,6 +13,7 @@ from mcdist.surrogates.scales import bent
 
 _LEVEL = 10.0  # the variance of the constant, over that of the radial part
 _ROUNDING = 1e-14  # for each point, added to the diagonal
+_MOST_GROWTH = 1.0  # the log of how much a bend may steepen beyond the centres
 _BLOCK = 2**15  # entries of a kernel matrix that stay in the cache
 
 
@@ -88,9 +89,19 @@ class Process:
         inverse = lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
         return cls(kernel, s, weights), 1 / np.einsum("ij,ij->j", inverse, inverse)
 
+    def _bent(self, s: Array) -> Array:
+        """Far beyond the centres a bend goes on as a line, or a long tail would blow it up."""
+        bends = self.kernel.bends
+        ends = np.max(bends * self.centres, axis=0) + _MOST_GROWTH
+        beyond = np.maximum(bends * s - ends, 0)
+        if not beyond.any():
+            return bent(s, bends)
+        beyond /= np.where(bends == 0, 1, bends)
+        return np.asarray(bent(s - beyond, bends) + np.exp(np.minimum(ends, 30)) * beyond)
+
     def __call__(self, s: Array) -> Array:
         kernel = self.kernel
-        t, known = (bent(v, kernel.bends) for v in (s, self.centres))
+        t, known = self._bent(s), bent(self.centres, kernel.bends)
         g = np.exp(kernel.log_trend) * t @ (known.T @ self.weights) + _LEVEL * self.weights.sum(
             axis=0
         )
@@ -114,7 +125,7 @@ class Process:
 
     def variance(self, s: Array) -> Array:
         """Of a value at each point, up to one common factor."""
-        t, parts = bent(s, self.kernel.bends), []
+        t, parts = self._bent(s), []
         for start in range(0, max(1, len(t)), 1024):
             rows = t[start : start + 1024]
             parts.append(self.kernel.diagonal(rows) - np.sum(self.whitened(rows) ** 2, axis=0))

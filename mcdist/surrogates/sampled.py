@@ -7,6 +7,7 @@ With dependent inputs its coefficients give only the mean and the variance.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,15 @@ from mcdist.surrogates import expansions
 from mcdist.surrogates.conditional import BLOCKS, Conditional, reaching_points
 
 _POINTS = 2**15
+_OVERSHOOT = 0.2  # of the runs' range, which a surrogate may pass at a step or a plateau
 _TAILS = 0.02  # of an expansion's variance. If the sample misses more, it is no control for that.
+
+
+class _Moments(NamedTuple):
+    control: Expansion  # with its best multiplier and mean 0
+    mean: Array
+    variance: Array  # in the square of the unit
+    unit: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +34,18 @@ class Sampled:
     function: Callable[[Array], Array]
     expansion: Expansion
     factors: Factors
+    seen: Array  # the lowest and the highest value among the runs, shape (2, q)
 
     def _points(self, count: int, sets: int = 1) -> tuple[list[Array], Array]:
         u, weights = reaching_points(self.factors, count, sets)
         return [self.factors.quantile(part) for part in np.split(u, sets, axis=1)], weights
 
     @cached_property
-    def _moments(self) -> tuple[Expansion, Array, Array, Array]:
-        """The control with its best multiplier and mean 0, the mean, the variance, and a unit."""
+    def _survey(self) -> tuple[_Moments, Array]:
         (x,), w = self._points(min(_POINTS, 2 ** (2**23 // len(self.factors)).bit_length()))
         y, g = self.function(x), self.expansion
+        room = _OVERSHOOT * (self.seen[1] - self.seen[0])
+        beyond = (y < self.seen[0] - room) | (y > self.seen[1] + room)
         middle, unit = np.median(y, axis=0), np.maximum(np.ptp(y, axis=0), 1e-300)
         g = replace(g, coefficients=g.coefficients * (g.span.terms.degrees[:, :1] > 0) / unit)
         y, e, exact = (y - middle) / unit, g(x), expansions.variance(g)
@@ -42,15 +53,24 @@ class Sampled:
         seen = np.mean(w * (e - offset) ** 2, axis=0)
         slope = np.mean(w * (y - mean) * e, axis=0) / np.maximum(seen, 1e-300)
         slope *= abs(seen - exact) <= _TAILS * exact
-        variance = np.mean(w * (y - mean) ** 2, axis=0) + slope**2 * (exact - seen)
+        squares = w * (y - mean) ** 2
+        variance = np.maximum(squares.mean(axis=0) + slope**2 * (exact - seen), 0)
         control = replace(g, coefficients=g.coefficients * slope)
-        return control, middle + unit * (mean - slope * offset), np.maximum(variance, 0), unit
+        moments = _Moments(control, middle + unit * (mean - slope * offset), variance, unit)
+        return moments, np.sum(squares * beyond, axis=0) / np.maximum(squares.sum(axis=0), 1e-300)
+
+    @property
+    def _moments(self) -> _Moments:
+        return self._survey[0]
 
     def mean(self) -> Array:
-        return self._moments[1]
+        return self._moments.mean
 
     def variance(self) -> Array:
-        return np.asarray(self._moments[2] * self._moments[3] ** 2)
+        return np.asarray(self._moments.variance * self._moments.unit**2)
+
+    def extrapolated(self) -> Array:
+        return self._survey[1]
 
     def _both(self, x: Array) -> Array:
         """The function and the control, shape (2, k, q), about 0 and in the unit."""

@@ -29,6 +29,11 @@ def bent_with_slope(s: Array, bends: Array) -> tuple[Array, Array]:
     return grown / b, np.where(abs(b) < 1e-6, s * s / 2, (s * (grown + 1) - grown / b) / b)
 
 
+def _shuns_zero(least: float, median: float, most: float) -> bool:
+    """Whether a law stays near its median, or reaches about as many decades up as down."""
+    return bool(least > 0.01 * median or np.log(median / least) < 1.5 * np.log(most / median))
+
+
 @dataclass(frozen=True, eq=False)
 class Variables:
     """Each takes one input to mean 0 and spread 1. A `mark` is a name's index, or a log's floor."""
@@ -44,10 +49,10 @@ class Variables:
         factors, rows = Factors(basis.factors or ()), []
         for axis in axes:
             name, factor = basis.names[axis], factors[axis]
-            least, median = factor.quantile(np.array([1e-4, 0.5]))
+            least, median, most = factor.quantile(np.array([1e-4, 0.5, 1 - 1e-4]))
             if 2 < len(basis.choices.get(name, ())) <= _NAMES:
                 rows += [(axis, INDICATOR, float(i)) for i in range(len(basis.choices[name]))]
-            elif least > 0 and (factor.support[0] > 0 or least > 0.01 * median):
+            elif least > 0 and (factor.support[0] > 0 or _shuns_zero(least, median, most)):
                 rows.append((axis, LOG, least / 2))
             else:
                 rows.append((axis, SCORE if name in basis.heavy else LINEAR, 0.0))

@@ -100,8 +100,20 @@ class Surrogate:
                 "Fit their real and imaginary parts as two outputs."
             )
         columns = list(range(len(self.error)))
-        parts = (self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER])
-        return [Sampled(part, part.expansion, span.factors) for part in parts]
+        y = np.outer([-np.inf, np.inf], np.ones(len(columns)))
+        y = y if self.validation is None else self.validation.values
+        seen, found = np.array([np.nanmin(y, axis=0), np.nanmax(y, axis=0)]), []
+        for own in (columns[i : i + _TOGETHER] for i in columns[::_TOGETHER]):
+            found.append(
+                Sampled(part := self.only(own), part.expansion, span.factors, seen[:, own])
+            )
+        return found
+
+    def extrapolated(self) -> Array:
+        """The share of a sampled variance that comes from values beyond those of the runs."""
+        if not self._by_sampling or self.is_complex:
+            return np.zeros(len(self.error))
+        return np.concatenate([part.extrapolated() for part in self._sampled])
 
     @cached_property
     def _single_inputs(self) -> Array:

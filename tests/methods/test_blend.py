@@ -7,12 +7,13 @@ import dask
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
-from support import Counted, box, error_of, run
+from support import Counted, box, cautioned, error_of, run
 
 import mcdist
 from mcdist.kernels.radial import ONCE, SMOOTH, TWICE, radial_matrix
 from mcdist.methods.regression.blend.tuning import Likelihood, Tuned
 from mcdist.spaces import Inputs, MixedTorus
+from mcdist.surrogates.process import Kernel, Process
 from mcdist.surrogates.scales import Scale
 
 RNG = np.random.default_rng
@@ -109,6 +110,36 @@ def test_the_variance_of_a_long_tail_is_not_missed():
     fit = mcdist.approximate(lambda x: x[:, 0] ** 1.5 / x[:, 1], space, 40, seed=0)
     truth = stats.lognorm(0.8 * np.hypot(1.5, 1))
     assert (fit.mean, fit.variance) == pytest.approx((truth.mean(), truth.var()), rel=0.01)
+
+
+@pytest.mark.parametrize(("sigma", "within"), [(1.25, 0.01), (2, 0.15)])
+def test_a_product_of_inputs_that_span_decades(sigma, within):
+    space = Inputs(dict.fromkeys("ab", stats.lognorm(sigma)))
+    fit, said = cautioned(mcdist.approximate, lambda x: x.prod(axis=1), space, 40, seed=0)
+    truth = stats.lognorm(sigma * 2**0.5)
+    assert fit.mean == pytest.approx(truth.mean(), rel=0.01)
+    assert fit.variance**0.5 == pytest.approx(truth.std(), rel=within)
+    assert ("comes from values beyond" in said) == (within > 0.01)
+    assert "noise" not in repr(fit)
+    np.testing.assert_allclose(fit.shapley(), 0.5, atol=0.02)
+
+
+def test_a_long_tail_without_a_logarithm_does_not_blow_up_and_is_named():
+    law = stats.lognorm(1.5, loc=-1)
+    space = Inputs(dict.fromkeys("ab", law))
+    x = space.sample(50, seed=1)
+    assert x.max() < 25
+    fit, said = cautioned(mcdist.Approximation.from_data, space, x, np.hypot(x[:, 0], x[:, 1]))
+    assert law.std() / 2 < fit.variance**0.5 < 4 * law.std()
+    assert "comes from values beyond those of the runs" in said
+
+
+def test_a_bend_goes_on_as_a_line_far_beyond_the_runs():
+    kernel = Kernel(SMOOTH, np.array([0.5, -0.5]), np.zeros(2), np.zeros((2, 0)), 0.0, -20.0)
+    s = RNG(0).uniform(-1, 1, (30, 2))
+    process = Process.through(kernel, s, np.exp(s[:, :1] / 2) + np.exp(-s[:, 1:] / 2))[0]
+    near, far, farther = process(np.outer([50, 100, 150], [1, -1]))[:, 0]
+    assert farther - far == pytest.approx(far - near)
 
 
 def test_a_margin_that_was_positive_in_every_run_can_cross_zero():

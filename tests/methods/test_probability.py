@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from support import Counted, cautioned, logged, run, write_script
+from support import Counted, cautioned, error_of, logged, run, write_script
 
 import mcdist
 from mcdist.spaces import Inputs, MixedTorus
@@ -39,6 +40,54 @@ def assert_close(found, truth, within):
 )
 def test_an_exact_surrogate_resolves_rare_and_separate_regions(f, limits, truth):
     assert_close(mcdist.approximate(f, PLANE, 30, seed=0).probability(**limits), truth, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("law", "limits", "truth"),
+    [
+        (stats.bernoulli(0.1), {"above": 1}, 0.028),
+        (stats.bernoulli(0.1), {"above": 0}, 0.271),
+        (stats.randint(1, 7), {"below": 5}, 4 / 216),
+    ],
+)
+def test_a_count_that_equals_its_limit_does_not_break_it(law, limits, truth):
+    space = Inputs(dict.fromkeys("abc", law))
+    fit = mcdist.approximate(lambda x: x.sum(axis=1), space, 40, seed=0)
+    assert_close(cautioned(fit.probability, **limits)[0], truth, 0.02)
+
+
+def test_an_output_that_is_cut_off_at_its_limit_is_named():
+    x = PLANE.sample(40, seed=0)
+    fit = cautioned(mcdist.Approximation.from_data, PLANE, x, np.maximum(x[:, 0] - 1, 0))[0]
+    found, said = cautioned(fit.probability, above=0)
+    assert f"{np.sum(x[:, 0] < 1)} runs lie exactly on the limit" in said
+    assert found.interval()[0] <= tail(1) <= found.interval()[1]
+
+
+@pytest.mark.parametrize("n", [3, 4])
+def test_a_handful_of_runs_gives_only_a_bound(n):
+    laws = {"a": stats.lognorm(0.4), "b": stats.gamma(3), "m": ["x", "y"]}
+    space = Inputs(laws, rank_correlation={("a", "b"): 0.7})
+
+    def f(x):
+        return np.sqrt(x[:, 0] + x[:, 1]) + x[:, 2] / 5
+
+    found, said = cautioned(mcdist.probability, f, space, n, above=3.5, seed=0)
+    assert "too few runs, so the result is only a bound" in said
+    assert found.interval()[0] == 0
+    assert found.interval()[1] > np.mean(f(space.sample(10**5, seed=0)) > 3.5)
+    assert found.fit.error_estimate > error_of(found.fit, f) / 10
+
+
+def test_failed_runs_among_the_failures_are_named_after_saving():
+    x = 2 * PLANE.sample(60, seed=0)
+    y = np.where(x[:, 0] > 2, np.nan, x[:, 0] + x[:, 1] / 9)
+    cautioned(mcdist.Approximation.from_data, PLANE, x, pd.DataFrame({"y": y}))[0].save("fit.zarr")
+    fit = cautioned(mcdist.load, "fit.zarr")[0]
+    for limit, share in (({"above": 4}, "100%"), ({"below": -2}, " 0%")):
+        said = cautioned(fit.probability, **limit)[1]
+        assert f"{np.isnan(y).sum()} runs failed" in said
+        assert f"{share} lies nearest to a failed run" in said
 
 
 def test_a_margin_that_was_positive_in_every_run_can_fail():

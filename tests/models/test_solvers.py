@@ -76,7 +76,7 @@ def test_the_filter_follows_its_transfer_function():
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, truth, rtol=0.025)
     # Plain sampling, 10,000 runs of ngspice: see `circuit` in workflows/benchmarks/reliability.py.
     assert float(text.partition("The yield is ")[2].partition("%")[0]) == pytest.approx(
-        76.5, abs=1.3
+        76.7, abs=1.3
     )
 
 

@@ -138,6 +138,8 @@ def test_asking_saving_and_resuming_keep_the_correlation():
     np.testing.assert_array_equal(loaded.space.sample(5, seed=0), space.sample(5, seed=0))
     with pytest.raises(ValueError, match="space|inputs"):
         mcdist.ask(Inputs(NORMALS), 24, checkpoint="values")
+    with pytest.raises(ValueError, match="correlation of a and b = .*--data"):
+        mcdist.ask(Inputs(NORMALS, correlation=(MATRIX + np.eye(3)) / 2), 24, checkpoint="values")
 
 
 def test_given_runs_are_held_to_the_stated_correlation():

@@ -13,6 +13,7 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.methods.reliability.doubt import doubts
 from mcdist.methods.reliability.limits import Limit
+from mcdist.methods.reliability.mixture import squared_distances
 from mcdist.methods.reliability.rare import Event, measure
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Surrogate
@@ -23,6 +24,8 @@ _PLAIN = 2**17  # points, on a space that normal scores cannot reach
 _FREEDOM = 8  # of the t law whose tails the surrogate's misses are taken to have
 _NEAR = 0.02  # of the range of the values: a run this close has shown where a limit lies
 _BINS = 16
+_TIE = 1e-11  # of the range of the values: an exact surrogate this close to a limit equals it
+_FEWEST = 8  # runs. So few cannot show how far off a surrogate is.
 
 
 class Driver(NamedTuple):
@@ -48,18 +51,24 @@ class Chances:
         count: int,
         limits: Sequence[Limit],
         searched: bool = False,
+        failed: Array | None = None,
     ) -> None:
         if g.is_complex:
             raise ValueError("Complex values have no limits. Fit a real function, such as abs(f).")
         self._basis, self._g, self._count = basis, g, max(1, count)
         self._map = NormalMap(basis.joint) if basis.factors else None
         self._searched = searched  # the runs went looking for these limits
+        self._runs, self._failed = runs, failed  # the second has the points that gave no value
         self._found: dict[float, Array] = {}
         with one_thread():
             spread = g(basis.spread_points(256))
             self.limits = [limit.among(spread) for limit in limits]
             self._seen = runs[1] if runs else g.validation.values if g.validation else None
             self._doubts = doubts(basis, g, runs, self.limits)
+            self._slack = [
+                _rounding(limit, spread) if doubt is None else 0.0
+                for limit, doubt in zip(self.limits, self._doubts, strict=True)
+            ]
             self._own = [sorted({*limit.columns}) for limit in self.limits]
             self._parts = [g.only(columns) for columns in self._own]
             self._events = [self._event(i, 0.0) for i in range(len(limits))]
@@ -69,7 +78,7 @@ class Chances:
         y = np.zeros((len(x), self._own[i][-1] + 1))
         with np.errstate(all="ignore"):  # far out, a polynomial may overflow
             y[:, self._own[i]] = self._parts[i](x)
-            margin = limit.margin(y)
+            margin = limit.margin(y) - self._slack[i]
             if widening and (doubt := self._doubts[i]) is not None:
                 margin = margin + widening * doubt(x, limit, limit.quantity(y))
         return np.asarray(np.nan_to_num(margin, nan=-1e300))
@@ -143,7 +152,11 @@ class Chances:
     @property
     def is_bound(self) -> bool:
         in_vain = self._searched and len(self.unvisited) == len(self.limits)
-        return in_vain or not 0 < self.values[-1] < 1
+        return in_vain or self._too_few or not 0 < self.values[-1] < 1
+
+    @property
+    def _too_few(self) -> bool:
+        return self._count < _FEWEST and any(doubt is not None for doubt in self._doubts)
 
     @cached_property
     def unvisited(self) -> list[int]:
@@ -158,13 +171,20 @@ class Chances:
 
     def notes(self, command: str) -> Iterator[tuple[str, bool]]:
         """What the user must know, and whether it calls for a warning."""
+        yield from self._on_distance(command)
+        yield from ((text, True) for text in (*self._on_ties(), *self._on_failed_runs()))
+
+    def _on_distance(self, command: str) -> Iterator[tuple[str, bool]]:
         texts = [self.limits[i].text for i in self.unvisited]
         far = f"No run has come near the limit{'s' * (len(texts) > 1)} {listed(texts)}"
         if self.is_bound:
             found = "nothing but failures" if self.values[-1] else "no failure"
             cause = far if texts else f"The surrogate shows {found}"
-            bound = f"what {self._count:,} runs can rule out, since a narrow region may hide"
-            yield f"{cause}, so the result is only a bound: {bound} between them.", True
+            cause = "There are too few runs" if self._too_few else cause
+            runs = f"{self._count:,} run{'s' * (self._count > 1)}"
+            bound = f"what {runs} can rule out, since a narrow region may hide"
+            more = " For more runs near the limits, raise n." * self._searched
+            yield f"{cause}, so the result is only a bound: {bound}.{more}", True
         elif texts:
             exact = all(self._doubts[i] is None for i in self.unvisited)
             idle = self.intervals(0.95)[1][self.unvisited].sum() < 0.01 * self.values[-1]
@@ -173,6 +193,34 @@ class Chances:
                 rest + f" {command} spends runs near the limits." * (not idle),
                 not (exact or idle),
             )
+
+    def _on_ties(self) -> Iterator[str]:
+        for limit, doubt in zip(self.limits, self._doubts, strict=True):
+            if doubt is None or self._seen is None:
+                continue
+            if (ties := int(np.sum(limit.margin(self._seen) == 0))) > 1:
+                yield (
+                    f"{ties:,} runs lie exactly on the limit {limit.text}, where the least miss of "
+                    "the surrogate decides. Put the limit between two steps of the output, or "
+                    "return the output before it is cut off."
+                )
+
+    def _on_failed_runs(self) -> Iterator[str]:
+        if self._failed is None or self._runs is None or not (count := len(self._failed)):
+            return
+        said = (
+            f"{count:,} run{'s' * (count > 1)} failed. That does not count as a broken limit: the "
+            "result takes the model to go on there as it does elsewhere."
+        )
+        if self._map is not None and self.values[-1]:
+            w, weights = (np.concatenate(part)[::16] for part in zip(*self._failures, strict=True))
+            lost, good = (
+                squared_distances(w, self._map.back(x)).min(axis=1)
+                for x in (self._failed, self._runs[0])
+            )
+            share = np.average(lost < good, weights=weights)
+            said += f" Of this probability, {share:.0%} lies nearest to a failed run."
+        yield said
 
     def drivers(self) -> list[Driver]:
         """The inputs that differ most among the failures first."""
@@ -186,3 +234,9 @@ class Chances:
             at = np.quantile(x[:, axis], [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
             found.append(Driver(axis, float(shift / (1 - 1 / _BINS)), at))
         return sorted(found, key=lambda driver: -driver.shift)
+
+
+def _rounding(limit: Limit, y: Array) -> float:
+    """How far an exact surrogate with these values may miss one that equals the limit."""
+    size = abs(limit.threshold)
+    return float(min(_TIE * np.ptp(limit.margin(y)) + 1e-14 * size, 1e-7 * size or np.inf))

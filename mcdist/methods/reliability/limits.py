@@ -149,6 +149,8 @@ def _name(
     raise ValueError(
         f"There {'is 1 output' if len(each) == 1 else f'are {len(each):,} outputs'}, so {side} "
         f"needs one entry for each, with None for no limit, or a mapping by name: {listed(each)}."
+        + f" For one limit on all of them, write {side}={{'y': {entry.value:g}}}."
+        * (names == ["y"])
     )
 
 

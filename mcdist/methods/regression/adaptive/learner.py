@@ -12,6 +12,7 @@ from mcdist.methods.regression.adaptive.selection import Allowed, Selection
 from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
 
 _APART = 4  # up to this many outputs each choose their own terms
+_NO_SPARE = 1e-8  # a share of each value that is left to check a fit, below which rounding rules
 _SKETCH = 12  # more outputs choose together, through this many random mixtures of them
 _COLUMNS = 64  # outputs that are solved for at one time
 _EPSILON = float(np.finfo(float).eps)
@@ -120,6 +121,8 @@ class Learner:
                     c * self._scale[columns]
                 )
                 misses = np.where(self._novel[:, None], residual / unexplained, residual)
+                if n > 1 and self._novel.all() and unexplained.max() < _NO_SPARE:
+                    misses = self._scaled(columns)  # 0 / 0 says nothing, so they are the mean's
                 predictions[:, columns] = data.y[:, columns] - misses * self._scale[columns]
                 errors[columns] = (
                     optimism * self._scale[columns] * np.sqrt(data.weights @ misses**2 / n)

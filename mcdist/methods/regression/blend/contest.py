@@ -22,6 +22,7 @@ _DECADES = 30  # the ratio of the values' 95% and 5% quantiles from which they m
 # A kernel that is far ahead gains most from the runs that its folds lacked, so its misses are too
 # large. They shrink by this power of its lead, found by trial on the benchmark's open half.
 _RETUNED = 0.08
+_UNSEEN = 1.1  # a sample usually lacks the largest misses. Found by trial likewise.
 
 
 class Outcome(NamedTuple):
@@ -120,8 +121,8 @@ def _members(
 def _calibrated(misses: Array, shape: Array, runs: Entries) -> tuple[Array, Array]:
     """The error and half of the 95% interval, where `shape` says how the variance is spread.
 
-    The plain mean square rests on a few large misses. That of the misses over their expected size
-    is steadier, but leans on the kernel. The error is the geometric mean of the two.
+    The plain mean square rests on a few large misses, at runs that have no neighbour once they are
+    left out. That of the misses over their expected size is steadier.
     """
     relative, weights = (
         abs(misses) / np.sqrt(shape),
@@ -129,4 +130,4 @@ def _calibrated(misses: Array, shape: Array, runs: Entries) -> tuple[Array, Arra
     )
     reach = np.quantile(relative, 0.95, axis=0, weights=weights, method="inverted_cdf")
     reach = np.maximum(reach, _ROUNDING * abs(runs.y).max(axis=0))
-    return np.sqrt(runs.rms(misses)) * np.sqrt(runs.rms(relative)), reach
+    return _UNSEEN * runs.rms(relative), reach

@@ -152,7 +152,7 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     else:
         judge = merge_repeats(x, drawn + 1e-12 * drawn.max(), y.view(float))[1]
     runs = Judged(design.x, (design.y - centre) / scale, judge)
-    best = _best(basis, design, runs, uneven, clustered=drawn is None)
+    best = _best(basis, design, runs, uneven, given=drawn is None)
     squared = best.error**2
     if drawn is None and not design.complete:
         squared += unseen.in_hidden_terms(best.expansion, design.aliases)
@@ -173,9 +173,7 @@ def _fit(basis: Basis, x: Array, y: Array, drawn: Array | None) -> Surrogate:
     return Surrogate(g, error, validation, said, sample=sample)
 
 
-def _best(
-    basis: Basis, design: _Design, runs: Judged, uneven: list[int], clustered: bool
-) -> Candidate:
+def _best(basis: Basis, design: _Design, runs: Judged, uneven: list[int], given: bool) -> Candidate:
     coverage, aliases = design.coverage, design.aliases
     factors = widened(design.factors, runs.x, coverage.outside, uneven)
     plain = partial(candidates.graded, basis, factors, aliases)
@@ -186,7 +184,7 @@ def _best(
     planned = (
         aliases.saturated and len(aliases.simple) > len(factors) and len(aliases.simple[-1]) <= 2
     )
-    if planned and aliases.levels.max() <= 3:
+    if given and planned and aliases.levels.max() <= 3:
         return candidates.mixture(basis, [plain(runs, interpolate=True)])
     even = np.ptp(runs.judge) < 1e-9
     fitters: list[Fitter] = [plain]
@@ -196,7 +194,7 @@ def _best(
     ]
     found = []
     for fitter in fitters:
-        found.append(_judged(fitter, coverage, runs) if clustered else fitter(runs))
+        found.append(_judged(fitter, coverage, runs) if given else fitter(runs))
         if np.all(found[-1].error < candidates.EXACT):
             break
     return candidates.mixture(basis, found)
