@@ -253,6 +253,19 @@ def cost():
     row("fit(x), 256 runs: speed over libKriging's faster kernel", min(others) / own, ">= 5")
 
 
+def polynomial():
+    """An exact fit needs no other candidate. Timings vary by a tenth."""
+    space = Inputs({f"x{i}": stats.norm(1, 0.3) for i in range(6)})
+
+    def f(x):
+        return x[:, 0] * x[:, 1] ** 2 - 3 * x[:, 2] + x[:, 3] * x[:, 4] * x[:, 5]
+
+    for n in (128, 1024):
+        call = partial(mcdist.approximate, f, space, n, seed=0, batch_size=n)
+        own, plain = best(call, partial(call, method="adaptive"))
+        row(f"a cubic, n = {n}: time over Adaptive's", own / plain, "<= 1.1", f"{own:.2f} s")
+
+
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"), threadpool_limits(1):
-        main([aside, developed, noisy, tables, indices, cost])
+        main([aside, developed, noisy, tables, indices, cost, polynomial])
