@@ -58,7 +58,10 @@ class Selection:
         count = min(max(len(data.x), 2 * basis.d + 1), 2 * MOST_TERMS + 2 * basis.d)
         leading = basis.terms(basis.at_most(count))
         for _ in range(passes):
+            before = len(self.terms)
             self._pass(data, rounding, max(unseen, 1e-3), leading)
+            if self._noise <= rounding and len(self.terms) == before < len(data.x) / 2:
+                break  # exact with points to spare, so more passes would only chase rounding
 
     def _candidates(self, n: int, leading: Terms) -> Terms:
         """Terms that are not in use, the most promising first."""
