@@ -170,6 +170,29 @@ def _add_dots(typing: Any, array: Any, at: Any, table: Any, row: Any, others: An
     return types.none(array, types.intp, table, types.intp, others), generate
 
 
+def _add_partial_dots(typing: Any, array: Any, at: Any, table: Any, row: Any, others: Any) -> Any:
+    """The same with no sum across lanes, into two registers of which each serves two vectors.
+
+    Their even lanes add up to the products of vectors 0 and 2, and the odd ones to the others.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vectors = [cgutils.unpack_tuple(builder, v) for v in cgutils.unpack_tuple(builder, args[4])]
+        common = _address(context, builder, table, args[2], args[3], LANES)
+        first = _address(context, builder, array, args[0], args[1], 2 * REGISTER)
+        places = _parts(builder, first, 2 * REGISTER, REGISTER)
+        sums = [builder.load(place, align=8) for place in places]
+        for i, source in enumerate(_parts(builder, common, LANES, REGISTER)):
+            part = builder.load(source, align=8)
+            mixed = [_neighbours(builder, vectors[k][i], vectors[k + 1][i], 1) for k in (0, 2)]
+            for own, *both in zip(_neighbours(builder, part, part, 1), *mixed, strict=True):
+                sums = [_call(builder, "fmuladd", own, both[k], sums[k]) for k in (0, 1)]
+        for total, place in zip(sums, places, strict=True):
+            builder.store(total, place, align=8)
+
+    return types.none(array, types.intp, table, types.intp, others), generate
+
+
 def _sum_products(builder: Any, left: list[Any], right: list[Any]) -> Any:
     products = (builder.fmul(a, b, flags=["contract"]) for a, b in zip(left, right, strict=True))
     return reduce(partial(builder.fadd, flags=["contract"]), products)
@@ -239,3 +262,4 @@ load_window, store_window = _access(_window, 1)  # from a flat position on
 prefetch = intrinsic(_prefetch)
 sum_lanes = intrinsic(_sum_lanes)
 add_dots = intrinsic(_add_dots)
+add_partial_dots = intrinsic(_add_partial_dots)

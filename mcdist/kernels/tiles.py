@@ -10,10 +10,22 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.kernels.jit import compiled, inlined
-from mcdist.kernels.simd import LANES, Vector, add_dots, fma, load, splat, store
+from mcdist.kernels.simd import (
+    LANES,
+    NARROW,
+    REGISTER,
+    Vector,
+    add_dots,
+    add_partial_dots,
+    fma,
+    load,
+    splat,
+    store,
+)
 from mcdist.kernels.tabulation import Recipe, fill
 
 HEIGHT = 4
+_CACHED = 2**17  # inner rows whose partial sums take 8 MB. With more, memory sets the pace.
 
 
 class Tiles(NamedTuple):
@@ -58,7 +70,9 @@ def adjoint(table: Array, recipe: Recipe, tiles: Tiles, weights: Array, x: Array
     """Sums (q, inner rows, HEIGHT) from `weights` (q, k), padded with 0 to whole blocks."""
     outer, starts, inner = tiles
     blocks = weights.shape[1] // LANES
-    slots = np.zeros((len(weights), len(inner), HEIGHT))
+    # With few lanes, adding across them for every block would take a seventh of the time.
+    partial = NARROW and len(weights) * len(inner) <= _CACHED
+    slots = np.zeros((len(weights), len(inner), 2 * REGISTER if partial else HEIGHT))
     for block in range(blocks):
         fill(table, recipe, x, block * LANES)
         for output in range(len(weights)):
@@ -71,8 +85,23 @@ def adjoint(table: Array, recipe: Recipe, tiles: Tiles, weights: Array, x: Array
                     weight * _outer(table, outer, tile, 2),
                     weight * _outer(table, outer, tile, 3),
                 )
-                for j in range(starts[tile], starts[tile + 1]):
-                    add_dots(slots, offset + np.intp(j), table, inner[j], weighted)
+                if partial:
+                    for j in range(starts[tile], starts[tile + 1]):
+                        add_partial_dots(slots, offset + np.intp(j), table, inner[j], weighted)
+                else:
+                    for j in range(starts[tile], starts[tile + 1]):
+                        add_dots(slots, offset + np.intp(j), table, inner[j], weighted)
+    return _completed(slots) if partial else slots
+
+
+@inlined
+def _completed(parts: Array) -> Array:
+    """The sums that `add_partial_dots` has begun."""
+    slots = np.zeros((len(parts), parts.shape[1], HEIGHT))
+    for output in range(len(parts)):
+        for j in range(parts.shape[1]):
+            for lane in range(2 * REGISTER):
+                slots[output, j, lane // REGISTER * 2 + lane % 2] += parts[output, j, lane]
     return slots
 
 

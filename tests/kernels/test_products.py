@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from mcdist.bases.cube_modes import CubeModes, left_half
 from mcdist.bases.terms import Terms
-from mcdist.kernels import simd
+from mcdist.kernels import simd, tiles
 from mcdist.kernels.grouping import regroup
 from mcdist.kernels.lines import Lines
 from mcdist.spaces import Inputs, IsotropicTorus, MixedCube, MixedTorus, Tensor
@@ -97,6 +97,14 @@ def test_kernels_hold_to_rounding_at_frequency_100000(space):
     matrix = dense(span, x, [waves if isinstance(space, MixedTorus) else cosines])
     # Rounding the angle alone costs 2π × 1e5 × 1e-16.
     assert_kernels_match(span, x, matrix, 1e-10)
+
+
+def test_the_adjoint_holds_for_more_sums_than_a_cache_takes():
+    space = MixedTorus(4, 2)
+    span, x = basis_of(space).span(2000), space.sample(40, seed=0)
+    w = np.random.default_rng(1).normal(size=(40, 300))
+    assert 300 * len(span.kernel.route(40).layout.tiles.inner) > tiles._CACHED
+    assert abs(span.adjoint(w, x) - dense(span, x, [waves] * 4).T @ w).max() < 1e-10
 
 
 def test_kernels_take_any_set_of_terms():
