@@ -25,7 +25,7 @@ from mcdist.parallel.pickled import Pickled, pack
 from mcdist.parallel.remote_stream import RemoteStream
 
 _ATTEMPTS = 5
-_TASKS = 100  # a second, which take about half a core of the scheduler and the driver
+_TASKS = 40  # a second, which take about a fifth of a core in the scheduler and the driver
 _SHORTEST = 0.05  # seconds of a task: about ten times what the task itself costs
 
 

@@ -38,28 +38,29 @@ with processes.local(2) as client:
 """
 
 
-def sleeping(pause, space, n, client):
+def sleeping(pause, space, n, client, method=None):
     def f(x):
         time.sleep(pause * len(x))
         return np.sin(x.sum(axis=1))
 
-    mcdist.approximate(f, space, n, seed=0, client=client)
+    mcdist.approximate(f, space, n, seed=0, client=client, method=method)
 
 
 def speedup():
     """One worker cannot be faster than the sum of the sleeps, so that stands for it."""
     inputs = mcdist.spaces.Inputs({"a": stats.norm(), "b": stats.uniform()})
     with processes.local(16) as client:
-        for space, n, pause in [
-            (TORUS, 256, 0.5),
-            (TORUS, 4096, 0.05),
-            (inputs, 256, 0.5),
-            (inputs, 256, 2),
+        for space, method, n, pause, target in [
+            (TORUS, None, 256, 0.5, ">= 13"),
+            (TORUS, None, 4096, 0.05, ">= 13"),
+            (inputs, "adaptive", 256, 0.5, ">= 13"),
+            (inputs, "blend", 256, 0.5, ""),  # its own seconds come after the last run
+            (inputs, "blend", 256, 4, ">= 13"),
         ]:
-            sleeping(0.01, space, n, client)  # workers import their modules
-            took = seconds(partial(sleeping, pause, space, n, client))
-            work = f"16 workers, {type(space).__name__}, n = {n}: speed over one"
-            row(work, n * pause / took, ">= 13", f"f sleeps {pause} s")
+            sleeping(0.01, space, n, client, method)  # workers import their modules
+            took = seconds(partial(sleeping, pause, space, n, client, method))
+            work = f"16 workers, {method or 'torus'}, n = {n}: speed over one"
+            row(work, n * pause / took, target, f"f sleeps {pause} s")
 
 
 def threaded(workers, threads):
@@ -132,10 +133,11 @@ def two_processes():
 
     space = mcdist.spaces.MixedTorus(4, 2)
     with processes.local(1) as one, processes.local(2) as two:
-        calls = [partial(mcdist.approximate, f, space, 2**19, seed=0, client=c) for c in (one, two)]
-        slow, fast = best(*calls, rounds=6)
-    detail = f"{slow:.2f} s and {fast:.2f} s"
-    row("a cheap f, n = 2^19, d = 4: two processes over one", slow / fast, ">= 1.8", detail)
+        for power, rounds, target in ((19, 6, ">= 1.8"), (22, 1, "")):
+            call = partial(mcdist.approximate, f, space, 2**power, seed=0)
+            slow, fast = best(partial(call, client=one), partial(call, client=two), rounds=rounds)
+            work = f"a cheap f, n = 2^{power}, d = 4: two processes over one"
+            row(work, slow / fast, target, f"{slow:.2f} s and {fast:.2f} s")
 
 
 def cells():
