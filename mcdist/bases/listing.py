@@ -65,6 +65,6 @@ def _append_factor(terms: Terms, axis: int, degrees: Array) -> Terms:
 
 def _cosines_and_sines(frequencies: Terms) -> Terms:
     origin, pattern = ragged_range(2 ** np.count_nonzero(frequencies.degrees, axis=1))
-    k = frequencies.degrees[origin]
-    sine = (pattern[:, None] >> np.arange(frequencies.width)) & 1
-    return Terms(frequencies.axes[origin], np.where(k > 0, 2 * k - 1 + sine, 0).astype(np.int32))
+    k = frequencies.degrees[origin].astype(np.int32, copy=False)
+    sine = pattern.astype(np.int32)[:, None] >> np.arange(frequencies.width, dtype=np.int32) & 1
+    return Terms(frequencies.axes[origin], np.maximum(2 * k - 1 + sine, 0))
