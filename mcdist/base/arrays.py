@@ -40,3 +40,15 @@ def frozen(array: Array) -> Array:
     """Mark an array that is cached or shared, so that a caller cannot change it."""
     array.flags.writeable = False
     return array
+
+
+def extremes(x: Array) -> Array:
+    """The least and the greatest of each column, as two rows. NaN where a column has no number."""
+    # NumPy is slow along short rows, so 64 of them are taken as one.
+    whole, d = len(x) // 64 * 64, x.shape[1]
+    folded = x[:whole].reshape(-1, 64 * d)
+    ends = []
+    for best in (np.fmin, np.fmax):
+        rows = best.reduce(folded, initial=np.nan).reshape(64, d)
+        ends.append(best.reduce(np.concatenate([rows, x[whole:]])))
+    return np.array(ends)

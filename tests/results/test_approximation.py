@@ -103,6 +103,17 @@ def test_named_columns_count_and_a_point_out_of_range_warns():
         fit([[0.5, 3]])
 
 
+@pytest.mark.parametrize(("rows", "row"), [(64, 63), (200, 0), (200, 131), (200, 199)])
+@pytest.mark.parametrize("value", [-1, 2])
+def test_one_point_out_of_range_is_found_among_many_with_gaps(rows, row, value):
+    fit = mcdist.approximate(lambda x: x[:, 0], uniform(3), 40, seed=0)
+    x = np.full((rows, 3), 0.5)
+    x[3::64] = np.nan
+    x[row, 1] = value
+    with pytest.warns(UserWarning, match=f"Point {row} has x2 = {value}, outside"):
+        fit(x)
+
+
 @pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b"x" * 99)])
 def test_a_damaged_fit_is_refused(damage):
     mcdist.approximate(pair, MixedTorus(2, 1), 40).save("fit.zarr")
