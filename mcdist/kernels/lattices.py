@@ -20,8 +20,8 @@ _TABULATED = 4096  # phases, over all axes: 64 kB, about the first cache
 
 
 @compiled
-def points(size: int, z: Array, shift: Array, periods: Array, rows: Array) -> Array:
-    x, start = np.empty((len(rows), len(z))), shift * _TURN
+def points(size: int, z: Array, shift: Array, periods: Array, rows: Array, x: Array) -> None:
+    start = shift * _TURN
     # Whole numbers below 2^53 are exact as floats, which vector registers add and compare.
     place, step, scale, before = np.zeros(len(z)), z.astype(np.float64), 1 / size, -2
     for i, row in enumerate(rows):
@@ -32,7 +32,6 @@ def points(size: int, z: Array, shift: Array, periods: Array, rows: Array) -> Ar
             u, after = place[axis] * scale + start[axis], place[axis] + step[axis]
             x[i, axis] = (u - np.floor(u)) * periods[axis]
             place[axis] = after - size if after >= size else after
-    return x
 
 
 @compiled

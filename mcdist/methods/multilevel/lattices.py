@@ -66,7 +66,9 @@ class Lattice(NamedTuple):
     periods: Array
 
     def points(self, rows: Array) -> Array:
-        return lattices.points(*self, rows)
+        x = np.empty((len(rows), len(self.z)))  # NumPy asks for huge pages, and Numba does not
+        lattices.points(*self, rows, x)
+        return x
 
 
 class Lattices(Design):
