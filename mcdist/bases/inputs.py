@@ -130,9 +130,13 @@ class InputsBasis(ProductBasis):
         return np.asarray(self._marginals.quantile(np.full((1, self.d), 0.5))[0])
 
     def warn_outside(self, x: Array) -> None:
-        axes = np.flatnonzero(self.factors.outside(extremes(x)).any(axis=0))
-        for axis in axes[:8]:
-            row, name = np.argmax(self.factors.outside(x)[:, axis]), self.names[axis]
+        if not self.factors.outside(extremes(x)).any():
+            if self._pairs:
+                self._warn_apart(x)
+            return
+        outside = self.factors.outside(x)
+        for axis in np.flatnonzero(outside.any(axis=0))[:8]:
+            row, name = np.argmax(outside[:, axis]), self.names[axis]
             low, high = self.factors[axis].support
             if name in self.constants:
                 warn(
@@ -144,8 +148,6 @@ class InputsBasis(ProductBasis):
                     f"Point {row} has {name} = {x[row, axis]:g}, outside that input's range "
                     f"[{low:g}, {high:g}]. A surrogate can be far off there."
                 )
-        if self._pairs and not len(axes):
-            self._warn_apart(x)
 
     def _warn_apart(self, x: Array) -> None:
         """Of a point whose inputs are each likely, and yet never come together."""

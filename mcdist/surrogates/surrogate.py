@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.base.arrays import Array, extremes
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.span import Expansion
@@ -102,7 +102,7 @@ class Surrogate:
         columns = list(range(len(self.error)))
         y = np.outer([-np.inf, np.inf], np.ones(len(columns)))
         y = y if self.validation is None else self.validation.values
-        seen, found = np.array([np.nanmin(y, axis=0), np.nanmax(y, axis=0)]), []
+        seen, found = extremes(y), []
         for own in (columns[i : i + _TOGETHER] for i in columns[::_TOGETHER]):
             found.append(
                 Sampled(part := self.only(own), part.expansion, span.factors, seen[:, own])
