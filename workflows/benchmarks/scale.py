@@ -50,17 +50,17 @@ def speedup():
     """One worker cannot be faster than the sum of the sleeps, so that stands for it."""
     inputs = mcdist.spaces.Inputs({"a": stats.norm(), "b": stats.uniform()})
     with processes.local(16) as client:
-        for space, method, n, pause, target in [
-            (TORUS, None, 256, 0.5, ">= 13"),
-            (TORUS, None, 4096, 0.05, ">= 13"),
-            (inputs, "adaptive", 256, 0.5, ">= 13"),
-            (inputs, "blend", 256, 0.5, ""),  # its own seconds come after the last run
-            (inputs, "blend", 256, 4, ">= 13"),
+        for space, method, n, pause in [
+            (TORUS, None, 256, 0.5),
+            (TORUS, None, 4096, 0.05),
+            (inputs, "adaptive", 256, 0.5),
+            (inputs, "blend", 256, 0.5),
+            (inputs, "blend", 256, 2),
         ]:
             sleeping(0.01, space, n, client, method)  # workers import their modules
             took = seconds(partial(sleeping, pause, space, n, client, method))
             work = f"16 workers, {method or 'torus'}, n = {n}: speed over one"
-            row(work, n * pause / took, target, f"f sleeps {pause} s")
+            row(work, n * pause / took, ">= 13", f"f sleeps {pause} s")
 
 
 def threaded(workers, threads):
