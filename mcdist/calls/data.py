@@ -21,7 +21,7 @@ from mcdist.spaces import stored
 from mcdist.spaces.space import basis_of
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint, log_file
-from mcdist.tables.sheet import Sheet
+from mcdist.text.tables.sheet import Sheet
 
 _NO_REASONS = {"ok", "no", "none", "nan", "na", "false", "yes", "true"}
 

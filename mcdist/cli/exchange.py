@@ -28,7 +28,7 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
 
     from mcdist.results.fit import read_fit
     from mcdist.results.runs import free_name
-    from mcdist.tables import sheet
+    from mcdist.text.tables import sheet
 
     found = read_fit(fit).announced()
     names = found.basis.names
@@ -66,7 +66,7 @@ def ask(model: Path, n: float, out: Path) -> None:
     from mcdist.calls.asking import next_points
     from mcdist.files import told
     from mcdist.files.model_file import ModelFile
-    from mcdist.tables import sheet
+    from mcdist.text.tables import sheet
 
     file = ModelFile.read(model, runs_here=False)
     ids, points = next_points(file.problem(n), out)

@@ -100,7 +100,7 @@ def runs(fit: Path) -> None:
     from mcdist.base.outputs import labels
     from mcdist.calls.data import stored_runs
     from mcdist.results.runs import free_name
-    from mcdist.tables import sheet
+    from mcdist.text.tables import sheet
 
     basis, outputs, found = stored_runs(fit)
     names = [*basis.names]

@@ -13,7 +13,7 @@ from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.bases.laws.measured import Measured
 from mcdist.files.keys import Keys, word
-from mcdist.tables.sheet import Sheet
+from mcdist.text.tables.sheet import Sheet
 
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|"

@@ -10,7 +10,7 @@ from mcdist.files.model_file import named
 from mcdist.parallel.ledger import Ledger
 from mcdist.results.fit import Fit
 from mcdist.storage.checkpoint import Checkpoint, opened
-from mcdist.tables.sheet import Sheet
+from mcdist.text.tables.sheet import Sheet
 
 
 def id_column(inputs: tuple[str, ...]) -> str:

@@ -23,8 +23,8 @@ from mcdist.models.programs.errors import RunFailed
 from mcdist.models.programs.program import Program
 from mcdist.models.programs.results import Origin, Result, Unlabelled
 from mcdist.models.programs.workspace import workspace
-from mcdist.models.readers.found import quote
-from mcdist.models.readers.stream import first_line_with
+from mcdist.text.outputs.found import quote
+from mcdist.text.stream import first_line_with
 
 _COMPLAINTS = ("ERROR", "Error", "error:", "FATAL", "Fatal", "WARNING", "Warning", "not converge")
 

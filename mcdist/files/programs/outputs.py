@@ -10,13 +10,13 @@ from mcdist.base.warn import warn
 from mcdist.files.keys import Keys, within, word
 from mcdist.files.programs import paths
 from mcdist.models.programs.results import Labelled, ReadBy, Source, Unlabelled
-from mcdist.models.readers.curves import TAKES, Column, Curve
-from mcdist.models.readers.delimited import NamedColumn
-from mcdist.models.readers.found import Reader
-from mcdist.models.readers.keyed import Key
-from mcdist.models.readers.printed import PrintedColumn
-from mcdist.models.readers.search import Label, Pattern
 from mcdist.models.source import NamedFunction
+from mcdist.text.outputs.curves import TAKES, Column, Curve
+from mcdist.text.outputs.delimited import NamedColumn
+from mcdist.text.outputs.found import Reader
+from mcdist.text.outputs.keyed import Key
+from mcdist.text.outputs.printed import PrintedColumn
+from mcdist.text.outputs.search import Label, Pattern
 
 _CURVE = ("row", "take", "along")
 # Each way to find an output, with the further keys that it takes.

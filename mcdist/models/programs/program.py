@@ -15,8 +15,8 @@ from mcdist.models.programs.files import Files, file_digest
 from mcdist.models.programs.placeholders import Placeholders
 from mcdist.models.programs.results import Labelled, ReadBy, Result, Unlabelled
 from mcdist.models.programs.workspace import Workspace, workspace
-from mcdist.models.readers.found import quote
-from mcdist.models.readers.stream import first_line_with
+from mcdist.text.outputs.found import quote
+from mcdist.text.stream import first_line_with
 
 _SCRIPTS = {".py", ".sh", ".m", ".jl", ".r", ".pl"}
 

@@ -16,9 +16,9 @@ from mcdist.models.identity import identify
 from mcdist.models.layout import numbers
 from mcdist.models.programs.errors import RunFailed
 from mcdist.models.programs.workspace import Workspace
-from mcdist.models.readers.block import LastBlock
-from mcdist.models.readers.found import Doubts, Found, Reader, Unreadable
 from mcdist.models.source import NamedFunction
+from mcdist.text.outputs.block import LastBlock
+from mcdist.text.outputs.found import Doubts, Found, Reader, Unreadable
 
 
 class Origin(NamedTuple):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mcdist.base.text import printable
-from mcdist.models.readers.stream import windows
+from mcdist.text.stream import windows
 
 UNCLAIMED = ".new-"  # starts the name of a kept folder until the run is known by its row
 _WORDS = "error", "fatal", "fail"

@@ -8,14 +8,14 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mcdist.models.readers import stream
-from mcdist.models.readers.block import LastBlock
-from mcdist.models.readers.curves import Curve
-from mcdist.models.readers.delimited import NamedColumn
-from mcdist.models.readers.found import Unreadable
-from mcdist.models.readers.keyed import Key
-from mcdist.models.readers.printed import PrintedColumn
-from mcdist.models.readers.search import Label, Pattern
+from mcdist.text import stream
+from mcdist.text.outputs.block import LastBlock
+from mcdist.text.outputs.curves import Curve
+from mcdist.text.outputs.delimited import NamedColumn
+from mcdist.text.outputs.found import Unreadable
+from mcdist.text.outputs.keyed import Key
+from mcdist.text.outputs.printed import PrintedColumn
+from mcdist.text.outputs.search import Label, Pattern
 
 QUICK = settings(
     derandomize=True,
@@ -432,7 +432,8 @@ def test_every_reader_gives_back_the_numbers_that_were_printed(values, form):
 MEASURE = """
 import re, sys
 from pathlib import Path
-from mcdist.models.readers import block, curves, delimited, keyed, printed, search, stream
+from mcdist.text import stream
+from mcdist.text.outputs import block, curves, delimited, keyed, printed, search
 reader = eval(sys.argv[1])
 print(reader.read(Path("log"), {}).value)
 print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])

@@ -1,10 +1,12 @@
 """What every reader gives back, and how it refuses."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from mcdist.base.arrays import Array
+from mcdist.text.numbers import has_suffix, number
 
 # What a reader went on in spite of. The key is the kind of doubt, which is told only once.
 Doubts: TypeAlias = dict[str, str]
@@ -39,3 +41,14 @@ def quote(text: str) -> str:
 
 def garbled_line(line: int, text: str, why: str = "is garbled") -> Unreadable:
     return Unreadable(f"line {line} {why}: {quote(text)}")
+
+
+def finite(word: str, line: int, text: str) -> float:
+    """The number that a word must be."""
+    value = number(word)
+    if has_suffix(word):
+        why = f"has {word}, with a suffix. Make the solver print plain numbers, such as 1e3"
+        raise garbled_line(line, text, why)
+    if value is None or not math.isfinite(value):
+        raise garbled_line(line, text, "has no finite number where one belongs")
+    return value

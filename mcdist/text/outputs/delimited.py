@@ -9,10 +9,10 @@ from itertools import islice
 from pathlib import Path
 
 from mcdist.base import checks
-from mcdist.models.readers.curves import Cell
-from mcdist.models.readers.found import Doubts, Unreadable, garbled_line, quote
-from mcdist.models.readers.numbers import is_garbled, number
-from mcdist.models.readers.stream import PIECE, lines
+from mcdist.text.numbers import is_garbled, number
+from mcdist.text.outputs.curves import Cell, Stretch, in_stretches
+from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line, quote
+from mcdist.text.stream import PIECE, lines
 
 _SEPARATORS = ",;\t|"
 _ROW = re.compile(r"\s*[-+]?\.?[0-9]")
@@ -25,6 +25,9 @@ class NamedColumn:
 
     column: str
     along: str | None = None
+
+    def stretches(self, path: Path, doubts: Doubts) -> Iterator[Stretch]:
+        return in_stretches(self.cells(path, doubts))
 
     def cells(self, path: Path, doubts: Doubts) -> Iterator[Cell]:
         start, names, separator = self._header(path)

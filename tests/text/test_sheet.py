@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mcdist.tables import sheet
-from mcdist.tables.sheet import Sheet
+from mcdist.text.tables import sheet
+from mcdist.text.tables.sheet import Sheet
 
 PLAIN = "load,höhe\n1200.5,0.25\n-3,1e-3\n"
 

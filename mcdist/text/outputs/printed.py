@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcdist.base import checks
-from mcdist.models.readers.curves import Cell
-from mcdist.models.readers.found import Doubts, Unreadable, garbled_line, quote
-from mcdist.models.readers.numbers import fields, has_suffix, is_garbled, number
-from mcdist.models.readers.stream import lines
+from mcdist.text.numbers import fields, has_suffix, is_garbled, number
+from mcdist.text.outputs.curves import Cell, Stretch, in_stretches
+from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line, quote
+from mcdist.text.stream import lines
 
 _HEADER = 40  # the most lines of text that are remembered between rows
 _FAR = 15  # lines of text between a title and its table, from which on they may not belong together
@@ -45,6 +45,9 @@ class PrintedColumn:
     column: int | str
     along: int | str | None = None
     occurrence: int | None = None
+
+    def stretches(self, path: Path, doubts: Doubts) -> Iterator[Stretch]:
+        return in_stretches(self.cells(path, doubts))
 
     def cells(self, path: Path, doubts: Doubts) -> Iterator[Cell]:
         wanted = self.occurrence or 1

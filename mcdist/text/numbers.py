@@ -1,10 +1,7 @@
 """Numbers as C, Python and Fortran print them, and what is left of one that went wrong."""
 
-import math
 import re
 from itertools import pairwise
-
-from mcdist.models.readers.found import garbled_line
 
 # Fortran drops the E of an exponent with three digits: 5.77-104.
 _BARE = r"([-+]?[0-9]?\.[0-9]+)([-+][1-9][0-9]{2})(?![0-9.eEdD])"
@@ -61,14 +58,3 @@ def is_garbled(word: str) -> bool:
 def has_suffix(word: str) -> bool:
     """As in 1.K or 100u. Solvers differ on what m and M mean, so such a word is never read."""
     return len(word) <= _LONGEST and _SUFFIXED.fullmatch(word) is not None
-
-
-def finite(word: str, line: int, text: str) -> float:
-    """The number that a word must be."""
-    value = number(word)
-    if has_suffix(word):
-        why = f"has {word}, with a suffix. Make the solver print plain numbers, such as 1e3"
-        raise garbled_line(line, text, why)
-    if value is None or not math.isfinite(value):
-        raise garbled_line(line, text, "has no finite number where one belongs")
-    return value

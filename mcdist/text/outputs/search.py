@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from mcdist.models.readers.found import Doubts, Found, Unreadable, garbled_line, quote
-from mcdist.models.readers.numbers import NUMBER, finite, has_exponent, is_garbled, value_of
-from mcdist.models.readers.stream import Window, windows
+from mcdist.text.numbers import NUMBER, has_exponent, is_garbled, value_of
+from mcdist.text.outputs.found import Doubts, Found, Unreadable, finite, garbled_line, quote
+from mcdist.text.stream import Window, windows
 
 _SIGN = re.compile(r"[^\S\n]*([=:])[^\S\n]*")
 _NO_VALUE = re.compile(

@@ -16,7 +16,7 @@ import numpy as np
 from mcdist.base import headings
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.tables.header import find_header
+from mcdist.text.tables.header import find_header
 
 _FAILED = {
     "",

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from mcdist.base import limits
-from mcdist.models.readers.found import Doubts, Found, Unreadable, garbled_line, quote
-from mcdist.models.readers.numbers import fields, is_garbled, number
-from mcdist.models.readers.stream import lines
+from mcdist.text.numbers import fields, is_garbled, number
+from mcdist.text.outputs.found import Doubts, Found, Unreadable, garbled_line, quote
+from mcdist.text.stream import lines
 
 _Line = tuple[int, str]
 _NUMERIC_START = re.compile(r"[\s,;]*(?:[-+.0-9*#<]|n/?a|[qs]?nan|inf)", re.IGNORECASE)

@@ -8,9 +8,9 @@ from itertools import zip_longest
 from pathlib import Path
 
 from mcdist.base import checks
-from mcdist.models.readers.curves import Cell
-from mcdist.models.readers.found import Doubts, Unreadable, garbled_line
-from mcdist.models.readers.stream import lines
+from mcdist.text.outputs.curves import Cell, Stretch, in_stretches
+from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line
+from mcdist.text.stream import lines
 
 _TOKEN = re.compile(r'[\[\]{}:,]|"[^"\\]*(?:\\.[^"\\]*)*(?:"|\\?\Z)|[^\s\[\]{}:,"]+')
 _LONGEST = 2**23  # characters of one text
@@ -24,6 +24,9 @@ class Key:
 
     key: str
     along: str | None = None
+
+    def stretches(self, path: Path, doubts: Doubts) -> Iterator[Stretch]:
+        return in_stretches(self.cells(path, doubts))
 
     def cells(self, path: Path, doubts: Doubts) -> Iterator[Cell]:
         if self.along is None:

@@ -1,0 +1,1 @@
+"""Tables and solvers' output, with one reading of numbers."""
