@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from mcdist.base.display import listed
-from mcdist.base.outputs import Output, labels
+from mcdist.base.outputs import Output
 from mcdist.bases.basis import Basis
+from mcdist.calls.earlier import given_by_fit, given_in_store
 from mcdist.results.approximation import Approximation, fit_of
-from mcdist.results.fit import read_fit
 from mcdist.results.given import COUNTERS, Given, from_pair, from_runs
-from mcdist.results.runs import Runs, runs_in
-from mcdist.spaces import stored
-from mcdist.spaces.space import basis_of
-from mcdist.storage import folders
-from mcdist.storage.checkpoint import Checkpoint, log_file
+from mcdist.results.runs import Runs
 from mcdist.text.tables.sheet import Sheet
 
 _NO_REASONS = {"ok", "no", "none", "nan", "na", "false", "yes", "true"}
@@ -30,9 +24,9 @@ def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
     """`outputs` are the model's names. Without them, every other column of a table is one."""
     if isinstance(data, str | PathLike):
         path = Path(data)
-        given = _stored(path, basis) if path.is_dir() else _table(path, basis, outputs)
+        given = given_in_store(path, basis) if path.is_dir() else _table(path, basis, outputs)
     elif isinstance(data, Approximation):
-        given = _earlier(basis, data.runs, fit_of(data).basis, fit_of(data).outputs)
+        given = given_by_fit(basis, data.runs, fit_of(data).basis, fit_of(data).outputs)
     elif isinstance(data, tuple | list) and len(data) == 2:
         given = from_pair(basis, *data)
     elif hasattr(data, "keys"):
@@ -43,41 +37,6 @@ def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
             f"the path of a fit or a CSV file, not {type(data).__name__}."
         )
     return given.only(outputs).screened(basis)
-
-
-def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:
-    """The runs in a fit's folder. Its checkpoint is the later word, since it may have gone on."""
-    fit = None if folders.kind(path) == "checkpoint" else read_fit(path)
-    if fit is not None and not log_file(path).is_file():
-        return fit.basis, fit.layout, fit.all_runs()
-    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
-        runs, outputs = runs_in(checkpoint), checkpoint.outputs()
-        if not len(runs.points):
-            if fit is None:
-                raise ValueError(f"{path} holds no finished run yet.")
-            return fit.basis, fit.layout, fit.all_runs()
-        basis = basis_of(stored.rebuild(checkpoint.problem["space"])) if fit is None else fit.basis
-    count = runs.values.shape[1]
-    if fit is not None and fit.outputs:
-        outputs = fit.outputs
-    if len(labels(outputs)) != count:
-        outputs = (Output("y", count if count > 1 else None),)
-    return basis, outputs, runs
-
-
-def _stored(path: Path, basis: Basis) -> Given:
-    old, outputs, runs = stored_runs(path)
-    named = [output.name for output in outputs] != ["y"]
-    given = _earlier(basis, runs.dataset(old, outputs), old, outputs * named)
-    if not log_file(path).is_file():
-        return given
-    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
-        return replace(given, function=checkpoint.problem.get("function"))
-
-
-def _earlier(basis: Basis, runs: Any, old: Basis, outputs: tuple[Output, ...]) -> Given:
-    given = from_runs(basis, runs, old.names)
-    return replace(given, outputs=outputs, name_row=lambda row: f"run {row} of the earlier fit")
 
 
 def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:

@@ -98,7 +98,7 @@ def runs(fit: Path) -> None:
       mcdist runs beam.zarr > runs.csv
     """
     from mcdist.base.outputs import labels
-    from mcdist.calls.data import stored_runs
+    from mcdist.calls.earlier import stored_runs
     from mcdist.results.runs import free_name
     from mcdist.text.tables import sheet
 
