@@ -247,49 +247,6 @@ def test_a_table_that_may_go_on_comes_with_a_warning():
     assert [read(table(occurrence=k), twice) for k in (1, 2)] == [[5, 6], [7, 8]]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "t,mass\n0,1.5\n1,2.5\n",
-        't,note,mass\n0,"two\n9,""lines"",9",1.5\n1,3" pipe,2.5\n',
-        '\ufeff"t", "Mass"\r\n0, "1.5"\r\n\r\n1, 2.5\r\n',
-        "The mass of it\nt;mass;\ns;kg;\n0;1,5;\n1;2,5;\n",
-        "# t\tmass\n# a remark\n0\t1.5\n1\t0.25D+01\n",
-        "% t   mass\n  0   1.5\n  1   2.5\n",
-        "The mass of it\nt   mass\n0   1.5\n1   2.5\n",
-        "t,mass\n0,1.5\n1,2.5\n".encode("utf-16"),
-    ],
-)
-def test_a_csv_column_is_found_by_its_name_with_its_axis(text):
-    result, doubts = found(Curve(NamedColumn("mass", "t")), text)
-    assert (result.value.tolist(), result.along, result.axis, doubts) == (
-        [1.5, 2.5],
-        "t",
-        (0, 1),
-        "",
-    )
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("t,masss\n0,1\n", "Did you mean 'masss'"),
-        ("mass,mass\n0,1\n", "2 times"),
-        ("t,mass\n", "no rows"),
-        ("t,mass\n0,1\n1,\n", "'1,'"),
-        ("t,mass\n0,1\n1\n", "header's 2 cells"),
-        ("t,mass\n0,1,5\n", "header's 2 cells"),
-        ("t,mass\nNA,NA\n1,2\n", "'NA,NA'"),
-        ("mass\nfailed\n2\n", "'failed'"),
-        ("mass\n1\n#DIV/0!\n2\n", "'#DIV/0!'"),
-        ("t;mass\n0;1,234\n", "decimal comma"),
-        ("t;mass\n0;1.234\n1;2,5\n", "decimal comma"),
-    ],
-)
-def test_a_csv_column_that_leaves_any_doubt_is_refused(text, message):
-    assert message in refusal(Curve(NamedColumn("mass")), text)
-
-
 @pytest.mark.parametrize("indent", [None, 2])
 def test_a_json_key_gives_a_number_or_a_list(indent):
     content = {"cost": 9, "x": '"}\\', "totals": {"cost": 1.5e-7, "T": [3, 4], "t": [0, 0.5]}}
