@@ -12,3 +12,4 @@ jobqueue:
     # shared-temp-directory: ~/tmp    # for the TLS keys; the nodes must see it (default: here)
     # job-script-prologue: ["module load solver"]
     # job-extra-directives: ["-m n"]
+    # job-directives-skip: ["-V"]     # keep your environment from the jobs

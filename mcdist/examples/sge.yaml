@@ -14,4 +14,4 @@ jobqueue:
     job-extra-directives:
       - "-pe smp 4"         # the parallel environment of your site, for 4 cores
       - "-S /bin/bash"      # otherwise the queue's shell runs the prologue, and that may be csh
-      - "-V"                # jobs get your environment
+    # job-directives-skip: ["-V"]     # keep your environment from the jobs

@@ -1,11 +1,13 @@
 """On a real Grid Engine, whose two nodes each have a network namespace of their own."""
 
+import os
 import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from parallel.stand_ins import write_commands
 from support import ROOT, logged, needs_root, run, started, wait_for, write_script
 
 import mcdist
@@ -30,7 +32,7 @@ class GridEngine:
     def __call__(self, *words):
         return subprocess.check_output([*self.prefix, *words], text=True, timeout=60)
 
-    def fit(self, *changes):
+    def fit(self, *changes, variables=()):
         """With the example's file, for one core."""
         text = (ROOT / "cluster/sge.yaml").read_text()
         for old, new in [("cores: 4", "cores: 1"), ("smp 4", "smp 1"), ("=2G", "=8G"), *changes]:
@@ -38,7 +40,7 @@ class GridEngine:
             text = text.replace(old, new)
         Path("site.yaml").write_text(text)
         options = "cluster.zarr", "--cluster", "site.yaml", "--jobs", 2
-        return started(*FIT, *options, prefix=self.prefix, stderr=subprocess.PIPE)
+        return started(*FIT, *options, prefix=[*self.prefix, *variables], stderr=subprocess.PIPE)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +80,7 @@ sleep 0.3; echo "$1" | awk '{{print exp($1)}}'""")
     ("change", "message"),
     [
         (("01:00:00", "09:00:00"), "no suitable queues"),
-        (('"-V"', '"-wd /nowhere"'), "/nowhere"),
+        (('"-S /bin/bash"', '"-wd /nowhere"'), "/nowhere"),
     ],
 )
 def test_jobs_that_can_never_start_end_in_an_error_with_the_reason(engine, change, message):
@@ -88,3 +90,27 @@ def test_jobs_that_can_never_start_end_in_an_error_with_the_reason(engine, chang
     assert process.returncode == 1
     assert message in said
     assert engine("qstat") == ""
+
+
+@pytest.mark.parametrize("shell", ['- "-S /bin/bash"', "#"])
+def test_a_solver_is_found_with_the_drivers_environment(engine, shell):
+    folder = write_commands("my tools", mysolver='echo "$LICENSED"')
+    write_script("mysolver")
+    variables = f"PATH={folder}:{os.environ['PATH']}", "LICENSED=7"
+    with engine.fit(('- "-S /bin/bash"', shell), variables=variables) as process:
+        _, said = process.communicate(timeout=200)
+    assert process.returncode == 0, said
+    assert mcdist.load("cluster.zarr").mean == pytest.approx(7)
+
+
+def test_the_reason_for_a_wait_is_shown_and_the_jobs_start_when_it_clears(engine):
+    write_script('echo "$1"')
+    filler = "qsub", "-terse", "-b", "y", "-j", "y", "-o", "/dev/null", "-pe", "smp", "8"
+    fillers = [engine(*filler, "sleep", "200").strip() for _ in range(2)]
+    wait_for(lambda: engine("qstat").count(" r ") == 2)
+    with engine.fit() as process:
+        waiting = (line for line in process.stderr if "waiting in the queue (" in line)
+        assert "slots" in next(waiting)
+        engine("qdel", *fillers)
+        _, said = process.communicate(timeout=200)
+    assert process.returncode == 0, said

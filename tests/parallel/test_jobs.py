@@ -1,16 +1,19 @@
 """Keeping jobs alive, against stand-ins for the batch system's commands and with a false clock."""
 
 import os
+import re
 import resource
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
-from support import ROOT, logged
+from parallel.stand_ins import Pool, install, queue
+from support import logged
 
-from mcdist.parallel.clusters.jobs import Jobs, Workers
-from mcdist.parallel.clusters.sites import Site
-from mcdist.parallel.clusters.systems import SYSTEMS, JobId
+from mcdist.parallel.clusters.commands import Commands
+from mcdist.parallel.clusters.systems import SYSTEMS
+from mcdist.parallel.clusters.systems.base import JobId
 from mcdist.parallel.executor import ClusterError
 
 # A Slurm before 20.02 with two clusters. Each job is a file, which holds its line of the listing.
@@ -37,47 +40,13 @@ case "$*" in *--me*) echo "squeue: unrecognized option '--me'" >&2; exit 1;; esa
 
 @pytest.fixture
 def commands(monkeypatch):
-    """Writes stand-ins. No other command can be found, so no real one is ever run."""
-    Path("bin").mkdir()
-    monkeypatch.setenv("PATH", str(Path("bin").absolute()))
-
-    def write(**scripts):
-        for name, script in scripts.items():
-            Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
-            Path("bin", name).chmod(0o755)
-
-    return write
-
-
-class Pool:
-    def __init__(self, size, system="slurm", state="PD debug Priority", limit=999, cluster="local"):
-        for name, text in {"state": state, "limit": limit, "cluster": cluster, "last": 0}.items():
-            Path(name).write_text(f"{text}\n")
-        for folder in ("local", "other"):
-            Path(folder).mkdir()
-        self.now, self.said, self.given_up = 0.0, [], set()
-        site = Site.read(ROOT / f"cluster/{system}.yaml")
-        job = site.job("tls://127.0.0.1:1", "job")
-        self.jobs = Jobs(
-            site.system, lambda _: job, size, Path(), self.said.append, clock=lambda: self.now
-        )
-
-    def wait(self, seconds, present=(), silent=(), **more):
-        for _ in range(seconds):
-            here = frozenset(present) - self.given_up
-            workers = Workers(here, frozenset(present), here & set(silent), **more)
-            self.given_up |= self.jobs.replace_ended(workers)
-            self.now += 1
+    return partial(install, monkeypatch)
 
 
 @pytest.fixture
 def slurm(commands):
     commands(**SLURM)
     return Pool
-
-
-def queue(cluster="local"):
-    return sorted(int(path.name) for path in Path(cluster).iterdir())
 
 
 BOTH = "job-0", "job-1"
@@ -118,10 +87,12 @@ def test_refusals_with_no_job_left_are_borne_for_ten_minutes(slurm):
         "QOSMaxMemoryPerNode",
         "QOSMinGRES",
         "DependencyNeverSatisfied",
+        "Job's QOS not permitted to use this partition (debug allows long not normal)",
+        "Job's account not permitted to use this partition (debug denies a including a)",
     ],
 )
 def test_a_reason_that_never_clears_is_an_error(slurm, reason):
-    with pytest.raises(ClusterError, match=f"never start.*{reason}"):
+    with pytest.raises(ClusterError, match=f"never start.*{re.escape(reason)}"):
         slurm(2, state=f"PD debug {reason}").wait(5)
 
 
@@ -227,28 +198,138 @@ def test_a_submission_without_an_id_is_not_repeated(slurm, commands):
 @pytest.mark.parametrize(
     ("system", "command", "line", "states"),
     [
-        ("pbs", "qstat", "{}.server  C  ann  0  {}  F", "Q R S C"),
-        ("sge", "qstat", "  {} 0.5 s  ann  {}  12/21/2026 17:56:15", "hqw r S Eqw"),
-        ("lsf", "bjobs", "{}  ann  {}  normal  login1  PEND", "PEND RUN SSUSP EXIT"),
+        ("pbs", "qstat", "{}.server  C  ann  0  {}  F", "Q H R S Z C"),
+        ("sge", "qstat", "  {} 0.5 s  ann  {}  12/21/2026 17:56:15", "qw hqw Rr s z"),
+        ("lsf", "bjobs", "{}  ann  {}  normal  login1  PEND", "PEND PSUSP RUN SSUSP UNKWN ZOMBI"),
     ],
 )
 def test_a_state_is_read_from_its_column_alone(commands, system, command, line, states):
     lines = [line.format(number, state) for number, state in enumerate(states.split())]
     commands(**{command: "\n".join(f"echo '{text}'" for text in ["JOBID NAME", "---", *lines])})
-    entries = SYSTEMS[system].entries(JobId(str(number)) for number in range(5))
-    expected = ["queued", "running", "suspended", "ended", "ended"]
-    assert [entry.state for entry in entries.values()] == expected
+    listing = SYSTEMS[system](Commands(print)).listed(JobId(str(number)) for number in range(7))
+    expected = ["queued", "held", "running", "suspended", "unknown", "ended", "ended"]
+    assert [entry.state for entry in listing.entries.values()] == expected
 
 
-def test_pbs_says_when_a_job_can_never_run(commands):
-    comment = r"    comment = Can Never Run: Insufficient amount of res\n\tource: ncpus\n"
-    listing = f"[ $# = 0 ] && echo '7.server job ann 0 Q workq' || printf '{comment}'"
-    commands(qsub="echo 7.server", qstat=listing)
-    with pytest.raises(ClusterError, match="Insufficient amount of resource: ncpus"):
-        Pool(1, "pbs").wait(5)
+STUCK = [
+    ("PD debug launch failed requeued held", "launch failed requeued held"),
+    ("PD short,long user env retrieval failed requeued held", "retrieval failed"),
+    ("PD debug job requeued in held state", "requeued in held state"),
+    ("PD debug JobHoldMaxRequeue", "JobHoldMaxRequeue"),
+    ("SE debug None", "state SE"),
+    ("XY debug Whim", "state XY, Whim"),
+    ("R debug None", "without a worker"),
+]
 
 
-def test_lsf_gets_its_script_on_standard_input_and_its_refusal_is_quoted(commands):
-    commands(bsub='read -r line; echo "Bad queue, for $line" >&2; exit 255')
-    with pytest.raises(ClusterError, match="Bad queue, for #!/usr/bin/env bash"):
-        Pool(1, "lsf").wait(1)
+@pytest.mark.parametrize(("state", "cause"), STUCK)
+def test_stuck_jobs_are_replaced_twice_and_then_their_cause_is_an_error(slurm, state, cause):
+    pool = slurm(2, state=state)
+    with pytest.raises(ClusterError, match=cause):
+        pool.wait(6000, step=100)
+    assert len(logged("submissions.log")) == 6
+    assert any(cause in said and "cancelled" in said for said in pool.said)
+
+
+def test_many_jobs_that_fail_to_launch_at_one_time_are_all_replaced(slurm):
+    pool = slurm(5, state="PD debug launch failed requeued held")
+    pool.wait(1)
+    Path("state").write_text("PD debug Priority\n")
+    pool.wait(5)
+    assert queue() == [6, 7, 8, 9, 10]
+
+
+def test_jobs_that_keep_failing_beside_one_that_works_are_not_submitted_for_ever(slurm):
+    pool = slurm(2, state="PD debug launch failed requeued held")
+    pool.wait(600, ["job-0"])
+    assert len(logged("submissions.log")) == 4
+    assert "The run goes on" in pool.said[-1]
+    Path("state").write_text("PD debug Priority\n")
+    Path("local/1").unlink()
+    pool.wait(10)
+    assert queue() == [5, 6]
+
+
+@pytest.mark.parametrize(
+    ("state", "told"),
+    [
+        ("PD debug Resources", "has waited in the queue for .*: Resources"),
+        ("PD debug A reason of the future", "has waited in the queue for .*: A reason of the fut"),
+        ("PD debug JobHeldAdmin", "is held.*: JobHeldAdmin"),
+    ],
+)
+def test_a_long_wait_is_told_with_its_reason_and_recalled_less_and_less(slurm, state, told):
+    pool = slurm(2, state=state)
+    pool.wait(90, ["job-0"], step=10)
+    assert len(pool.said) == 1
+    pool.wait(4 * 3600, ["job-0"], step=300)
+    assert 6 <= len(pool.said) <= 8
+    assert all(re.match(f"Job 2 {told}", said) for said in pool.said)
+    assert queue() == [1, 2]
+
+
+def test_a_job_that_flips_between_queued_and_running_is_told_of(slurm):
+    pool = slurm(1)
+    for state in ["PD debug BeginTime", "R debug Prolog"] * 3:
+        pool.wait(30, step=30)
+        Path("local/1").write_text(f"1 {state}\n")
+    assert "BeginTime" in pool.said[0]
+
+
+def test_a_job_that_runs_without_a_worker_is_told_of_long_before_it_is_replaced(slurm):
+    pool = slurm(1, state="R debug Prolog")
+    pool.wait(100, step=10)
+    (said,) = pool.said
+    assert re.search("no worker of it is connected.*Prolog", said)
+    assert queue() == [1]
+
+
+def test_a_job_that_outlasts_its_worker_is_replaced(slurm):
+    pool = slurm(1, state="CG debug None")
+    pool.wait(2, ["job-0"])
+    pool.wait(360, step=20)
+    assert queue() == [2]
+
+
+def test_a_worker_that_is_silent_for_long_is_told_of_and_kept(slurm):
+    pool = slurm(1, state="R debug None")
+    pool.wait(2000, ["job-0"], ["job-0"], step=100)
+    (said,) = pool.said
+    assert "silent for 30 minutes" in said
+    assert queue() == [1]
+
+
+def test_a_listing_that_keeps_failing_is_told_with_its_own_words(slurm, commands):
+    commands(squeue="echo 'Unable to contact slurm controller' >&2; exit 1")
+    pool = slurm(1)
+    pool.wait(2)
+    assert pool.said == []
+    pool.wait(20)
+    (said,) = pool.said
+    assert "squeue: Unable to contact slurm controller" in said
+    assert queue() == [1]
+
+
+def test_a_cancellation_that_keeps_failing_is_told_and_tried_again(slurm, commands):
+    commands(scancel="echo 'Socket timed out' >&2; exit 1")
+    pool = slurm(1, state="SE debug None")
+    pool.wait(1)
+    Path("state").write_text("R debug None\n")
+    pool.wait(100, ["job-1"], step=10)
+    assert pool.said[-1] == "Job 1 cannot be cancelled.\nSocket timed out"
+    commands(**SLURM)
+    pool.wait(100, ["job-1"], step=10)
+    assert queue() == [2]
+
+
+@pytest.mark.parametrize(("state", "cause"), [("Eqw", "can't chdir"), ("dr", "state dr")])
+def test_grid_engine_jobs_that_stay_listed_are_replaced(commands, state, cause):
+    reason = "error reason    1:      can't chdir" if state == "Eqw" else ""
+    commands(
+        qsub='read -r id < last; echo $((id + 1)) > last; echo "Your job $((id + 1))"',
+        qstat=f'read -r id < last; [ $1 = -j ] && echo "{reason}" || echo "$id 0.5 w ann {state}"',
+        qdel="echo $1 >> cancelled.log",
+    )
+    with pytest.raises(ClusterError, match=cause):
+        Pool(1, "sge").wait(20)
+    assert logged("cancelled.log") == ["1", "2", "3"]

@@ -37,6 +37,7 @@ def test_each_job_script_asks_for_its_resources_and_uses_tls(system, directives)
     [
         PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
+        f"```yaml\n{PLAIN}```\n".encode(),
         PLAIN.replace("cores: 2", 'cores:\xa0"2"').encode(),
         f"# Größe\n{PLAIN}".encode("cp1252"),
         PLAIN.replace("cores", "Cores").replace("slurm:", "SLURM:  ").encode(),
@@ -56,6 +57,7 @@ def test_a_file_as_people_save_it_gives_the_same_job(saved):
         ("walltime", "waltime", "Did you mean 'walltime'"),
         ("slurm", "slurn", "Did you mean 'slurm'"),
         ("cores: 2", "cores: 2\n    extra: --nanny", "must be a list"),
+        ("cores: 2", "cores: 2\n    processes: 3", "at most cores"),
         ("4GB", "4", "size such as 8GB"),
         ("    cores", "\tcores", "Indent with spaces"),
         ("jobqueue", "queue", "no section 'jobqueue:'"),
@@ -80,6 +82,23 @@ def test_a_bad_file_names_its_fault(old, new, message):
 def test_older_keys_and_a_command_for_python_take_effect(line, expected):
     Path("site.yaml").write_text(f"{PLAIN}    {line}\n")
     assert expected in script("site.yaml")
+
+
+@pytest.mark.parametrize("system", ["pbs", "sge"])
+@pytest.mark.parametrize(
+    ("line", "times"),
+    [
+        ("", 1),
+        ('job-extra-directives: ["-m n"]', 1),
+        ('job-extra: ["-m n -V"]', 1),
+        ('job-directives-skip: ["-V"]', 0),
+    ],
+)
+def test_a_job_gets_the_environment_unless_the_file_declines_it(system, line, times):
+    Path("site.yaml").write_text(f"{PLAIN.replace('slurm', system)}    {line}\n")
+    words = script("site.yaml").split()
+    assert words.count("-V") == times
+    assert sum(word.startswith("PATH=") for word in words) == times
 
 
 def listening(options):

@@ -289,6 +289,31 @@ def test_one_node_with_loopback_only_runs_a_sweep():
     assert results("out.zarr").done.all()
 
 
+def fit_after_prolog(script):
+    """On a Slurm of its own, since a prolog that fails drains its node."""
+    Path("prolog").write_text(f"#!/bin/sh\n{script}\n")
+    Path("prolog").chmod(0o755)
+    write_script('echo "$1"')
+    prefix = [ROOT / "cluster/with-slurm", "--nodes", "3", "--set", f"Prolog={Path.cwd()}/prolog"]
+    fit = "fit", "model.toml", "-n", 8, "--out", "fit.zarr"
+    return started(*fit, "--cluster", with_setting(""), "--jobs", 1, prefix=prefix, **PIPES)
+
+
+@pytest.mark.costly
+def test_a_job_that_is_held_after_its_prolog_failed_is_replaced():
+    with fit_after_prolog(f"! /bin/mkdir {Path.cwd()}/failed-once") as process:
+        said = finishes(process)
+    assert said.count("launch failed requeued held. It is cancelled") == 1
+    assert mcdist.load("fit.zarr").mean == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_prolog_that_always_fails_ends_in_an_error_with_the_reason():
+    with fit_after_prolog("exit 1") as process:
+        said = finishes(process, 1)
+    assert re.search("fails to start.*launch failed requeued held", said)
+
+
 def test_the_batch_script_runs_a_whole_sweep(slurm):
     write_study()
     slurm("sbatch", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")

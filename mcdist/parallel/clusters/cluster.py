@@ -31,10 +31,11 @@ def cluster(
 ) -> Iterator[Client]:
     """A Dask client on `jobs` batch jobs, as `file` describes them in dask-jobqueue's YAML format.
 
-    It is ready when the first worker is. Lost, expired and suspended jobs are replaced. Connections
-    use TLS, with keys that only you can read. Leaving the block, also by Ctrl-C or SIGTERM, cancels
-    the jobs and removes the keys. `progress` reports the state of the queue. Raises ValueError for
-    a bad file, and RuntimeError, with a job's log or the queue's reason, if jobs cannot start.
+    It is ready when the first worker is. Lost, expired, suspended and stuck jobs are replaced.
+    Connections use TLS, with keys that only you can read. Leaving the block, also by Ctrl-C or
+    SIGTERM, cancels the jobs and removes the keys. `progress` reports the state of the queue; a
+    long wait is reported in any case. Raises ValueError for a bad file, and RuntimeError, with a
+    job's log or the queue's reason, if jobs cannot start.
 
     >>> with mcdist.cluster("slurm.yaml", jobs=20) as client:  # doctest: +SKIP
     ...     fit = mcdist.approximate(f, space, n=5000, client=client, checkpoint="values")
@@ -114,6 +115,13 @@ def job_options(site: Site, keys: list[str], logs: Path) -> dict[str, Any]:
     logs.mkdir(parents=True, exist_ok=True)
     python = site.settings["python"] or shlex.quote(sys.executable)
     prologue, variables = site.settings["job-script-prologue"], _variables(site)
+    directives = list(site.settings["job-extra-directives"])
+    export = site.system.export_directive
+    if export and export not in site.settings["job-directives-skip"]:
+        if not any(export in str(directive).split() for directive in directives):
+            directives.append(export)
+        # The job's login shell may set PATH afresh. What it and the prologue chose comes first.
+        variables += f' PATH="$PATH":{shlex.quote(os.environ.get("PATH") or os.defpath)}'
     # csh has no `export`, and Grid Engine runs a script in its queue's shell, often csh.
     if site.name == "sge" or "csh" in site.settings["shebang"]:
         python = f"env {variables} {python}"
@@ -121,6 +129,7 @@ def job_options(site: Site, keys: list[str], logs: Path) -> dict[str, Any]:
         prologue = [*prologue, f"export {variables}"]
     return {
         "job_script_prologue": prologue,
+        "job_extra_directives": directives,
         "worker_extra_args": own + [str(word) for word in site.settings["worker-extra-args"]],
         # A user's f may hold the GIL, or not be thread-safe.
         "processes": site.settings["processes"] or site.settings["cores"],

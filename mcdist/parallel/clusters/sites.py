@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import yaml
 
 from mcdist.base import checks
 from mcdist.base.text import read_text
-from mcdist.parallel.clusters.systems import SYSTEMS, System
+from mcdist.parallel.clusters.systems import SYSTEMS
+from mcdist.parallel.clusters.systems.base import System
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,12 @@ class Site:
 
     @classmethod
     def read(cls, path: Path) -> Site:
+        text = _FENCE.sub("", read_text(path).replace("\xa0", " "))
         try:
-            content = _keys(yaml.load(read_text(path).replace("\xa0", " "), _Loader), str(path))
+            content = _keys(yaml.load(text, _Loader), str(path))
         except yaml.YAMLError as error:
-            raise ValueError(f"{path} is not valid YAML. Indent with spaces.\n{error}") from None
+            fix = "Indent with spaces, not tabs." if "\t" in text else "Check the line shown."
+            raise ValueError(f"{path} is not valid YAML. {fix}\n{error}") from None
         if "jobqueue" not in content:
             raise ValueError(
                 f"{path} has no section 'jobqueue:'. `mcdist example slurm` writes one."
@@ -52,7 +56,7 @@ class Site:
         return cls(name, settings, {key: value for key, value in content.items() if value})
 
     @property
-    def system(self) -> System:
+    def system(self) -> type[System]:
         return SYSTEMS[self.name]
 
     def job(self, scheduler: str, name: str, **options: Any) -> Any:
@@ -67,6 +71,7 @@ _RENAMED = {
     "job-extra": "job-extra-directives",
     "header-skip": "job-directives-skip",
 }
+_FENCE = re.compile(r"^```.*", re.MULTILINE)  # comes along when a file is copied from a site's wiki
 _ALSO_KNOWN = {"project", *_RENAMED}
 
 
@@ -93,6 +98,8 @@ def _check(path: Path, settings: dict[str, Any], defaults: dict[str, Any]) -> No
         if not str(settings[key]).strip().isdecimal():
             raise ValueError(f"{path}: {key} must be a whole number, not {settings[key]!r}.")
         settings[key] = int(settings[key])
+    if (settings["processes"] or 0) > settings["cores"]:  # each would take every core of its node
+        raise ValueError(f"{path}: processes must be at most cores. Leave it out for one a core.")
     try:
         enough = dask.utils.parse_bytes(settings["memory"]) >= 10**8
     except ValueError:

@@ -13,6 +13,8 @@ from mcdist.parallel.clusters.jobs import Jobs, Workers
 from mcdist.parallel.executor import ClusterError
 
 _GONE = 15  # seconds to wait for cancelled jobs to leave the queue
+_GONE_AFTER_COMPLAINT = 3  # the same, if the command that cancels them failed
+_STOPPING = 0.5  # seconds for the thread to stop a command that it waits for
 
 
 def say(text: str) -> None:
@@ -25,13 +27,18 @@ def _job_of(worker: Any) -> str:
 
 
 class _Seen(SchedulerPlugin):
-    """The jobs that ever gave a worker, however briefly."""
+    """The jobs that ever gave a worker, however briefly.
 
-    def __init__(self) -> None:
+    The first sets `ready` from here, since the watcher may be waiting for a command that hangs.
+    """
+
+    def __init__(self, ready: threading.Event) -> None:
         self.names: set[str] = set()
+        self._ready = ready
 
     def add_worker(self, scheduler: Any, worker: str) -> None:
         self.names.add(_job_of(scheduler.workers[worker]))
+        self._ready.set()
 
 
 class Watcher(threading.Thread):
@@ -41,9 +48,9 @@ class Watcher(threading.Thread):
         super().__init__(name="mcdist-jobs", daemon=True)
         self._jobs, self._host, self._abort, self._speak = jobs, host, abort, speak
         self._scheduler = host.scheduler
-        self._seen, self._left = _Seen(), False
-        self._scheduler.add_plugin(self._seen)
         self.ready, self._ending = threading.Event(), threading.Event()
+        self._seen, self._left = _Seen(self.ready), False
+        self._scheduler.add_plugin(self._seen)
         self.error: Exception | None = None
 
     def run(self) -> None:
@@ -55,8 +62,6 @@ class Watcher(threading.Thread):
                     self._host.sync(self._remove, given_up)
                 if self._speak and said != (said := self._jobs.status):
                     say(said)
-                if workers.present:
-                    self.ready.set()
                 self._ending.wait(0.2)
         except Exception as error:
             if self._ending.is_set():
@@ -92,7 +97,13 @@ class Watcher(threading.Thread):
         self._ending.set()
         with undisturbed():
             self._jobs.cancel()
-        self._left = bool(self._jobs.left_after(_GONE))
+            if self.is_alive():
+                self.join(_STOPPING)
+        self._left = bool(self._jobs.left_after(self._patience))
+
+    @property
+    def _patience(self) -> float:
+        return _GONE_AFTER_COMPLAINT if self._jobs.complaint else _GONE
 
     def cancel_rest(self) -> None:
         """For when the scheduler has closed: its connections may have held every descriptor."""
@@ -100,5 +111,6 @@ class Watcher(threading.Thread):
             return
         with undisturbed():
             self._jobs.cancel()
-        if commands := self._jobs.left_after(_GONE):
-            say(f"Some jobs may still be in the queue. To cancel them, run:\n{commands}")
+        if commands := self._jobs.left_after(self._patience):
+            left = f"Some jobs may still be in the queue. To cancel them, run:\n{commands}"
+            say(f"{self._jobs.complaint}\n{left}".strip())
