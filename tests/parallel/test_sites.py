@@ -58,6 +58,7 @@ def test_a_file_as_people_save_it_gives_the_same_job(saved):
         ("slurm", "slurn", "Did you mean 'slurm'"),
         ("cores: 2", "cores: 2\n    extra: --nanny", "must be a list"),
         ("cores: 2", "cores: 2\n    processes: 3", "at most cores"),
+        ("slurm:", "lsf:\n    lsf-units: bytes", "lsf-units must be kb, mb"),
         ("4GB", "4", "size such as 8GB"),
         ("    cores", "\tcores", "Indent with spaces"),
         ("jobqueue", "queue", "no section 'jobqueue:'"),

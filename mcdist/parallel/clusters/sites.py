@@ -100,6 +100,9 @@ def _check(path: Path, settings: dict[str, Any], defaults: dict[str, Any]) -> No
         settings[key] = int(settings[key])
     if (settings["processes"] or 0) > settings["cores"]:  # each would take every core of its node
         raise ValueError(f"{path}: processes must be at most cores. Leave it out for one a core.")
+    units = settings.get("lsf-units")
+    if units is not None and not re.match("[kmgtpez]", str(units).lower()):
+        raise ValueError(f"{path}: lsf-units must be kb, mb, gb or tb, not {units!r}.")
     try:
         enough = dask.utils.parse_bytes(settings["memory"]) >= 10**8
     except ValueError:
