@@ -52,6 +52,13 @@ class FailureCodes:
         return np.where(self.mask(values, outputs), np.nan, values) if self else values
 
 
+def named_columns(names: Sequence[str], count: int) -> tuple[Output, ...]:
+    """The outputs of `count` columns, as far as the names alone tell: one each, or one curve."""
+    if len(names) == count:
+        return tuple(map(Output, names))
+    return (Output(names[0], count),) if len(names) == 1 else ()
+
+
 def _codes(entry: object) -> list[float]:
     codes = []
     for code in entry if isinstance(entry, list | tuple) else [entry]:
@@ -72,3 +79,6 @@ def _place(name: str, outputs: Sequence[str]) -> int:
     if place is None:
         raise ValueError(f"failure_codes: {checks.unknown('output', name, outputs)}")
     return place
+
+
+NO_CODES = FailureCodes()

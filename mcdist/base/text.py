@@ -26,7 +26,7 @@ def read_text(path: Path) -> str:
             return (
                 text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
             )
-    raise ValueError(f"{path} is not a text file. Save it as UTF-8 text; a workbook as CSV.")
+    raise ValueError(f"{path} is not a text file. Save it as UTF-8 text.")
 
 
 def encodings(data: bytes) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcdist.base.display import listed
+from mcdist.base.failure_codes import NO_CODES, FailureCodes
 from mcdist.base.outputs import Output
 from mcdist.bases.basis import Basis
 from mcdist.calls.earlier import given_by_fit, given_in_store
@@ -20,7 +21,9 @@ from mcdist.text.tables.sheet import Sheet
 _NO_REASONS = {"ok", "no", "none", "nan", "na", "false", "yes", "true"}
 
 
-def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
+def read_given(
+    data: Any, basis: Basis, outputs: Sequence[str] = (), failure_codes: FailureCodes = NO_CODES
+) -> Given:
     """`outputs` are the model's names. Without them, every other column of a table is one."""
     if isinstance(data, str | PathLike):
         path = Path(data)
@@ -34,9 +37,9 @@ def read_given(data: Any, basis: Basis, outputs: Sequence[str] = ()) -> Given:
     else:
         raise TypeError(
             "data must be a pair (x, y), an earlier fit, a table with the inputs and outputs, or "
-            f"the path of a fit or a CSV file, not {type(data).__name__}."
+            f"the path of a fit, a CSV file or a workbook, not {type(data).__name__}."
         )
-    return given.only(outputs).screened(basis)
+    return given.only(outputs).without(failure_codes, outputs).screened(basis)
 
 
 def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
@@ -54,18 +57,17 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
     if not names:
         raise ValueError(f"{path} has no column of results beside the inputs. Add one.")
     found = [_columns(sheet, name, others) for name in names]
-    values = np.column_stack([sheet.numbers(i, gaps=True)[0] for _, own in found for i in own])
-    failures = np.array(
-        [cells[failure[0]].strip() if failure else "" for _, cells in sheet.rows], object
-    )
+    values = np.column_stack([sheet.numbers(i, gaps=True) for _, own in found for i in own])
+    lines = sheet.lines
+    said = sheet.cells[failure[0]] if failure else [""] * len(lines)
     # A user's own column of that name may be a result, or say that all went well.
-    failures[[not _is_reason(text) for text in failures]] = ""
+    failures = np.array([text if _is_reason(text) else "" for text in map(str.strip, said)], object)
     outputs = tuple(output for output, _ in found)
     return Given(
         Runs(sheet.points(basis, gaps=True), values, failures),
         outputs,
         len(outputs) == 1 and outputs[0].size is None,
-        lambda row: f"row {row + 1} (line {sheet.rows[row][0]} of {path.name})",
+        lambda row: f"row {row + 1} (line {lines[row]} of {path.name})",
     )
 
 

@@ -15,38 +15,18 @@ from mcdist.cli.results import show_fit
 @click.argument("points", type=options.PATH)
 @click.option("--interval", is_flag=True, help="Add the ends of a 95% interval for each output.")
 def predict(fit: Path, points: Path, interval: bool) -> None:
-    """Print a fit's values at the points of a CSV table, as CSV: the inputs, then the outputs.
+    """Print a fit's values at the points of a table, as CSV: the inputs, then the outputs.
 
-    The table's header names the inputs, in any order. Other columns are left out. Constants
-    need no column, and choices go by name.
+    The table is CSV or a workbook. Its header names the inputs, in any order. Other columns are
+    left out. Constants need no column, and choices go by name.
 
     \b
     Example:
       mcdist predict beam.zarr points.csv > predictions.csv
     """
-    import numpy as np
+    from mcdist.files.predicting import predict_table
 
-    from mcdist.results.fit import read_fit
-    from mcdist.results.runs import free_name
-    from mcdist.text.tables import sheet
-
-    found = read_fit(fit).announced()
-    names = found.basis.names
-    x = sheet.Sheet.read(points, found.basis.varying).points(found.basis)
-    y, labels = found.surrogate(found.basis.check_points(x)), found.output_labels
-    if interval:
-        y = np.stack([y, *found.interval(x, 0.95)], axis=2).reshape(len(x), -1)
-        taken = {*names, *labels}
-        ends = (
-            [label, *(free_name(f"{label}_{end}", taken) for end in ("low", "high"))]
-            for label in labels
-        )
-        labels = [name for three in ends for name in three]
-    rows = (
-        [*point, *values]
-        for point, values in zip(sheet.point_cells(found.basis, x), y.tolist(), strict=True)
-    )
-    sheet.write(sys.stdout, [*names, *labels], rows)
+    predict_table(fit, points, sys.stdout, interval=interval)
 
 
 @click.command()
@@ -66,7 +46,7 @@ def ask(model: Path, n: float, out: Path) -> None:
     from mcdist.calls.asking import next_points
     from mcdist.files import told
     from mcdist.files.model_file import ModelFile
-    from mcdist.text.tables import sheet
+    from mcdist.text.tables import writing
 
     file = ModelFile.read(model, runs_here=False)
     ids, points = next_points(file.problem(n), out)
@@ -74,9 +54,9 @@ def ask(model: Path, n: float, out: Path) -> None:
     names = file.basis.names
     rows = (
         [key, *point]
-        for key, point in zip(ids.tolist(), sheet.point_cells(file.basis, points), strict=True)
+        for key, point in zip(ids.tolist(), writing.point_cells(file.basis, points), strict=True)
     )
-    sheet.write(sys.stdout, [told.id_column(names), *names], rows)
+    writing.write(sys.stdout, [told.id_column(names), *names], rows)
     say(f"{len(ids):,} points to run." if len(ids) else "The fit is complete: no points are left.")
 
 
@@ -86,7 +66,7 @@ def ask(model: Path, n: float, out: Path) -> None:
 @options.skip
 @click.option("--replace", is_flag=True, help="Correct values that were told before.")
 def tell(fit: Path, table: Path, skip_failed: bool, replace: bool) -> None:
-    """Take in results from a CSV table, and save the fit so far.
+    """Take in results from a CSV table or a workbook, and save the fit so far.
 
     Rows may come in parts and in any order. Each needs its id and its outputs. Inputs that come
     back too are checked, to the digits that they show.

@@ -100,17 +100,17 @@ def runs(fit: Path) -> None:
     from mcdist.base.outputs import labels
     from mcdist.calls.earlier import stored_runs
     from mcdist.results.runs import free_name
-    from mcdist.text.tables import sheet
+    from mcdist.text.tables import writing
 
     basis, outputs, found = stored_runs(fit)
     names = [*basis.names]
     for label in [*labels(outputs), "failure"]:
         names.append(free_name(label, set(names)) if label in ("y", "failure") else label)
     cells = zip(
-        sheet.point_cells(basis, found.points), found.values.tolist(), found.failures, strict=True
+        writing.point_cells(basis, found.points), found.values.tolist(), found.failures, strict=True
     )
     rows = (
         [*("" if cell != cell else cell for cell in (*point, *values)), " ".join(failure.split())]
         for point, values, failure in cells
     )
-    sheet.write(sys.stdout, names, rows)
+    writing.write(sys.stdout, names, rows)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -96,14 +96,14 @@ def _measured(file: Path, column: str) -> Measured:
     place = sheet.find(column) or 0
     # Columns of a table may differ in length, so a cell may be empty. It may not be garbled.
     sheet = sheet.filled(place)
-    values = sheet.numbers(place)[0]
+    values = sheet.numbers(place)
     _refuse_summaries(sheet, values)
     return Measured(values)
 
 
 def _refuse_summaries(sheet: Sheet, values: Array) -> None:
     """A total or a mean under the column would count as one more measurement."""
-    labels = [next(filter(str.strip, cells)) for _, cells in sheet.rows]
+    labels = [next(filter(str.strip, cells)) for cells in zip(*sheet.cells, strict=True)]
     rows = [i for i, label in enumerate(labels) if _SUMMARY.fullmatch(label.strip())]
     rest, last = values[:-1], values[-1]
     if (
@@ -115,7 +115,7 @@ def _refuse_summaries(sheet: Sheet, values: Array) -> None:
     # Rows further up with such a label are measurements, say of each part's "max".
     if rows and rows[0] >= max(2, len(values) - 8) and len(rest) in rows:
         raise ValueError(
-            f"{sheet.path}, line {sheet.rows[rows[0]][0]}, looks like a summary of the rows above "
+            f"{sheet.path}, line {sheet.lines[rows[0]]}, looks like a summary of the rows above "
             "it. Keep only the measured values."
         )
 
@@ -168,6 +168,18 @@ def _check_kind(name: str, key: str, value: object) -> None:
         raise ValueError(f"{key} must be {kind}, not {value!r}.")
 
 
+def _parameters(entry: dict[str, Any], forms: Iterable[str]) -> dict[str, Any]:
+    """By the names in `forms`. Letter case counts only where it tells two apart, as n and N."""
+    names = list(dict.fromkeys(" ".join(forms).split()))
+    lowered = [name.lower() for name in names]
+    twins = [name for name in names if lowered.count(name.lower()) > 1]
+    spelling = {name.lower(): name for name in names}
+    others = {key: value for key, value in entry.items() if key.strip() not in twins}
+    entries = Keys(others, ["distribution", *spelling]).entries
+    given = {spelling[key]: value for key, value in entries.items() if key != "distribution"}
+    return given | {key.strip(): value for key, value in entry.items() if key not in others}
+
+
 def distribution(entry: object, folder: Path = Path()) -> Any:
     """What `Inputs` takes, for a number or a table like { distribution = "normal", … }.
 
@@ -188,16 +200,14 @@ def distribution(entry: object, folder: Path = Path()) -> Any:
     if not forms:
         message = checks.unknown("distribution", spelled["distribution"], _FORMS)
         raise ValueError(f"{message} Any name from scipy.stats works too.")
-    known = dict.fromkeys(["distribution", *" ".join(forms).lower().split()])
-    given = Keys(entry, known).entries
-    del given["distribution"]
+    given = _parameters(entry, forms)
     for key, value in given.items():
         _check_kind(name, key, value)
     if "file" in given:
         given["file"] = folder / given["file"].strip().replace("\\", "/")
     for keys, build in forms.items():
-        if sorted(keys.lower().split()) == sorted(given):
-            return build(**{key: given[key.lower()] for key in keys.split()})
+        if sorted(keys.split()) == sorted(given):
+            return build(**given)
     wanted = "; or ".join(", ".join(keys.split()) for keys in forms if keys)
     raise ValueError(
         f"The distribution {name!r} takes {wanted}. It was given {', '.join(given) or 'nothing'}."

@@ -5,10 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from mcdist.base.arrays import Array
+from mcdist.base.failure_codes import NO_CODES, FailureCodes, named_columns
+from mcdist.base.warn import warn
 from mcdist.calls.asking import asked_at, fit_so_far, stored_problem
+from mcdist.calls.remembered import remember_codes, remembered_codes
 from mcdist.files.model_file import named
 from mcdist.parallel.ledger import Ledger
 from mcdist.results.fit import Fit
+from mcdist.results.runs import runs_in
 from mcdist.storage.checkpoint import Checkpoint, opened
 from mcdist.text.tables.sheet import Sheet
 
@@ -21,9 +25,27 @@ def id_column(inputs: tuple[str, ...]) -> str:
     return name
 
 
-def name_outputs(path: Path, outputs: tuple[str, ...]) -> None:
+def name_outputs(path: Path, outputs: tuple[str, ...], codes: FailureCodes = NO_CODES) -> None:
+    """Keep what `tell` must know of the model file: the outputs' names, and the failure codes."""
     with opened(path) as checkpoint:
-        _outputs(checkpoint, outputs)
+        names = _outputs(checkpoint, outputs)
+        remember_codes(checkpoint, codes)
+        if codes:
+            _warn_of_told_codes(checkpoint, codes, names)
+
+
+def _warn_of_told_codes(
+    checkpoint: Checkpoint, codes: FailureCodes, names: tuple[str, ...]
+) -> None:
+    runs = runs_in(checkpoint)
+    values = runs.values[runs.good]
+    if not len(values):
+        return
+    if count := codes.mask(values, named_columns(names, values.shape[1])).any(axis=1).sum():
+        warn(
+            f"{count:,} of the runs that were told before hold a failure code, and count as "
+            "results. Correct them with `mcdist tell --replace`, or ask with another --out."
+        )
 
 
 def _outputs(checkpoint: Checkpoint, first: tuple[str, ...] = ()) -> tuple[str, ...]:
@@ -44,17 +66,18 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[F
         # With the outputs among the names, an input t does not take the column of an output T.
         found = sheet.columns([id_column(inputs), *inputs, *_outputs(checkpoint)])
         key, *returned = found[: 1 + len(inputs)]
-        ids = ledger.check_ids(sheet.numbers(key or 0)[0])
+        ids = ledger.check_ids(sheet.numbers(key or 0))
         for name, column, asked in zip(inputs, returned, ledger.points[ids - 1].T, strict=True):
             if column is not None:
                 _check_inputs(sheet, column, asked, problem.basis.choices.get(name, ()))
         columns = _output_columns(sheet, _outputs(checkpoint), {key, *returned})
-        values = np.column_stack([sheet.numbers(column, gaps=True)[0] for column in columns])
+        values = np.column_stack([sheet.numbers(column, gaps=True) for column in columns])
         # A row with every output blank has not been run yet.
-        ran = np.array([any(cells[i].strip() for i in columns) for _, cells in sheet.rows]) | skip
+        ran = np.any([sheet.is_filled(column) for column in columns], axis=0) | skip
         if not ran.any():
             raise ValueError(f"{table} has no results yet. Fill in the outputs.")
         names = _outputs(checkpoint, tuple(sheet.names[column] for column in columns))
+        values = remembered_codes(checkpoint).blanked(values, named_columns(names, len(columns)))
         ledger.enter(
             ids[ran],
             values[ran] if len(columns) > 1 else values[ran, 0],
@@ -69,14 +92,14 @@ def _check_inputs(sheet: Sheet, column: int, asked: Array, choices: tuple[str, .
     if choices:
         values, units = sheet.indices(column, choices, gaps=True), np.zeros(len(asked))
     else:
-        values, units = sheet.numbers(column, gaps=True)
+        values, units = sheet.numbers(column, gaps=True), sheet.last_digits(column)
     # Some programs cut digits off, and some pad single precision with noise.
-    for row in np.flatnonzero(abs(values - asked) > units + 1e-7 * abs(asked)):
+    for row in np.flatnonzero(abs(values - asked) > units + 1e-7 * abs(asked)).tolist():
         told, wanted = (
             choices[int(v)] if choices else f"{v:.12g}" for v in (values[row], asked[row])
         )
         raise ValueError(
-            f"{sheet.path}, line {sheet.rows[row][0]}: {sheet.names[column]} is {told}, but this "
+            f"{sheet.path}, line {sheet.lines[row]}: {sheet.names[column]} is {told}, but this "
             f"id was asked for at {wanted}. Check that ids and rows still belong together."
         )
 

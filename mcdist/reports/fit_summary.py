@@ -15,7 +15,7 @@ from mcdist.reports.limits import LimitsSummary
 from mcdist.results.fit import Fit
 from mcdist.results.runs import Runs
 from mcdist.surrogates.surrogate import Surrogate
-from mcdist.text.tables.sheet import point_cells
+from mcdist.text.tables.writing import point_cells
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 _APART = 12  # up to this many outputs without names are shown one by one

@@ -11,6 +11,7 @@ import numpy as np
 from mcdist.base import headings
 from mcdist.base.arrays import Array
 from mcdist.base.display import listed
+from mcdist.base.failure_codes import FailureCodes, named_columns
 from mcdist.base.outputs import Output, labels, places
 from mcdist.bases.basis import Basis
 from mcdist.models.model import check_values
@@ -52,6 +53,18 @@ class Given:
         outputs = tuple(replace(o, name=name) for (o, _), name in zip(chosen, names, strict=True))
         scalar = len(outputs) == 1 and outputs[0].size is None
         return replace(self, runs=replace(self.runs, values=values), outputs=outputs, scalar=scalar)
+
+    def without(self, codes: FailureCodes, names: Sequence[str] = ()) -> Given:
+        """The same, with NaN for each code. `names` are the model's, for runs that have none."""
+        if not codes:
+            return self
+        values, failures = self.runs.values, self.runs.failures.copy()
+        coded = codes.mask(values, self.outputs or named_columns(names, values.shape[1]))
+        blanked = np.where(coded, np.nan, values)
+        lost = self.runs.good & coded.any(axis=1) & np.isnan(blanked).all(axis=1)
+        for row in np.flatnonzero(lost):
+            failures[row] = f"has the failure code {values[row, coded[row]][0]:g}."
+        return replace(self, runs=replace(self.runs, values=blanked, failures=failures))
 
     def beside(self, function: dict[str, Any]) -> Given:
         """The same, with a note if the new runs will come from another model."""

@@ -1,15 +1,17 @@
 """A text file of any size, by lines or by overlapping windows."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import BinaryIO, NamedTuple, TextIO
 
 from mcdist.base.text import encodings
 
 PIECE = 2**20  # characters that are read at a time
 MARGIN = 2**16  # the longest match that is sure to be seen whole
+LONGEST = 2**23  # characters in a row of a table
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
@@ -23,13 +25,18 @@ codecs.register_error("mcdist-cp1252", _windows_1252)
 
 
 def _open(path: Path) -> TextIO:
-    with path.open("rb") as file:
-        start = file.read(4096)
+    return decoded(path.open("rb"))
+
+
+def decoded(file: BinaryIO) -> TextIO:
+    """The file as text with plain line ends, in the encoding that its start shows."""
+    start = file.read(4096)
+    file.seek(0)
     encoding = encodings(start)[0]
     padded = encoding.endswith(("-le", "-be")) and b"\0\0\0" in start  # NULs, and not UTF-16
     if encoding == "utf-8" or padded:
-        return path.open(encoding="utf-8-sig", errors="mcdist-cp1252")
-    return path.open(encoding=encoding, errors="replace")
+        return io.TextIOWrapper(file, "utf-8-sig", errors="mcdist-cp1252")
+    return io.TextIOWrapper(file, encoding, errors="replace")
 
 
 def _plain(text: str) -> str:
@@ -99,3 +106,20 @@ def first_line_with(path: Path, texts: tuple[str, ...]) -> str | None:
         if found := [at for text in texts if (at := window.text.find(text, window.start)) >= 0]:
             return window.line_at(min(found))[1]
     return None
+
+
+def whole_lines(file: TextIO, *, printed: bool) -> Iterator[tuple[int, str]]:
+    """Pieces that end with a line end, each with the number of its first line.
+
+    A line is cut off once it is longer than `LONGEST`. `printed` text loses its colours.
+    """
+    line = 1
+    while text := file.read(PIECE):
+        if not text.endswith("\n"):
+            text += file.readline(LONGEST)
+        if not text.endswith("\n"):
+            while (rest := file.readline(PIECE)) and not rest.endswith("\n"):
+                pass
+            text = text.rstrip("\x1a") + "\n"
+        yield line, _plain(text) if printed else text
+        line += text.count("\n")

@@ -115,3 +115,12 @@ def test_a_law_is_stated_as_it_was_written(name, keys, words):
     assert basis_of(Inputs({"a": distribution({"distribution": name, **keys})})).laws == {
         "a": words
     }
+
+
+@pytest.mark.parametrize("total", ["M", "m"])
+def test_parameters_that_differ_only_in_letter_case_stay_apart(total):
+    law = distribution({"distribution": "hypergeom", total: 20, "n": 7, "N": 12})
+    assert law.kwds == {"M": 20, "n": 7, "N": 12}
+    assert mcdist.approximate(
+        lambda x: x[:, 0], mcdist.spaces.Inputs({"k": law}), 20, seed=0
+    ).mean == pytest.approx(7 * 12 / 20)

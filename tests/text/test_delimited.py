@@ -68,3 +68,21 @@ def test_a_csv_column_is_found_by_its_name_with_its_axis(text):
 )
 def test_a_csv_column_that_leaves_any_doubt_is_refused(text, message):
     assert message in refusal(Curve(NamedColumn("mass")), text)
+
+
+def test_the_header_may_follow_a_long_log_that_holds_the_name():
+    log = "iter mass\n" + "1 2.0\nthe mass is not yet right\n" * 1500
+    assert read(Curve(NamedColumn("mass")), f"{log}mass [kg],7\nt,mass\n0,1.5\n") == [1.5]
+
+
+def test_a_second_header_among_the_rows_is_named_in_a_warning():
+    text = "t,mass\n0,1\nt,mass\n0,2\n"
+    assert read(Curve(NamedColumn("mass")), text, doubt="across line 3") == [1, 2]
+
+
+@pytest.mark.parametrize("last", ["7,****", "7", "7,1,5", "7,1.5k"])
+def test_a_fault_far_down_a_large_file_is_quoted_with_its_line(last):
+    text = "t,mass\n" + "0.125,1.5\n" * 9000 + f"{last}\n" + "0.125,1.5\n" * 10
+    message = refusal(Curve(NamedColumn("mass"), take="max"), text)
+    assert "line 9002" in message
+    assert repr(last) in message

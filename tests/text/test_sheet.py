@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mcdist.text.tables import sheet
+from mcdist.text.tables import writing
 from mcdist.text.tables.sheet import Sheet
 
 PLAIN = "load,höhe\n1200.5,0.25\n-3,1e-3\n"
@@ -15,7 +15,7 @@ PLAIN = "load,höhe\n1200.5,0.25\n-3,1e-3\n"
 def read(data, names=("load", "höhe")):
     Path("table.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     sheet = Sheet.read(Path("table.csv"), names)
-    return np.column_stack([sheet.numbers(column)[0] for column in sheet.columns(names)]).tolist()
+    return np.column_stack([sheet.numbers(column) for column in sheet.columns(names)]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_an_ambiguous_table_names_the_cause(saved, message):
 
 def test_a_name_like_a_formula_stays_text_and_comes_back():
     file = io.StringIO()
-    sheet.write(file, ["=1+1", "<b>"], [[-1.5, 0.1 + 0.2]])
+    writing.write(file, ["=1+1", "<b>"], [[-1.5, 0.1 + 0.2]])
     assert file.getvalue().startswith("'=1+1,<b>\n")
     assert read(file.getvalue(), ["=1+1", "<b>"]) == [[-1.5, 0.1 + 0.2]]
 

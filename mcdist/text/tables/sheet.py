@@ -1,79 +1,86 @@
-"""Tables and their numbers, as spreadsheets in any country save them."""
+"""A user's table, with messages that name the cell at fault."""
 
 from __future__ import annotations
 
-import csv
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import chain, compress
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
-from mcdist.base import headings
+from mcdist.base import checks, headings, progress
 from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
-from mcdist.text.tables.header import find_header
+from mcdist.text.tables.cells import AmbiguousMark, is_failed, is_number
+from mcdist.text.tables.splitting import BadRow
+from mcdist.text.tables.table import Source, Table
+from mcdist.text.tables.workbook import UNCALCULATED
 
-_FAILED = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "null",
-    "none",
-    "-",
-    "inf",
-    "+inf",
-    "-inf",
-    "failed",
-    "error",
-}
-_WIDE = {code + 0xFEE0: code for code in range(33, 127)}  # East Asian full-width forms
-_GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"  # digits in threes, as in 1,234,567
-_NUMBER = re.compile(r"[-+]?(?=\.?\d)\d*(?:\.(\d*))?(?:e([-+]?\d+))?")
+_LARGE = 2**23  # bytes. A smaller file is read before a progress bar would show.
 
 
-def write(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[complex | str]]) -> None:
-    """Plain CSV with all digits. An apostrophe keeps text from being run as a formula."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_written, names))
-    writer.writerows(map(_written, row) for row in rows)
+def read_points(path: Path, basis: Basis) -> Array:
+    """The inputs, shape (k, d). Only the numbers are held, and never the whole text."""
+    return np.concatenate([part.points(basis) for part in Sheet.parts(path, basis.varying)])
 
 
-def _written(cell: complex | str) -> str:
-    if isinstance(cell, str):
-        return f"'{cell}" if cell.startswith(headings.FORMULA) else cell
-    return str(cell).strip("()")
-
-
-def point_cells(basis: Basis, x: Array) -> list[list[float | str]]:
-    """The points (k, d) as rows for `write`, with choices by name."""
-    rows: list[list[float | str]] = x.tolist()
-    for name, choices in basis.choices.items():
-        axis = basis.names.index(name)
-        for row, index in zip(rows, x[:, axis], strict=True):
-            row[axis] = "" if np.isnan(index) else choices[int(index)]
-    return rows
+def _open(path: Path, needed: Sequence[str]) -> Table:
+    try:
+        table = Table.find(Source.of(path, printed=False), needed)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if table is None:
+        raise ValueError(f"{path} is empty. It needs a header row with {', '.join(needed)}.")
+    for name, column in zip(needed, headings.match(table.names, needed, path), strict=True):
+        if column is None:
+            raise ValueError(
+                f"{path} has no column {name!r}. {checks.nearest(name, table.names)}"
+                f"Its header row must name {', '.join(needed)}."
+            )
+    return table
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows under the header, each with its line number."""
+    """Rows under the header: the number of each one's line, and the `cells` of each column."""
 
     path: Path
-    names: list[str]
-    rows: list[tuple[int, list[str]]]
-    separator: str
+    table: Table
+    lines: Sequence[int]
+    cells: Sequence[Sequence[str]]
 
     @classmethod
     def read(cls, path: Path, needed: Sequence[str]) -> Sheet:
-        """The header is the first row, under any separator, that has all the `needed` names."""
-        return cls(path, *find_header(path, needed, _is_number))
+        """All rows of the table whose header has the `needed` names."""
+        parts = list(cls.parts(path, needed))
+        columns = zip(*(part.cells for part in parts), strict=True)
+        lines = [line for part in parts for line in part.lines]
+        return replace(parts[0], lines=lines, cells=[list(chain(*own)) for own in columns])
+
+    @classmethod
+    def parts(cls, path: Path, needed: Sequence[str]) -> Iterator[Sheet]:
+        """The same rows, some at a time."""
+        table, done = _open(path, needed), 0
+        large = table.source.content is None and path.stat().st_size > _LARGE
+        watched = large and progress.watched()
+        total = sum(text.count("\n") for _, text in table.source.pieces()) if watched else 0
+        try:
+            table.notation(0)  # may take a pass of its own, whose faults are reported here
+            with progress.showing(None if watched else False, total, "lines read") as bar:
+                for block in table.blocks():
+                    yield cls(path, table, block.lines, block.columns)
+                    bar.advance(block.lines[-1] - done)
+                    done = block.lines[-1]
+        except BadRow as error:
+            raise ValueError(f"{path}, line {error.line}, {error.why}. {error.fix}") from None
+        if not done:
+            raise ValueError(f"{path} has no rows under its header.")
+
+    @property
+    def names(self) -> list[str]:
+        return self.table.names
 
     def find(self, name: str) -> int | None:
         return self.columns([name])[0]
@@ -81,16 +88,21 @@ class Sheet:
     def columns(self, names: Sequence[str]) -> list[int | None]:
         return headings.match(self.names, names, self.path)
 
+    def is_filled(self, column: int) -> Array:
+        """For each row, whether it has something in this column."""
+        return np.array([bool(cell.strip()) for cell in self.cells[column]])
+
     def filled(self, column: int) -> Sheet:
         """The rows that have something in this column."""
-        rows = [row for row in self.rows if row[1][column].strip()]
-        if not rows:
+        kept = self.is_filled(column).tolist()
+        if not any(kept):
             raise ValueError(f"{self.path} has nothing in its column {self.names[column]!r}.")
-        return replace(self, rows=rows)
+        cells = [list(compress(own, kept)) for own in self.cells]
+        return replace(self, lines=list(compress(self.lines, kept)), cells=cells)
 
     def points(self, basis: Basis, *, gaps: bool = False) -> Array:
         """The inputs, shape (k, d). Constants may be absent, and choices go by name."""
-        x = np.empty((len(self.rows), basis.d))
+        x = np.empty((len(self.lines), basis.d))
         constants, choices = basis.constants, basis.choices
         for axis, column in enumerate(self.columns(basis.names)):
             name = basis.names[axis]
@@ -101,99 +113,62 @@ class Sheet:
             elif name in choices:
                 x[:, axis] = self.indices(column, choices[name], gaps=gaps)
             else:
-                x[:, axis] = self.numbers(column, gaps=gaps)[0]
+                x[:, axis] = self.numbers(column, gaps=gaps)
             if name in constants and column is not None:
-                x[[not cells[column].strip() for _, cells in self.rows], axis] = constants[name]
+                x[~self.is_filled(column), axis] = constants[name]
         return x
 
     def indices(self, column: int, choices: Sequence[str], *, gaps: bool = False) -> Array:
         """The index of each named choice in a column. With `gaps`, failures are NaN."""
-        found: dict[str, float] = {}
-        for line, cells in self.rows:
-            if (cell := cells[column]) not in found:
-                try:
-                    found[cell] = headings.choice_index(cell, choices)
-                except ValueError as error:
-                    if not (gaps and _is_failed(_tidy(cell))):
-                        raise ValueError(f"{self._place(line, column)}: {error}") from None
-                    found[cell] = math.nan
-        return np.array([found[cells[column]] for _, cells in self.rows], float)
-
-    def _place(self, line: int, column: int) -> str:
-        return f"{self.path}, line {line}, column {self.names[column]!r}"
+        cells = self.cells[column]
+        found: dict[str, float] = dict.fromkeys(cells, math.nan)
+        for cell in found:
+            try:
+                found[cell] = headings.choice_index(cell, choices)
+            except ValueError as error:
+                if cell == UNCALCULATED:
+                    raise self._no_number(cells.index(cell), column) from None
+                if not (gaps and is_failed(cell)):
+                    raise ValueError(f"{self._place(cells.index(cell), column)}: {error}") from None
+        return np.array([found[cell] for cell in cells], float)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether it holds at least one number."""
-        return any(_is_number(cells[column]) for _, cells in self.rows)
+        """Whether it holds at least one number, or a formula that may give one."""
+        return any(is_number(cell) or cell == UNCALCULATED for cell in self.cells[column])
 
-    @cached_property
-    def _decimal(self) -> str | None:
-        """The decimal mark, where some cell leaves no doubt about it."""
-        marks = set()
-        for cell in (_tidy(cell) for _, cells in self.rows for cell in cells):
-            last = max(".,", key=cell.rfind)
-            if (
-                last in cell
-                and _NUMBER.fullmatch(_plain(cell, last))
-                and not _is_grouped(cell, last)
-            ):
-                marks.add(last)
-        return (
-            marks.pop() if len(marks) == 1 else "." if self.separator == "," and not marks else None
-        )
+    def numbers(self, column: int, *, gaps: bool = False) -> Array:
+        """A column's values. With `gaps`, failures are NaN."""
+        cells = self.cells[column]
+        try:
+            values = self.table.notation(column).values(cells)
+        except AmbiguousMark as error:
+            cell = cells[error.row].strip()
+            raise ValueError(
+                f"{self._place(error.row, column)}: {cell!r} could have a decimal "
+                f"{'comma' if ',' in cell else 'point'} or a thousands separator. Save the table "
+                "with decimal points, and without separators of thousands."
+            ) from None
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            if not (gaps and is_failed(cells[row])):
+                raise self._no_number(row, column)
+        return values
 
-    def numbers(self, column: int, *, gaps: bool = False) -> tuple[Array, Array]:
-        """A column's values, and the worth of their last digits. With `gaps`, failures are NaN."""
-        parsed = [self._number(line, column, cells[column], gaps) for line, cells in self.rows]
-        values, units = np.array(parsed).T
-        return values, units
+    def last_digits(self, column: int) -> Array:
+        """What the last digit of each of `numbers` is worth."""
+        return np.array(list(map(self.table.notation(column).last_digit, self.cells[column])))
 
-    def _number(self, line: int, column: int, cell: str, gaps: bool) -> tuple[float, float]:
-        text, place = _tidy(cell), self._place(line, column)
-        if gaps and _is_failed(text):
-            return math.nan, math.nan
-        mark = max(".,", key=text.rfind)
-        if _is_grouped(text, mark):
-            # A lone point is taken as a decimal point, unless the table shows decimal commas.
-            decimal = self._decimal or (mark if mark == "." else None)
-            if decimal is None and text.count(mark) == 1:
-                raise ValueError(
-                    f"{place}: {cell.strip()!r} could have a decimal comma or a thousands "
-                    "separator. Save the table with decimal points."
-                )
-            if decimal != mark or text.count(mark) > 1:
-                text = text.replace(mark, "")
-        match = _NUMBER.fullmatch(_plain(text, mark))
-        if match is None or not math.isfinite(float(match[0])):
-            what = f"{cell.strip()!r} is not a number" if text else "the cell is empty"
-            worded = text[:1].isalpha() and not _is_failed(text) and line == self.rows[0][0]
-            units = " In a row of units, put each in [ ]." if worded else ""
-            raise ValueError(f"{place}: {what}. Correct it, or remove the row.{units}")
-        return float(match[0]), 10.0 ** min(300, float(match[2] or 0) - len(match[1] or ""))
+    def _place(self, row: int, column: int) -> str:
+        line = "row" if self.table.source.is_workbook else "line"
+        return f"{self.path}, {line} {self.lines[row]}, column {self.names[column]!r}"
 
-
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(_tidy(cell), ",")) is not None
-
-
-def _tidy(cell: str) -> str:
-    """Without the spaces or apostrophes that group digits, and with a plain minus and exponent."""
-    text = cell.translate(_WIDE).strip().lower().replace("\u2212", "-")
-    return re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", text))
-
-
-def _is_failed(text: str) -> bool:
-    return text in _FAILED or text.startswith("#")
-
-
-def _is_grouped(text: str, mark: str) -> bool:
-    return re.fullmatch(_GROUPED.format(mark=mark), text) is not None
-
-
-def _plain(text: str, decimal: str) -> str:
-    """With a decimal point, and without the other mark where that groups thousands."""
-    other = "," if decimal == "." else "."
-    whole, mark, fraction = text.partition(decimal)
-    if mark and _is_grouped(whole, other):
-        whole = whole.replace(other, "")
-    return whole + (mark and ".") + fraction
+    def _no_number(self, row: int, column: int) -> ValueError:
+        cell, place = self.cells[column][row].strip(), self._place(row, column)
+        if cell == UNCALCULATED:
+            return ValueError(
+                f"{place}: the formula was saved without its value. Open the workbook in a "
+                "spreadsheet program, let it calculate, and save it."
+            )
+        what = f"{cell!r} is not a number" if cell else "the cell is empty"
+        worded = row == 0 and cell[:1].isalpha() and not is_failed(cell)
+        units = " In a row of units, put each in [ ]." if worded else ""
+        return ValueError(f"{place}: {what}. Correct it, or remove the row.{units}")
