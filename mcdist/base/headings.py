@@ -55,11 +55,16 @@ def match(headings: Sequence[str], names: Sequence[str], table: object) -> list[
 
 def choice_index(text: str, choices: Sequence[str]) -> int:
     """The index of a named choice. A spreadsheet may have turned a name like 1.10 into 1.1."""
-    for key in (exact, loose, as_number):
+    for key in (exact, loose, _narrow, as_number):
         found = [i for i, name in enumerate(choices) if key(name) == key(text)]
         if len(found) == 1 and key(text) is not None:
             return found[0]
     raise ValueError(checks.unknown("choice", text.strip(), choices))
+
+
+def _narrow(text: str) -> str:
+    """With plain letters for the full-width ones of East Asian keyboards."""
+    return loose(unicodedata.normalize("NFKC", text))
 
 
 def as_number(text: str) -> float | None:

@@ -68,6 +68,18 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
         outputs,
         len(outputs) == 1 and outputs[0].size is None,
         lambda row: f"row {row + 1} (line {lines[row]} of {path.name})",
+        _summary_notes(sheet),
+    )
+
+
+def _summary_notes(sheet: Sheet) -> tuple[str, ...]:
+    """A mean under the table looks like a run. But a real run may be called "mean" too."""
+    rows, count = sheet.summary_rows(), len(sheet.lines)
+    if not rows or rows != list(range(rows[0], count)) or rows[0] < 2:
+        return ()
+    return (
+        f"Line {sheet.lines[rows[0]]} of {sheet.path.name} is labelled like a summary of the rows "
+        "above it, and counts as a run. Remove it, unless it is one.",
     )
 
 

@@ -1,7 +1,6 @@
 """The distributions of a model file, in an engineer's words."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,6 @@ from mcdist.base.arrays import Array
 from mcdist.bases.laws.measured import Measured
 from mcdist.files.keys import Keys, word
 from mcdist.text.tables.sheet import Sheet
-
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|"
-    r"st(d|andard)?\.? ?dev(iation)?|std|sd)[.:]?",
-    re.IGNORECASE,
-)
 
 
 def _positive(**values: float) -> None:
@@ -103,8 +96,7 @@ def _measured(file: Path, column: str) -> Measured:
 
 def _refuse_summaries(sheet: Sheet, values: Array) -> None:
     """A total or a mean under the column would count as one more measurement."""
-    labels = [next(filter(str.strip, cells)) for cells in zip(*sheet.cells, strict=True)]
-    rows = [i for i, label in enumerate(labels) if _SUMMARY.fullmatch(label.strip())]
+    rows = sheet.summary_rows()
     rest, last = values[:-1], values[-1]
     if (
         len(rest) > 3

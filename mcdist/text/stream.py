@@ -111,7 +111,7 @@ def first_line_with(path: Path, texts: tuple[str, ...]) -> str | None:
 def whole_lines(file: TextIO, *, printed: bool) -> Iterator[tuple[int, str]]:
     """Pieces that end with a line end, each with the number of its first line.
 
-    A line is cut off once it is longer than `LONGEST`. `printed` text loses its colours.
+    A line is cut off once it is longer than `LONGEST`. Only `printed` text gets a plain minus.
     """
     line = 1
     while text := file.read(PIECE):
@@ -121,5 +121,5 @@ def whole_lines(file: TextIO, *, printed: bool) -> Iterator[tuple[int, str]]:
             while (rest := file.readline(PIECE)) and not rest.endswith("\n"):
                 pass
             text = text.rstrip("\x1a") + "\n"
-        yield line, _plain(text) if printed else text
+        yield line, _plain(text) if printed else _COLOUR.sub("", text)
         line += text.count("\n")

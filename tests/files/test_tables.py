@@ -105,3 +105,16 @@ def test_predict_writes_every_row_in_order_and_nothing_if_one_is_bad(monkeypatch
     Path("points.csv").write_text(f"{text}=z;oops\n")
     refused = run("predict", "fit", "points.csv", status=2)
     assert (refused.stdout, "line 2002" in refused.stderr) == ("", True)
+
+
+def test_a_mean_under_the_runs_is_named_in_a_warning():
+    Path("runs.csv").write_text("run,a,y\n1,0.2,1\n2,0.6,9\nMean,0.4,5\n")
+    (note,) = read_given("runs.csv", basis_of(SPACE)).notes
+    assert note.startswith("Line 4 of runs.csv is labelled like a summary")
+
+
+def test_tell_takes_rounded_inputs_that_were_saved_with_all_digits():
+    rows = [(key, np.nextafter(round(a, 3), 0), a) for key, a in asked()]
+    np.savetxt("told.csv", rows, "%.17g", header="id a y")
+    fit, _ = told.tell_table(Path("fit"), Path("told.csv"), skip=False, replace=False)
+    assert fit.evaluations == len(rows)

@@ -38,6 +38,8 @@ def read(data, names=("load", "höhe")):
         "load\t\thöhe\n1200.500\t0.25\n-3\t\t1e-3\n",
         "| load | höhe |\n|---|---|\n| 1200.5 | 0.25 |\n| -3 | 1e-3 |\n",
         f"# {PLAIN}",
+        f"```csv\n{PLAIN}```\n",
+        PLAIN.replace("-3", "\x1b[31m-3\x1b[0m"),
         f'# load, in N,"raw\n% {PLAIN}# the end\n',
         "# the load and höhe\n# load höhe\n1.2005e+03 2.5e-01\n# restart\n-3e+00 1e-03\n",
         "%eval_id interface load höhe\n1 NO_ID 1200.5 0.25\n2 NO_ID -3 1e-3\n",

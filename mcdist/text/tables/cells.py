@@ -86,6 +86,9 @@ class Notation:
         match = self._match(cell, 0)
         if match is None:
             return math.nan
+        digits = (match[1] or match[3]).replace(".", "").lstrip("+-0")
+        if len(digits) > 15 and digits[-1] != "0":  # 8447.469999999999 was rounded to 8447.47
+            match = NUMBER.fullmatch(f"{value_of(match):.15g}") or match
         decimals = len((match[1] or match[3]).partition(".")[2])
         return float(10.0 ** min(300, float(match[2] or match[4] or 0) - decimals))
 

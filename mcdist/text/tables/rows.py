@@ -132,6 +132,8 @@ class Body:
         names, spaced = self._header.names, self._separator == SPACED
         if self._keys and len(cells) == self._width and _NUMERIC.match(cells[self._keys[-1]]):
             return False  # most rows, quickly
+        if cells[0].strip() == "```":  # it was pasted from Markdown
+            return True
         if spaced and "---" in cells[-1] and not "".join(cells).strip("-"):
             return True  # a narrow column has a short rule
         if all(map(_RULE.fullmatch, cells)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, compress
@@ -19,6 +20,11 @@ from mcdist.text.tables.table import Source, Table
 from mcdist.text.tables.workbook import UNCALCULATED
 
 _LARGE = 2**23  # bytes. A smaller file is read before a progress bar would show.
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|count|"
+    r"st(d|andard)?\.? ?dev(iation)?|std|sd)[.:]?",
+    re.IGNORECASE,
+)
 
 
 def read_points(path: Path, basis: Basis) -> Array:
@@ -99,6 +105,11 @@ class Sheet:
             raise ValueError(f"{self.path} has nothing in its column {self.names[column]!r}.")
         cells = [list(compress(own, kept)) for own in self.cells]
         return replace(self, lines=list(compress(self.lines, kept)), cells=cells)
+
+    def summary_rows(self) -> list[int]:
+        """The rows that start with a word such as Total or Mean."""
+        labels = (next(filter(str.strip, row), "") for row in zip(*self.cells, strict=True))
+        return [row for row, label in enumerate(labels) if _SUMMARY.fullmatch(label.strip())]
 
     def points(self, basis: Basis, *, gaps: bool = False) -> Array:
         """The inputs, shape (k, d). Constants may be absent, and choices go by name."""
