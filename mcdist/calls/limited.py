@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from mcdist.base import checks
 from mcdist.base.outputs import Output, labels
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.methods.reliability.limits import Limit, Limits, Stated
@@ -21,15 +22,26 @@ if TYPE_CHECKING:
 
 STAGE = "search "  # starts the names of the rounds near the limits
 _LIMITS = "limits "
+_PROBES = 256  # at one time
+
+
+def check_budget(n: int, d: int) -> None:
+    """The search holds all its runs, and measures the distance from each to many probes."""
+    checks.fits_in_memory("The runs near the limits", n, max(8 * d, _PROBES))
 
 
 def kept_limits(checkpoint: Checkpoint, limits: Limits | None) -> Limits | None:
     """Store these limits for `tell`, or without any, give those that were stored last."""
     notes = [*checkpoint.notes(_LIMITS).values()]
     entries = json.loads(notes[-1]["json"].item()) if notes else []
-    old = Limits(tuple(Stated(*entry) for entry in entries))
+    old = Limits(
+        tuple(
+            Stated(output=output, sign=sign, value=value, among=among)
+            for output, sign, value, among in entries
+        )
+    )
     if limits is not None and limits != old:
-        text = json.dumps(limits.stated)
+        text = json.dumps([[s.output, s.sign, s.value, s.among] for s in limits.stated])
         checkpoint.remember(f"{_LIMITS}{len(notes)}", lambda: {"json": np.array([text])})
     return old if limits is None else limits
 

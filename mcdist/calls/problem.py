@@ -93,6 +93,7 @@ class Problem:
                 f"The method {self.algorithm.name!r} needs points of its own. For runs near a "
                 "limit, use method='blend' or 'adaptive'."
             )
+        limited.check_budget(self.n, self.basis.d)
         return replace(self, limits=limits, searches=True)
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:

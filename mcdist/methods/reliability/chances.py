@@ -14,7 +14,7 @@ from mcdist.bases.normal import NormalMap
 from mcdist.methods.reliability.doubt import doubts
 from mcdist.methods.reliability.limits import Limit
 from mcdist.methods.reliability.mixture import squared_distances
-from mcdist.methods.reliability.rare import Event, measure
+from mcdist.methods.reliability.rare import Event, measure, within_memory
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Surrogate
 
@@ -59,6 +59,7 @@ class Chances:
         self._map = NormalMap(basis.joint) if basis.factors else None
         self._searched = searched  # the runs went looking for these limits
         self._runs, self._failed = runs, failed  # the second has the points that gave no value
+        self._thinned = within_memory(4 * _THINNED, basis.d) // 4
         self._found: dict[float, Array] = {}
         with one_thread():
             spread = g(basis.spread_points(256))
@@ -87,7 +88,7 @@ class Chances:
         margin, rng = partial(self._margin, i, widening), np.random.default_rng(0)
         if self._map is not None:
             return measure(margin, self._basis.d, _POINTS // (8 if widening else 1), LEAST, rng)
-        x = self._basis.spread_points(_PLAIN)
+        x = self._basis.spread_points(within_memory(_PLAIN, self._basis.d))
         inside = x[margin(x) > 0]
         weights = np.full(len(inside), 1 / len(x))
         return Event(float(weights.sum()), np.sqrt(len(inside) + 1) / len(x), inside, weights)
@@ -99,9 +100,9 @@ class Chances:
     @one_thread()
     def _failures(self) -> list[tuple[Array, Array]]:
         """Points that break each limit, with weights that count a point once among all limits."""
-        found = []
+        found, count = [], self._thinned * min(4, len(self.limits))
         for event in self._events:
-            points = event.thinned(_THINNED * min(4, len(self.limits)), np.random.default_rng(0))
+            points = event.thinned(count, np.random.default_rng(0))
             broken = self._broken(points, 0).sum(axis=0) if len(points) else np.ones(0)
             found.append((points, event.probability / max(1, len(points)) / np.maximum(broken, 1)))
         return found
@@ -126,11 +127,12 @@ class Chances:
             if self._doubts[i] is None:
                 continue
             if len(points):
-                sure = self._broken(points[:: (step := len(points) // _THINNED)], -widening)
+                step = len(points) // self._thinned
+                sure = self._broken(points[::step], -widening)
                 lost[i] = self.values[i] * np.mean(~sure[i])
                 lost[-1] += step * weights[::step] @ ~sure.any(axis=0)
             if (wider := self._event(i, widening)).probability:
-                points = wider.thinned(_THINNED, np.random.default_rng(0))
+                points = wider.thinned(self._thinned, np.random.default_rng(0))
                 now, then = self._broken(points, 0), self._broken(points, widening).sum(axis=0)
                 most = wider.probability + widening * wider.error
                 gained[i] = most * np.mean(~now[i])

@@ -18,6 +18,7 @@ _CHAINS, _LINKS = 256, 8  # each level of subset simulation keeps one point in 8
 _STRETCHES = (2.0, 3.0, 5.0)
 _PILOT = 4096
 _BLOCKS = 8
+_ENTRIES = 2**24  # in one array of points: 128 MB
 
 
 class Event(NamedTuple):
@@ -39,13 +40,18 @@ class Event(NamedTuple):
         return np.asarray(self.points[np.searchsorted(np.cumsum(self.weights)[:-1], marks)])
 
 
+def within_memory(count: int, d: int) -> int:
+    """So many points, or for many inputs the power of 2 that keeps their array small."""
+    return min(count, 1 << (_ENTRIES // d).bit_length() - 1)
+
+
 def measure(margin: Margin, d: int, count: int, least: float, rng: np.random.Generator) -> Event:
     """From `count` points at the end. An event below about `least` may not be found."""
     plain = Mixture.plain(d)
     w = plain.draw(_CHAINS * _LINKS, rng)[0]
     values = margin(w)
     if np.mean(values > 0) >= _COMMON:
-        return _sampled(margin, plain, 4 * count, rng)
+        return _sampled(margin, plain, within_memory(4 * count, d), rng)
     climbed, far = _subsets(margin, w, values, least, rng), _far(margin, d, rng)
     if not climbed.probability and not len(far):
         return climbed
@@ -54,12 +60,12 @@ def measure(margin: Margin, d: int, count: int, least: float, rng: np.random.Gen
         if len(points):
             mixture = mixture.beside(Mixture.around(points, np.ones(len(points)), 8, rng), share)
     for _ in range(2):
-        if (pilot := _sampled(margin, mixture, _PILOT, rng)).probability:
+        if (pilot := _sampled(margin, mixture, within_memory(_PILOT, d), rng)).probability:
             effective = pilot.probability**2 / np.sum(pilot.weights**2)
             parts = int(np.clip(effective / (4 * d), 4, 24))
             better = Mixture.around(pilot.points, pilot.weights, parts, rng)
             mixture = mixture.beside(better, 0.8 * effective / (effective + 4 * d))
-    found = _sampled(margin, mixture, count, rng)
+    found = _sampled(margin, mixture, within_memory(count, d), rng)
     # On a thin or a ragged region the weights scatter, and most of the mass may be missed.
     if climbed.probability and not (
         found.error * climbed.probability < climbed.error * found.probability
