@@ -18,7 +18,7 @@ from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import Fit
 from mcdist.spaces.space import Space
 from mcdist.spaces.stored import rebuild
-from mcdist.storage.checkpoint import Checkpoint, log_file, opened
+from mcdist.storage.checkpoint import Checkpoint, has_log, opened
 
 
 class Asked(NamedTuple):
@@ -85,13 +85,15 @@ def tell(
 
 
 def asked_at(path: Path) -> AbstractContextManager[Checkpoint]:
-    if not log_file(path).is_file():
+    if not has_log(path):
         raise ValueError(f"{path} holds no points that were asked for. Run ask first.")
     return opened(path)
 
 
 def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Problem:
     stored = checkpoint.problem
+    if not stored:
+        raise ValueError(f"{checkpoint.folder} holds no points that were asked for. Run ask first.")
     space = space or rebuild(stored["space"])
     return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
 

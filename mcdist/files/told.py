@@ -13,7 +13,7 @@ from mcdist.files.model_file import named
 from mcdist.parallel.ledger import Ledger
 from mcdist.results.fit import Fit
 from mcdist.results.runs import runs_in
-from mcdist.storage.checkpoint import Checkpoint, opened
+from mcdist.storage.checkpoint import Checkpoint, check_replaceable, opened
 from mcdist.text.tables.sheet import Sheet
 
 
@@ -60,6 +60,7 @@ def _outputs(checkpoint: Checkpoint, first: tuple[str, ...] = ()) -> tuple[str, 
 def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[Fit, int]:
     """Store the table's values. Returns the fit so far, and how many points are still open."""
     with asked_at(path) as checkpoint:
+        check_replaceable(path, checkpoint)
         problem = stored_problem(checkpoint)
         inputs, ledger = problem.basis.names, Ledger(checkpoint, problem.basis.d)
         sheet = Sheet.read(table, [id_column(inputs)])

@@ -1,4 +1,8 @@
-"""What a blend has beyond its expansion, as arrays and JSON, and back."""
+"""What a blend has beyond its expansion, as arrays and JSON, and back.
+
+Each table maps a stored key to the field that holds it. The keys are part of the format, which
+docs/formats.md describes: when a field is renamed, only the right side changes.
+"""
 
 import dataclasses
 import json
@@ -16,39 +20,81 @@ from mcdist.surrogates.surrogate import Surrogate
 
 __all__ = ["Blended", "decode", "encode"]
 
+_BLEND = {"shares": "shares", "reach": "reach"}
+_VARIABLES = {
+    "axes": "axes",
+    "kinds": "kinds",
+    "marks": "marks",
+    "centres": "centres",
+    "spreads": "spreads",
+}
+_MEMBER = {"columns": "columns", "shares": "shares", "leads": "leads"}
+_SCALE = {
+    "positive": "positive",
+    "centre": "centre",
+    "spread": "spread",
+    "low": "low",
+    "high": "high",
+    "bend": "bend",
+}
+_PROCESS = {"centres": "centres", "weights": "weights"}
+_KERNEL = {
+    "family": "family",
+    "bends": "bends",
+    "log_weights": "log_weights",
+    "directions": "directions",
+    "log_trend": "log_trend",
+    "log_nugget": "log_nugget",
+}
 
-def _fields(item: Any) -> dict[str, Any]:
-    return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+
+def _stored(item: Any, table: dict[str, str]) -> dict[str, Any]:
+    return {key: getattr(item, field) for key, field in table.items()}
+
+
+def _fields(stored: dict[str, Any], table: dict[str, str]) -> dict[str, Any]:
+    return {field: stored[key] for key, field in table.items()}
 
 
 def encode(blend: Blended) -> tuple[dict[str, Array], str]:
-    members = []
-    for member in blend.members:
-        f = member.function
-        if isinstance(f, Process):
-            function = _fields(f) | {"kernel": _fields(f.kernel)}
-        else:
-            function = _fields(f.span.terms) | {"coefficients": f.coefficients}
-        members.append(_fields(member) | {"function": function, "scale": _fields(member.scale)})
-    whole = {"variables": _fields(blend.variables), "members": members}
+    whole = {
+        "variables": _stored(blend.variables, _VARIABLES),
+        "members": [_encode_member(member) for member in blend.members],
+    }
     arrays: dict[str, Array] = {}
-    text = descriptions.split(
-        whole | {"shares": blend.shares, "reach": blend.reach}, arrays, "blend"
-    )
-    return arrays, json.dumps(text)
+    description = descriptions.split(whole | _stored(blend, _BLEND), arrays, "blend")
+    return arrays, json.dumps(description)
+
+
+def _encode_member(member: Member) -> dict[str, Any]:
+    f = member.function
+    if isinstance(f, Process):
+        function = {"kernel": _stored(f.kernel, _KERNEL)} | _stored(f, _PROCESS)
+    else:
+        terms = f.span.terms
+        function = {"axes": terms.axes, "degrees": terms.degrees, "coefficients": f.coefficients}
+    return {"function": function, "scale": _stored(member.scale, _SCALE)} | _stored(member, _MEMBER)
 
 
 def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Surrogate) -> Blended:
     whole = descriptions.join(json.loads(text), arrays)
-    members = []
-    for member in whole["members"]:
-        f = member["function"]
-        if "kernel" in f:
-            function: Process | Expansion = Process(**f | {"kernel": Kernel(**f["kernel"])})
-        else:
-            span = basis.marginal.span_of(Terms(f["axes"], f["degrees"]))
-            function = Expansion(span, f["coefficients"])
-        members.append(Member(**member | {"function": function, "scale": Scale(**member["scale"])}))
-    parts = {"variables": Variables(**whole["variables"]), "members": tuple(members)}
-    own = arrays["expansion_error_estimate"].ravel()
-    return Blended(**_fields(plain), **whole | parts, expansion_error=own)
+    inherited = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
+    return Blended(
+        **inherited,
+        **_fields(whole, _BLEND),
+        variables=Variables(**_fields(whole["variables"], _VARIABLES)),
+        members=tuple(_decode_member(member, basis) for member in whole["members"]),
+        expansion_error=arrays["expansion_error_estimate"].ravel(),
+    )
+
+
+def _decode_member(stored: dict[str, Any], basis: Basis) -> Member:
+    f = stored["function"]
+    function: Process | Expansion
+    if "kernel" in f:
+        function = Process(kernel=Kernel(**_fields(f["kernel"], _KERNEL)), **_fields(f, _PROCESS))
+    else:
+        span = basis.marginal.span_of(Terms(f["axes"], f["degrees"]))
+        function = Expansion(span, f["coefficients"])
+    scale = Scale(**_fields(stored["scale"], _SCALE))
+    return Member(function=function, scale=scale, **_fields(stored, _MEMBER))

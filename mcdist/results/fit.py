@@ -22,7 +22,7 @@ from mcdist.methods.reliability.limits import Limit
 from mcdist.results import saving, trust
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, Runs, runs_at
-from mcdist.storage.checkpoint import log_file
+from mcdist.storage.checkpoint import has_log
 from mcdist.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -207,7 +207,7 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
     variables, stored = fits.read(path, cell)
     found, surrogate = saving.decode(variables, stored, basis)
     scalar = variables["coefficients"][1].ndim == 1
-    runs = saving.decode_runs(variables) or (path.absolute() if log_file(path).is_file() else None)
+    runs = saving.decode_runs(variables) or (path.absolute() if has_log(path) else None)
     return Fit(
         found,
         *(stored["evaluations"], stored["failed"], stored["seed"]),

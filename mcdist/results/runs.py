@@ -12,8 +12,9 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, places
+from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
-from mcdist.storage.checkpoint import Checkpoint, log_file
+from mcdist.storage.checkpoint import GIVEN, Checkpoint, has_log, log_file, shortfall
 
 if TYPE_CHECKING:
     import xarray
@@ -22,7 +23,6 @@ NOT_KEPT = (
     "This fit kept no runs. A sharded method adds up its values and lets them go, and a fit in "
     "format 1 has them only in its checkpoint. Pass checkpoint= to keep every run."
 )
-_GIVEN = "given "
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,11 @@ class Runs:
         return Runs(
             np.vstack([r.points for r in parts]), np.vstack(values), failures, len(self.points)
         )
+
+    def among(self, others: Runs) -> Array:
+        """Whether each of these runs is at a point of the `others`."""
+        known = {point.tobytes() for point in others.points.astype(float)}
+        return np.array([point.tobytes() in known for point in self.points.astype(float)], bool)
 
     def dataset(self, basis: Basis, outputs: Sequence[Output]) -> xarray.Dataset:
         import xarray
@@ -95,20 +100,35 @@ def free_name(name: str, taken: set[str]) -> str:
     return name
 
 
+def check_correction(old: Runs, new: Runs, store: Path) -> None:
+    """A table may replace the given runs of a store, but not lose them by mistake."""
+    before, now = len(old.points), len(new.points)
+    if now >= before:
+        return
+    if not new.among(old).any():
+        raise ValueError(
+            f"{store} holds {before:,} given runs, and was left as it is: these {now:,} are other "
+            "runs, and would replace them. Put all in one table, or choose another path."
+        )
+    warn(f"These {now:,} given runs replace the {before:,} that {store} held.")
+
+
 def keep_given(checkpoint: Checkpoint, runs: Runs) -> None:
     """A corrected table replaces the one before. The runs that were paid for stay."""
     old = given_in(checkpoint)
+    if old is not None:
+        check_correction(old, runs, checkpoint.folder)
     if old is None or not all(
         np.array_equal(a, b, equal_nan=True)
         for a, b in ((old.points, runs.points), (old.values, runs.values))
     ):
         arrays = {"points": runs.points, "values": runs.values}
         arrays["failures"] = np.array(runs.failures.tolist(), str)
-        checkpoint.remember(f"{_GIVEN}{len(checkpoint.notes(_GIVEN))}", lambda: arrays)
+        checkpoint.remember(f"{GIVEN}{len(checkpoint.notes(GIVEN))}", lambda: arrays)
 
 
 def given_in(checkpoint: Checkpoint) -> Runs | None:
-    notes = [*checkpoint.notes(_GIVEN).values()]
+    notes = [*checkpoint.notes(GIVEN).values()]
     if not notes:
         return None
     points, values, failures = (notes[-1][key] for key in ("points", "values", "failures"))
@@ -123,7 +143,9 @@ def runs_in(checkpoint: Checkpoint) -> Runs:
 
 
 def runs_at(path: Path) -> Runs:
-    if not log_file(path).is_file():
+    if not has_log(path):
         raise ValueError(NOT_KEPT)
     with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
+        if lack := shortfall(path, checkpoint):
+            warn(f"{lack} Copy the store again.")
         return runs_in(checkpoint)

@@ -18,7 +18,7 @@ from mcdist.methods.reliability.limits import Limit
 from mcdist.results.runs import Runs
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
-from mcdist.storage import descriptions
+from mcdist.storage import descriptions, packing
 from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
 
 if TYPE_CHECKING:
@@ -57,10 +57,10 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
     variables["term_axes"] = ("term", "factor"), span.terms.axes
     variables["term_degrees"] = ("term", "factor"), span.terms.degrees
     probes = basis.sample(8, np.random.default_rng(0))
-    variables["probe_points"] = ("probe", "input"), probes
-    variables["probe_values"] = ("probe", "probed_term"), _probe(span, probes)
-    for name, array in arrays.items():
-        variables[name] = tuple(f"{name}_{i}" for i in range(array.ndim)), array
+    arrays |= {"probe_points": probes, "probe_values": _probe(span, probes)}
+    # Each variable takes three files, so those that only `load` reads share one.
+    variables["packed"] = ("byte",), np.frombuffer(packing.pack(arrays), np.uint8)
+    attributes["packed_arrays"] = json.dumps(packing.index(arrays))
     own = not isinstance(span, ProductSpan) or span.factors == basis.factors
     return variables, attributes | {"basis": "space" if own else "legendre"}
 
@@ -69,6 +69,8 @@ def decode(
     variables: Variables, stored: dict[str, Any], basis: Basis | None
 ) -> tuple[Basis, Surrogate]:
     arrays = {name: data for name, (_, data) in variables.items()}
+    if "packed" in arrays:
+        arrays |= packing.unpack(arrays["packed"].tobytes(), json.loads(stored["packed_arrays"]))
     description = descriptions.join(json.loads(stored["space"]), arrays)
     if basis is not None:
         basis = basis.as_stored(description, resume=False)
@@ -128,7 +130,8 @@ def encode_outputs(outputs: tuple[Output, ...]) -> Variables:
 def decode_outputs(variables: Variables, stored: dict[str, Any]) -> tuple[Output, ...]:
     if "outputs" not in stored:
         return _numbered(variables["output"][1].tolist()) if "output" in variables else ()
-    outputs = [Output(**entry) for entry in json.loads(stored["outputs"])]
+    entries = json.loads(stored["outputs"])
+    outputs = [Output(entry["name"], entry["size"], entry["along"]) for entry in entries]
     if "position" not in variables:
         return tuple(outputs)
     axes = (variables["position"][1][columns] for _, columns in places(outputs))
@@ -145,8 +148,17 @@ def _numbered(names: list[str]) -> tuple[Output, ...]:
 
 
 def describe_limits(limits: tuple[Limit, ...]) -> str:
-    keys = "text", "columns", "values", "sign"
-    return json.dumps([{key: getattr(limit, key) for key in keys} for limit in limits])
+    return json.dumps(
+        [
+            {
+                "text": limit.text,
+                "columns": limit.columns,
+                "values": limit.values,
+                "sign": limit.sign,
+            }
+            for limit in limits
+        ]
+    )
 
 
 def decode_limits(stored: dict[str, Any]) -> tuple[Limit, ...]:

@@ -16,12 +16,16 @@ import numpy as np
 from mcdist.base import checks, limits
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
+from mcdist.base.warn import warn
 from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
-from mcdist.storage import descriptions, folders, records
+from mcdist.storage import descriptions, folders, metadata, records
 from mcdist.storage.log import Entry, Log, MemoryLog, Record
+from mcdist.storage.log_copy import copy_of
 from mcdist.storage.records import Stored, StoredRuns
 
 ASKED = "asked "  # starts the names of notes with points that were handed out
+GIVEN = "given "  # starts the names of notes with runs that the user already had
+_GAPS = "gaps"  # the note with the damaged stretches of the log that a writer has reported
 _FORMAT = "mcdist-checkpoint"
 
 
@@ -43,9 +47,25 @@ class Checkpoint:
         try:
             for record in self._log.scan():
                 self._index(record)
-        except ValueError:
+            if isinstance(self._log, Log):
+                self._report_gaps(self._log)
+        except BaseException:
             self.close()
             raise
+
+    def _report_gaps(self, log: Log) -> None:
+        """Warn of lost records, until a writer has done so and gone on without them."""
+        known = log.read(self._notes[_GAPS])["stretches"].tolist() if _GAPS in self._notes else []
+        new = [gap for gap in log.gaps if list(gap) not in known]
+        if not new:
+            return
+        warn(
+            f"{log.path} is damaged at byte {new[0][0]:,}, as by a crash or by a copy that was "
+            "cut short. What it held there is left out. Going on runs those points again."
+        )
+        if log.writes:
+            note = {"kind": "note", "name": _GAPS}
+            self._index(log.append(note, {"stretches": np.array(log.gaps)}))
 
     def close(self) -> None:
         self._log.close()
@@ -75,10 +95,11 @@ class Checkpoint:
                 self._mended = record.offset
             if meta.get("forgets") == "all":
                 self._values.clear()
-                self._notes.clear()
+                self._notes = {k: v for k, v in self._notes.items() if k.startswith((GIVEN, _GAPS))}
         elif meta["kind"] == "values":
             self._values[meta["stage"]].append(record)
         else:
+            self._notes.pop(meta["name"], None)  # so that the latest comes last
             self._notes[meta["name"]] = record
 
     def claim(
@@ -164,6 +185,14 @@ class Checkpoint:
     def count(self) -> int:
         """How many points have a value or were skipped."""
         return sum(len(part.rows) for part in self._all() if not part.failure or part.skipped)
+
+    @property
+    def good_at_most(self) -> int:
+        """A bound on the runs with a value, given ones included, for which no array is read."""
+        own = (record for stage in self._values.values() for record in stage)
+        given = (record for name, record in self._notes.items() if name.startswith(GIVEN))
+        paid = sum(records.size(record.meta) for record in own if "failure" not in record.meta)
+        return paid + max((records.size(record.meta) for record in given), default=0)
 
     def runs(self, wanted: Callable[[str], bool] | None = None) -> StoredRuns:
         """Each run once, by stage and row. One that gave other outputs than the rest has failed."""
@@ -253,12 +282,52 @@ def log_file(path: Path) -> Path:
     return path / folders.CHECKPOINT / "values.log"
 
 
+def has_log(path: Path) -> bool:
+    return log_file(path).is_file() or copy_of(log_file(path)).is_file()
+
+
+def shortfall(path: Path, checkpoint: Checkpoint, *, any_fit: bool = False) -> str | None:
+    """A sentence on the runs that the fit at `path` was made from and its log lacks, if any.
+
+    A fit with another seed was saved here from another run, and counts only with `any_fit`.
+    """
+    fit = folders.attributes(path)
+    evaluations, failed, seed = fit.get("evaluations"), fit.get("failed"), fit.get("seed")
+    if not isinstance(evaluations, int) or not isinstance(failed, int):
+        return None
+    if not any_fit and seed is not None and seed != checkpoint.problem.get("seed", seed):
+        return None
+    had, has = evaluations - failed, checkpoint.good_at_most
+    if has >= had:
+        return None
+    return (
+        f"{log_file(path)} is damaged, or belongs to another fit: it holds {has:,} runs, and the "
+        f"fit has {had:,}."
+    )
+
+
+def check_replaceable(path: Path, checkpoint: Checkpoint) -> None:
+    """Refuse to go on if a new fit from this log would have fewer runs than the one at `path`."""
+    if lack := shortfall(path, checkpoint, any_fit=True):
+        raise folders.DamageError(
+            f"{lack} The fit was left as it is. Copy the store again, or choose another path, "
+            "with this one as data (--data) to keep its runs."
+        )
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[Checkpoint]:
-    """The checkpoint at `path`, for this writer alone."""
+def opened(path: Path, *, adopting: bool = False) -> Iterator[Checkpoint]:
+    """The checkpoint at `path`, for this writer alone.
+
+    Beside a fit, a log is begun only by a caller who is `adopting` that fit's runs into it.
+    """
     with folders.sole_writer(path, "checkpoint", "fit"):
-        if folders.kind(path) == "fit" and not log_file(path).exists():
-            folders.expect(path, "checkpoint")  # a saved fit of some other run
+        if folders.kind(path) == "fit":
+            if not adopting and not has_log(path):
+                folders.expect(path, "checkpoint")  # a saved fit of some other run
+            metadata.mend(path)
         folders.checkpoint_folder(path)
         with closing(Checkpoint(log_file(path))) as checkpoint:
+            if not adopting and not checkpoint.problem:
+                check_replaceable(path, checkpoint)
             yield checkpoint

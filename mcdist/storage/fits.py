@@ -15,7 +15,7 @@ def write(path: Path, variables: Variables, attributes: dict[str, Any]) -> None:
         group = groups.create(new, groups.header("fit") | attributes)
         for name, (dims, data) in variables.items():
             groups.add(group, name, dims, data)
-        groups.finish(new)
+        groups.finish(new, final=True)
 
 
 def read(path: Path, cell: Mapping[str, Any] | None = None) -> tuple[Variables, dict[str, Any]]:

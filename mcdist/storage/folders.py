@@ -8,18 +8,24 @@ import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from mcdist.base.litter import is_litter
 from mcdist.storage.locks import locked
 
 CHECKPOINT = "checkpoint"  # the subfolder with paid-for values, which outlives every rewrite
-VERSIONS = {"mcdist-sweep": 2, "mcdist-fit": 2, "mcdist-checkpoint": 2}
+VERSIONS = {"mcdist-sweep": 3, "mcdist-fit": 3, "mcdist-checkpoint": 3}
+ATTRIBUTES, CONSOLIDATED = ".zattrs", ".zmetadata"
+_GROUP = {"zarr_format": 2}
 _JUPYTER = ".ipynb_checkpoints"  # appears beside a file that was opened. Alone, it may be a backup.
 
 
 class StorageError(OSError):
     """Writing failed. What was stored before is whole."""
+
+
+class DamageError(ValueError):
+    """A file of a store is missing, or is not as it was written."""
 
 
 @contextmanager
@@ -38,25 +44,53 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def attributes(path: Path) -> dict[str, Any]:
-    """The attributes of a sweep or a fit, or nothing if `path` is neither."""
+def read_json(file: Path) -> dict[str, Any] | None:
+    """The object in a file, or None if the file is missing or holds none."""
     try:
-        found = json.loads((path / ".zattrs").read_bytes())
+        found = json.loads(file.read_bytes())
     except (OSError, ValueError):
-        return {}
-    if not isinstance(found, dict) or str(found.get("format")) not in VERSIONS:
-        return {}
-    check_version(path, found)
-    return found
+        return None
+    return found if isinstance(found, dict) else None
 
 
-def check_version(path: Path, header: dict[str, Any]) -> None:
+def consolidated(path: Path) -> dict[str, Any]:
+    """The copies that a Zarr group keeps of its JSON files, by their names."""
+    found = read_json(path / CONSOLIDATED) or {}
+    copies = found.get("metadata") if found.get("zarr_consolidated_format") == 1 else None
+    return copies if isinstance(copies, dict) else {}
+
+
+def attributes(path: Path) -> dict[str, Any]:
+    """The attributes of a sweep or a fit, or nothing if `path` is neither.
+
+    They are not checked for damage, but their copy stands in if they are unreadable.
+    """
+    own, copy = read_json(path / ATTRIBUTES), consolidated(path).get(ATTRIBUTES)
+    for found in (own, copy):
+        if _is_header(found):
+            disputed = _is_header(copy) and copy["format_version"] != found["format_version"]
+            check_version(path, found, disputed=disputed)
+            return dict(found)
+    return {}
+
+
+def _is_header(found: Any) -> TypeGuard[dict[str, Any]]:
+    return (
+        isinstance(found, dict)
+        and str(found.get("format")) in VERSIONS
+        and "format_version" in found
+    )
+
+
+def check_version(path: Path, header: dict[str, Any], *, disputed: bool = False) -> None:
     known, version = VERSIONS[header["format"]], header.get("format_version")
-    if not isinstance(version, int) or version > known:
-        raise ValueError(
-            f"{path} has format version {version}, and this mcdist reads up to version {known}. "
-            "Upgrade mcdist."
-        )
+    if isinstance(version, int) and version <= known:
+        return
+    doubt = f" Or else {ATTRIBUTES} is damaged: {CONSOLIDATED} has another." if disputed else ""
+    raise ValueError(
+        f"{path} has format version {version}, and this mcdist reads up to version {known}. "
+        f"Upgrade mcdist.{doubt}"
+    )
 
 
 def kind(path: Path) -> str:
@@ -69,9 +103,21 @@ def kind(path: Path) -> str:
         return "other"
     names = _names(path)
     if names - {_JUPYTER} == {CHECKPOINT} and (path / CHECKPOINT).is_dir():
-        own = {".zgroup", "values.log", "runs", _JUPYTER}
+        own = {".zgroup", "values.log", "values.copy", "runs", _JUPYTER}
         return "checkpoint" if _names(path / CHECKPOINT) <= own else "other"
+    if _is_fit_without_attributes(path, names):
+        return "fit"
     return "other" if names else "nothing"
+
+
+def _is_fit_without_attributes(path: Path, names: set[str]) -> bool:
+    """Whether this is a log among the arrays of a fit, and nothing else."""
+    arrays = names - {ATTRIBUTES, CONSOLIDATED, ".zgroup", CHECKPOINT, _JUPYTER}
+    return (
+        (path / CHECKPOINT / "values.log").is_file()
+        and "term_degrees" in arrays
+        and all((path / name / ".zarray").is_file() for name in arrays)
+    )
 
 
 def _names(folder: Path) -> set[str]:
@@ -126,7 +172,8 @@ def checkpoint_folder(path: Path) -> Path:
     folder = path / CHECKPOINT
     with writing(path):
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / ".zgroup").write_text('{"zarr_format": 2}')  # so that Zarr passes over it quietly
+        if read_json(folder / ".zgroup") != _GROUP:  # so that Zarr passes over it quietly
+            (folder / ".zgroup").write_text(json.dumps(_GROUP))
     return folder
 
 

@@ -1,5 +1,7 @@
 """Write and read Zarr groups in the form that plain xarray opens without a warning."""
 
+import json
+import math
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -10,11 +12,14 @@ import zarr
 
 from mcdist.base.arrays import Array
 from mcdist.base.warn import warn
-from mcdist.storage import descriptions, folders
+from mcdist.storage import chunks, codecs, descriptions, folders, metadata
+from mcdist.storage.folders import DamageError
 
 DIMS = ("method", "d", "r", "n", "repeat")  # of a sweep
 # Version 1 left out chunks of zeros, and these are all zero in many a sweep.
 _OFTEN_ZERO = ("done", "failure", "evaluations", "terms")
+_COPY_AGAIN = "Copy the store again."
+_CHUNK_BYTES = 2**25
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]
 
 
@@ -30,21 +35,32 @@ def create(path: Path, attributes: dict[str, Any]) -> zarr.Group:
 
 
 def add(
-    group: zarr.Group, name: str, dims: Sequence[str], data: Array, chunks: Any = "auto"
+    group: zarr.Group, name: str, dims: Sequence[str], data: Array, chunk: Sequence[int] = ()
 ) -> None:
     """Add an array with all of its chunks. xarray masks a fill value, so only NaN is one."""
     text = data.dtype.kind in "OUT"
     if text and list(dims) == [name]:  # xarray's idxmin fails on labels of variable length
         text, data = False, np.array(data.tolist(), str)
+    shrinks = data.dtype.kind not in "fc" or np.isnan(data).any()
     group.create_array(
         name,
         shape=data.shape,
         dtype=str if text else data.dtype,
-        chunks=chunks,
+        chunks=tuple(chunk) or _rows_of(data),
+        compressors=codecs.COMPRESSED if shrinks else codecs.CHECKSUM_ONLY,
         fill_value=np.nan if data.dtype.kind == "f" else None,
         attributes={"_ARRAY_DIMENSIONS": list(dims)},
         config={"write_empty_chunks": True},
     )[...] = data
+
+
+def _rows_of(data: Array) -> tuple[int, ...]:
+    """The shape of a chunk of whole rows, which is all of any but a very large array."""
+    shape = tuple(max(1, size) for size in data.shape)
+    if not shape:
+        return ()
+    rows = max(1, _CHUNK_BYTES // (data.itemsize * math.prod(shape[1:])))
+    return min(rows, shape[0]), *shape[1:]
 
 
 def write(
@@ -66,15 +82,29 @@ def write(
     folders.sync(*filter(Path.exists, files), folder)
 
 
-def finish(path: Path) -> None:
+def finish(path: Path, *, final: bool) -> None:
+    """Complete a new group. It is `final` if none of its chunks will be written again."""
+    metadata.seal(path, final=final)
     zarr.consolidate_metadata(path, zarr_format=2)
 
 
 def open_group(path: Path, *, write: bool = False) -> Any:
-    for name in (".zgroup", ".zmetadata"):
-        if not (path / name).exists():
-            raise ValueError(f"{path} is damaged: {name} is missing. Copy the store again.")
-    return zarr.open_group(path, mode="r+" if write else "r", zarr_format=2, use_consolidated=True)
+    metadata.check(path, _COPY_AGAIN if write else _advice(path))
+    try:
+        mode: Any = "r+" if write else "r"
+        return zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=True)
+    except (KeyError, TypeError, ValueError) as error:
+        raise DamageError(
+            f"{path} is damaged: {folders.CONSOLIDATED} cannot be read ({error}). {_COPY_AGAIN}"
+        ) from None
+
+
+def _advice(path: Path) -> str:
+    if folders.kind(path) == "sweep":
+        return "Run the sweep again, which mends it and computes what is lost, or copy it again."
+    if (path / folders.CHECKPOINT).is_dir():
+        return "Run the same fit again, which rebuilds it from its log, or copy it again."
+    return _COPY_AGAIN
 
 
 def missing(group: Any, name: str) -> dict[Path, tuple[slice, ...]]:
@@ -85,12 +115,31 @@ def missing(group: Any, name: str) -> dict[Path, tuple[slice, ...]]:
         return {folder / ".zarray": tuple(slice(0, size) for size in array.shape)}
     if _omits_zeros(group) and name in _OFTEN_ZERO:
         return {}
-    present, sizes = {file.name for file in folder.iterdir()}, array.chunks
-    return {
-        folder / file: tuple(slice(i * n, (i + 1) * n) for i, n in zip(key, sizes, strict=True))
-        for key in np.ndindex(array.cdata_shape if array.ndim else ())
-        if (file := ".".join(map(str, key)) or "0") not in present
-    }
+    present = {file.name for file in folder.iterdir()}
+    return {folder / file: region for file, region in chunks.regions(array) if file not in present}
+
+
+def broken(group: Any, name: str, cell: Sequence[int] = ()) -> dict[Path, tuple[slice, ...]]:
+    """As `missing`, for the files that were cut or changed. With a `cell`, only for its own."""
+    array = group[name]
+    expected = json.loads(group.attrs.get("checksums", "{}"))
+    found = {}
+    for key, region in chunks.regions(array):
+        if not all(part.start <= i < part.stop for i, part in zip(cell, region, strict=False)):
+            continue
+        file = Path(array.store.root, name, key)
+        if file.exists() and not chunks.is_whole(array, file, expected.get(f"{name}/{key}")):
+            found[file] = region
+    return found
+
+
+def damaged(file: Path) -> DamageError:
+    """The error for a file of an array that is missing or broken."""
+    array, store = file.parent.name, file.parent.parent
+    what = "was cut short or changed" if file.exists() else "is missing"
+    # Without its axes, no cell of a sweep can be told from another.
+    fix = _COPY_AGAIN if array in DIMS else _advice(store)
+    return DamageError(f"{file.parent} is damaged: the file {file} {what}. {fix}")
 
 
 def _omits_zeros(group: Any) -> bool:
@@ -101,17 +150,20 @@ def read(group: Any, name: str, *, whole: bool = True) -> tuple[tuple[str, ...],
     """Without `whole`, the caller deals with `missing` files, which Zarr reads in silence."""
     array = group[name]
     folder = Path(array.store.root, name)
-    fix = "Copy the store again."
-    if whole and (file := next(iter(missing(group, name)), None)):
-        if group.attrs["format"] == "mcdist-sweep" and name not in DIMS:
-            fix = "Run the sweep again, which computes those cells again, or copy the store again."
+    if cut := broken(group, name):
+        raise damaged(min(cut))
+    if whole and (absent := missing(group, name)):
+        file = min(absent)
         if not _omits_zeros(group) or name in DIMS or file.name == ".zarray":
-            raise ValueError(f"{folder} is damaged: files are missing, such as {file.name}. {fix}")
-        warn(f"{file} is missing. It is read as zeros, which is wrong if it was deleted. {fix}")
+            raise damaged(file)
+        warn(
+            f"{file} is missing. It is read as zeros, which is wrong if it was deleted. "
+            f"{_advice(folder.parent)}"
+        )
     try:
         data = np.asarray(array[...])
     except (RuntimeError, ValueError) as error:
-        raise ValueError(f"{folder} is damaged: {error}. Copy the store again.") from None
+        raise DamageError(f"{folder} is damaged: {error}. {_COPY_AGAIN}") from None
     dims = tuple(array.attrs["_ARRAY_DIMENSIONS"])
     return dims, data.astype(object) if data.dtype.kind == "T" else data
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcdist.base import checks
 from mcdist.base.arrays import Array
-from mcdist.storage import groups
+from mcdist.storage import codecs, groups
 from mcdist.storage.groups import DIMS, Variables
 
 _INNER = {
@@ -54,6 +54,9 @@ def add(group: Any, grid: tuple[int, ...], rooms: dict[str, Room]) -> None:
             shape=(*grid, *shape),
             dtype=dtype,
             chunks=(1, 1, 1, 1, min(grid[-1], 16), terms, *shape[1:]),
+            # Each cell rewrites its chunk, for which gzip's own compression is too slow.
+            filters=[codecs.QUICK_FILTER],
+            compressors=codecs.CHECKSUM_ONLY,
             fill_value=-1 if dtype.kind == "i" else np.nan,
             attributes={"_ARRAY_DIMENSIONS": [*DIMS, *_INNER[name][: len(shape)]]},
         )
@@ -105,12 +108,11 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
     done, chosen_only = groups.read(group, "done")[1], np.zeros(group["done"].shape, bool)
     chosen_only[index] = True
     for name in ("error_estimate", "evaluations", "seed", "terms"):
-        groups.read(group, name)  # reports missing files
-    for file in missing(group, done & chosen_only):
-        raise ValueError(
-            f"{file.parent} is damaged: files are missing, such as {file.name}. Run the sweep "
-            "again, which computes those cells again, or copy the store again."
-        )
+        groups.read(group, name)  # reports damaged files
+    faulty = [*missing(group, done & chosen_only)]
+    faulty += [file for name in _INNER for file in groups.broken(group, name, index)]
+    if faulty:
+        raise groups.damaged(faulty[0])
     if not done[index]:
         raise ValueError(f"The cell {chosen} is not done. Run the sweep again.")
     arrays = {name: np.asarray(group[name][index]) for name in (*_INNER, "error_estimate")}

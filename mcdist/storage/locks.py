@@ -1,6 +1,5 @@
 """One writer at a time, also on a file system without `flock`."""
 
-import errno
 import fcntl
 import json
 import os
@@ -10,8 +9,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-# Lustre without its option `flock`, NFS without its lock server, and some FUSE and SMB mounts
-_NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 _held: set[int] = set()
 
 
@@ -36,9 +33,9 @@ def locked(store: Path, file: Path) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             raise _busy(store) from None
-        except OSError as error:
-            if error.errno not in _NO_FLOCK:
-                raise
+        except OSError:
+            # Lustre without its option `flock`, NFS without its lock server, Cray's DVS, and some
+            # FUSE and SMB mounts each refuse with a number of their own.
             stack.enter_context(_owning(store, owner))
         else:
             if owner.exists():  # from a node that mounts the same folder without flock

@@ -4,22 +4,21 @@ import json
 import math
 import mmap
 import os
-import struct
-import zlib
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mcdist.base.arrays import Array
+from mcdist.base.warn import warn
+from mcdist.storage import frames, packing
 from mcdist.storage.folders import sync, writing
-
-_MARK = b"MCDL"
-_HEAD = struct.Struct("<4sIQI")  # the mark, bytes of JSON, bytes of arrays, CRC-32 of both
+from mcdist.storage.frames import Frame, Stretch
+from mcdist.storage.log_copy import LogCopy, copy_of, read_copy
 
 
 class Record(NamedTuple):
@@ -28,40 +27,77 @@ class Record(NamedTuple):
 
 
 class Log:
-    """A damaged record, such as one that a kill cut short, is passed over."""
+    """A damaged record is restored from the log's copy, or else passed over.
+
+    `scan` comes first. It sets `gaps` to the stretches of bytes that hold no whole record.
+    """
 
     def __init__(self, path: Path, *, write: bool = True) -> None:
-        self.path = path
+        self.path, self.writes = path, write
+        self.gaps: list[Stretch] = []
         self._together = self._unsynced = False
         self._syncer = ThreadPoolExecutor(1, "mcdist-sync")
         self._syncs: deque[Future[None]] = deque()
+        self._copy: LogCopy | None = None
+        self._restored: dict[int, bytes] = {}  # the arrays of records that only the copy has
+        lost = not write and not path.exists() and copy_of(path).exists()
         with writing(path):
-            self._file = path.open("a+b" if write else "rb", buffering=0)
+            source = Path(os.devnull) if lost else path
+            self._file = source.open("a+b" if write else "rb", buffering=0)
             if write:
                 sync(path.parent)
 
     def close(self) -> None:
+        if self._copy is not None:
+            self._copy.close()
         with self._file, self._syncer:
             while self._syncs:
                 self._syncs.popleft().result()
 
     def scan(self) -> list[Record]:
-        if not os.fstat(self._file.fileno()).st_size:
-            return []
-        records = []
-        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            at = data.find(_MARK, 0)
-            while 0 <= at <= len(data) - _HEAD.size:
-                _, text, size, checksum = _HEAD.unpack_from(data, at)
-                start = at + _HEAD.size
-                end = start + text + size
-                whole = text and end <= len(data) and zlib.crc32(data[start:end]) == checksum
-                if whole:
-                    records.append(
-                        Record(self._meta(data[start : start + text], size), start + text)
-                    )
-                at = data.find(_MARK, end if whole else at + 1)
+        copy = read_copy(self.path)  # first, since a running writer adds to the log first
+        size = self._size()
+        with self._mapped(size) as data:
+            own = frames.whole(data)
+            spare = frames.only_in_copy(data, own, copy)
+            sources = dict.fromkeys(own, data) | dict.fromkeys(spare, copy)
+            records = [self._record(frame, sources[frame]) for frame in sorted(sources)]
+        self._restored = {frame.arrays: copy[frame.arrays : frame.end] for frame in spare}
+        end = max(size, len(copy)) if spare else size
+        self.gaps = frames.gaps(sorted(sources), end)
+        if self.gaps and self.gaps[-1][1] == size < self._size():  # it is being written just now
+            self.gaps.pop()
+        if spare:
+            self._restore(spare, copy)
+        if self.writes:
+            self._copy = LogCopy(self.path)
         return records
+
+    def _size(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
+
+    def _mapped(self, size: int) -> AbstractContextManager[Any]:
+        if not size:
+            return nullcontext(b"")
+        return mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_READ)
+
+    def _restore(self, spare: list[Frame], copy: bytes) -> None:
+        if self.writes:
+            with writing(self.path), self.path.open("r+b") as file:
+                for frame in spare:
+                    file.seek(frame.start)
+                    file.write(copy[frame.start : frame.end])
+                file.write(copy[file.seek(0, os.SEEK_END) :])  # so that `gaps` stay where they are
+                file.flush()
+                self._sync()
+        warn(
+            f"{self.path} is damaged: it lacks {len(spare):,} of its records. They were "
+            f"{'restored' if self.writes else 'read'} from {copy_of(self.path).name}."
+        )
+
+    def _record(self, frame: Frame, data: Any) -> Record:
+        text = data[frame.text : frame.arrays]
+        return Record(self._meta(text, frame.end - frame.arrays), frame.arrays)
 
     def _meta(self, text: bytes, size: int) -> dict[str, Any]:
         """A record with a good checksum was written as it is, so a fault in it is no accident."""
@@ -89,18 +125,27 @@ class Log:
     def append(self, meta: dict[str, Any], arrays: dict[str, Array]) -> Record:
         meta = _described(meta, arrays)
         text = json.dumps(meta).encode()
-        body = b"".join([text, *(array.tobytes() for array in arrays.values())])
-        left = memoryview(
-            _HEAD.pack(_MARK, len(text), len(body) - len(text), zlib.crc32(body)) + body
-        )
+        body = text + packing.pack(arrays)
+        data = frames.framed(body, len(text))
         with writing(self.path):
-            start = os.fstat(self._file.fileno()).st_size
-            while left:
-                left = left[self._file.write(left) :]
+            start = self._size()
+            self._write(data, start)
+        if self._copy is not None:
+            self._copy.write(start, data)
         self._unsynced = self._together
         if not self._together:
             self._sync()
-        return Record(meta, start + _HEAD.size + len(text))
+        return Record(meta, start + len(data) - len(body) + len(text))
+
+    def _write(self, data: bytes, start: int) -> None:
+        left = memoryview(data)
+        try:
+            while left:
+                left = left[self._file.write(left) :]
+        except OSError:
+            with suppress(OSError):  # or the part that fitted on a full disk would count as damage
+                self._file.truncate(start)
+            raise
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -125,6 +170,8 @@ class Log:
             os.fsync(self._file.fileno())
 
     def read(self, record: Record) -> dict[str, Array]:
+        if record.offset in self._restored:
+            return packing.unpack(self._restored[record.offset], record.meta["arrays"])
         arrays = {}
         self._file.seek(record.offset)
         for key, (dtype, shape) in record.meta["arrays"].items():
@@ -164,4 +211,4 @@ class MemoryLog:
 
 
 def _described(meta: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
-    return meta | {"arrays": {key: [a.dtype.str, a.shape] for key, a in arrays.items()}}
+    return meta | {"arrays": packing.index(arrays)}

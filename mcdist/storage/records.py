@@ -62,6 +62,12 @@ def stored(meta: dict[str, Any], arrays: dict[str, Array], wanted: Array) -> Ite
         yield Stored(rows[part], points[part], np.full(part.sum(), np.nan), (), reason, skipped)
 
 
+def size(meta: dict[str, Any]) -> int:
+    """The number of points in a record of values, or in a note of given runs."""
+    _, shape = meta["arrays"]["points"]
+    return int(shape[0])
+
+
 def is_valid(meta: dict[str, Any]) -> bool:
     """Whether a record's JSON has what its kind needs."""
     try:
@@ -83,6 +89,8 @@ def is_valid(meta: dict[str, Any]) -> bool:
             )
         if meta["name"] == "layout":
             return _is_layout(meta["shape"], meta.get("outputs", []), shapes)
+        if meta["name"] == "gaps":
+            return kinds["stretches"] in "iu"
         if meta["name"] == "outputs":
             return kinds["names"] == "U" and len(shapes["names"]) == 1
         return meta["kind"] == "note" and isinstance(meta["name"], str)

@@ -18,9 +18,10 @@ import numpy as np
 from mcdist.base import limits
 from mcdist.base.arrays import Array
 from mcdist.base.warn import warn
-from mcdist.storage import folders, groups, kept
+from mcdist.storage import folders, groups, kept, metadata
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.groups import DIMS
+from mcdist.storage.log_copy import copy_of
 
 _CHUNK = 4096  # cells in one file
 _THEORY = ("worst_case_error", "bound", "lower_bound", "projection_error", "norm")
@@ -39,8 +40,11 @@ Index = tuple[int, ...]
 
 
 def stored_problem(path: Path) -> dict[str, Any] | None:
-    attributes = folders.attributes(path)
-    return json.loads(attributes["problem"]) if attributes else None
+    """What the sweep at `path` was made for, if there is one. The caller holds its lock."""
+    if not folders.attributes(path):
+        return None
+    metadata.mend(path)
+    return dict(json.loads(groups.open_group(path, write=True).attrs["problem"]))
 
 
 class SweepStore:
@@ -65,10 +69,11 @@ class SweepStore:
         self._shape = tuple(len(values) for values in self.coordinates.values())
         check_size(self._shape)
         self._places = self.places(old)
+        broken = self._remove_broken()
         self._data = {name: self._load(name) for name in _BLANK}
         stored = {} if self._group is None else dict(self._group.attrs)
         current = attributes | {"format_version": folders.VERSIONS["mcdist-sweep"]}
-        damaged = self._group is not None and self._drop_damaged()
+        damaged = self._group is not None and self._drop_damaged(broken)
         if damaged or old != self.coordinates or not current.items() <= stored.items():
             self._rebuild()
 
@@ -90,10 +95,21 @@ class SweepStore:
         data[np.ix_(*self._places[:rank])] = stored
         return data
 
-    def _drop_damaged(self) -> bool:
-        """Blank the cells whose files are missing, so that they run again. Says if any is."""
+    def _remove_broken(self) -> dict[Path, tuple[slice, ...]]:
+        """Delete the files that were cut or changed, which from then on count as missing."""
+        files: dict[Path, tuple[slice, ...]] = {}
+        if self._group is not None:
+            for name in (*_BLANK, *self._rooms):
+                files |= groups.broken(self._group, name)
+        with folders.writing(self._path):
+            for file in files:
+                file.unlink()
+        return files
+
+    def _drop_damaged(self, broken: dict[Path, tuple[slice, ...]]) -> bool:
+        """Blank the cells whose files are lost, so that they run again. Says if any is."""
         done = self.done[np.ix_(*self._places)]
-        files = kept.missing(self._group, done)
+        files = broken | kept.missing(self._group, done)
         for name in _BLANK:
             files |= groups.missing(self._group, name)
         if not files:
@@ -106,7 +122,7 @@ class SweepStore:
         for name, data in self._data.items():
             data[cells.all(axis=-1) if name in _THEORY else cells] = _BLANK[name]
         warn(
-            f"{self._path} is damaged: files are missing, such as {min(files)}. The "
+            f"{self._path} is damaged: files are missing or broken, such as {min(files)}. The "
             f"{lost.sum():,} cells that they held count as not done, and are computed again."
         )
         return True
@@ -138,7 +154,7 @@ class SweepStore:
                 for before in np.argwhere(self.done[np.ix_(*self._places)].any(axis=-1)).tolist():
                     now = [int(places[i]) for places, i in zip(self._places, before, strict=False)]
                     kept.write(target, new, (*now, 0), source[tuple(before)])
-            groups.finish(new)
+            groups.finish(new, final=False)
         self._group = groups.open_group(self._path, write=True)
         self._places, self._dirty = self.places(self.coordinates), set()
 
@@ -190,13 +206,14 @@ class SweepStore:
 
     def forget(self, seed: int) -> None:
         """Remove a cell's checkpoint, once its results are flushed."""
-        folder = self._path / folders.CHECKPOINT
+        log = self._path / folders.CHECKPOINT / f"{seed}.log"
         with self._moving:
-            (folder / f"{seed}.log").unlink(missing_ok=True)
+            copy_of(log).unlink(missing_ok=True)
+            log.unlink(missing_ok=True)
 
     def begun(self) -> set[int]:
         """The seeds of the cells that have a checkpoint."""
-        logs = self._path.glob(f"{folders.CHECKPOINT}/*.log")
+        logs = self._path.glob(f"{folders.CHECKPOINT}/*")
         return {int(file.stem) for file in logs if file.stem.isdecimal()}
 
     def tidy(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import Counted, stored_runs, uniform
+from support import Counted, cautioned, stored_runs, uniform
 
 import mcdist
 from mcdist.base.outputs import Output
@@ -51,19 +51,21 @@ def test_values_stay_with_their_points_when_the_streams_change(monkeypatch):
     assert fit([[0.3, 0.9]]) == pytest.approx(0.3, abs=1e-12)
 
 
-def test_damage_costs_only_the_records_that_it_hits():
+def test_without_the_copy_damage_costs_only_the_records_that_it_hits():
     whole = mcdist.approximate(Counted(smooth), SPACE, 200, checkpoint="kept")
     data = bytearray(LOG.read_bytes()[:-10])
     data[len(data) // 2] ^= 0xFF
     LOG.write_bytes(data)
-    lost = whole.evaluations - len(stored_runs("kept").failures)
+    LOG.with_suffix(".copy").unlink()
+    runs, said = cautioned(stored_runs, "kept")
+    lost = whole.evaluations - len(runs.failures)
+    assert "values.log is damaged at byte" in said
     assert 2 <= lost < 150  # two records, each of one level at most
     for expected in (lost, 0):
         f = Counted(smooth)
-        np.testing.assert_array_equal(
-            mcdist.approximate(f, SPACE, 200, checkpoint="kept").coefficients, whole.coefficients
-        )
-        assert f.count == expected
+        fit, said = cautioned(mcdist.approximate, f, SPACE, 200, checkpoint="kept")
+        np.testing.assert_array_equal(fit.coefficients, whole.coefficients)
+        assert (f.count, "is damaged" in said) == (expected, expected > 0)
 
 
 @pytest.mark.parametrize(
@@ -170,6 +172,7 @@ def _places(item):
             yield from _places(item[key])
 
 
+@pytest.mark.filterwarnings("ignore:.*values.log is damaged")
 def test_a_log_with_any_fault_is_read_or_refused_in_clear_words():
     problem = {"job": "j", "space": {}, "method": {}, "n": 3, "seed": 0}
     problem["function"] = {"name": "f", "source": "0", "files": [["mesh", "0"]]}
@@ -201,6 +204,7 @@ def test_a_log_with_any_fault_is_read_or_refused_in_clear_words():
         for at in data.draw(st.lists(st.integers(0, len(log) - 1), max_size=2)):
             log[at] ^= 0x55
         LOG.write_bytes(log)
+        LOG.with_suffix(".copy").unlink(missing_ok=True)
         try:
             with closing(Checkpoint(LOG)) as stored:
                 runs = stored.runs()

@@ -47,7 +47,7 @@ def test_a_sweep_of_version_1_is_mended_when_next_written():
     Path("study.toml").write_text(old.study)
     new = mcdist.sweep("study.toml", "sweep.zarr")
     assert absent("sweep.zarr") == []
-    assert new.format_version == 2
+    assert new.format_version == 3
     xarray.testing.assert_equal(results("sweep.zarr"), old)
 
 
@@ -82,11 +82,13 @@ def test_a_deleted_chunk_is_reported_and_its_cells_run_again(file):
     )
 
 
-@pytest.mark.parametrize("file", ["n/0", ".zmetadata"])
-def test_a_sweep_without_its_axes_is_refused(file):
+def test_a_sweep_without_its_axes_is_refused():
     mcdist.sweep(write_study(), STORE)
-    (STORE / file).unlink()
-    assert "is damaged" in run("sweep", "study.toml", "--out", STORE, status=2).stderr
+    (STORE / "n/0").unlink()
+    assert (
+        "is damaged: the file out.zarr/n/0"
+        in run("sweep", "study.toml", "--out", STORE, status=2).stderr
+    )
 
 
 def scatter():
@@ -116,7 +118,7 @@ def test_what_desktops_leave_in_a_sweep_is_ignored():
     assert mcdist.sweep(write_study(keep=["coefficients"], grid={"n": [32]}), STORE).done.all()
 
 
-@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, 524])  # the last on Cray's DVS
 def no_flock(request, monkeypatch):
     def flock(*_):
         raise OSError(request.param, "no flock")

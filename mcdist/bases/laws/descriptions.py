@@ -34,7 +34,8 @@ def describe(name: str, given: Any) -> dict[str, Any]:
         bandwidth = math.sqrt(given.covariance[0, 0])
         given = KernelDensity(given.dataset[0].astype(float), given.weights.copy(), bandwidth)
     if isinstance(given, KernelDensity):
-        return {"family": "kde", **_STANDARD, **vars(given)}
+        density = {"values": given.values, "weights": given.weights, "bandwidth": given.bandwidth}
+        return {"family": "kde", **_STANDARD, **density}
     return _newer(name, given) if is_newer(given) else _frozen(name, given)
 
 
