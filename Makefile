@@ -31,6 +31,8 @@ bench: .venv/peers
 	$(BIN)/python workflows/benchmarks/speed.py
 	$(BIN)/python workflows/benchmarks/lattices.py
 	$(BIN)/python workflows/benchmarks/spline.py
+	$(BIN)/python workflows/benchmarks/printed.py
+	$(BIN)/python workflows/benchmarks/tables.py
 
 bench-surrogates: .venv/peers
 	$(BIN)/python workflows/benchmarks/surrogates.py

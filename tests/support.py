@@ -21,7 +21,8 @@ from scipy import stats
 import mcdist
 from mcdist.cli import main
 from mcdist.spaces import Inputs, Space
-from mcdist.storage.checkpoint import Checkpoint, log_file
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import log_file
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/reference.json").read_text())

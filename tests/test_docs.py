@@ -26,7 +26,10 @@ PUBLIC = {
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }
-RUN = "f space n * method seed tolerance client checkpoint reuse vectorized batch_size on_failure"
+RUN = (
+    "f space n * method seed tolerance client checkpoint reuse vectorized thread_safe batch_size "
+    "on_failure"
+)
 ARGUMENTS = {
     "approximate": f"{RUN} progress data",
     "integrate": f"{RUN} progress",
@@ -50,7 +53,7 @@ WHERE = "--workers --cluster --jobs --scheduler --tls-ca-file --tls-cert --tls-k
 FLAGS = {
     "sweep": f"study --out --reuse {WHERE}",
     "plan": "--space -d -r -n --error --method --order --job",
-    "check": "model",
+    "check": "model --workers",
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
     "probability": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
     "runs": "fit",
@@ -68,8 +71,9 @@ FLAGS = {
     [pytest.param(p, marks=[pytest.mark.costly] * (p.name in LONG), id=p.name) for p in RUNNABLE],
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
-    if "mcdist fit plate" in page.read_text() and not shutil.which("ccx"):
-        pytest.skip("needs CalculiX (Debian: calculix-ccx)")
+    for example, program in (("plate", "ccx"), ("aerofoil", "xfoil")):
+        if f"mcdist fit {example}" in page.read_text() and not shutil.which(program):
+            pytest.skip(f"needs the solver {program}")
     words = [sys.executable, ROOT / "tests/follow.py", page]
     done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,10 +1,13 @@
 """A progress bar on standard error, which stays away unless someone is watching."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+_TICK = 1.0  # seconds between signs of life
 
 
 class Progress:
@@ -31,13 +34,38 @@ def watched() -> bool:
 @contextmanager
 def showing(wanted: bool | None, total: int, unit: str) -> Iterator[Progress]:
     """With `wanted=None`, show a bar only if the work takes long and someone is watching."""
+    with _bar(wanted, total=total, unit=f" {unit}") as bar:
+        yield Progress(bar)
+
+
+@contextmanager
+def working(wanted: bool | None, text: str) -> Iterator[None]:
+    """The same for work that cannot be counted: what it is, and how long it has taken."""
+    with _bar(wanted, desc=text, bar_format="{desc} [{elapsed}]"):
+        yield
+
+
+@contextmanager
+def _bar(wanted: bool | None, **options: Any) -> Iterator[Any]:
+    """Its clock goes on while nothing is counted, so that long work does not look like a hang."""
     if not (watched() if wanted is None else wanted):
-        yield Progress()
+        yield None
         return
     with warnings.catch_warnings():  # without ipywidgets tqdm warns, and then falls back to text
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
 
-    delay = 0 if wanted else 1
-    with tqdm(total=total, unit=f" {unit}", delay=delay, miniters=0, leave=bool(wanted)) as bar:
-        yield Progress(bar)
+    ended = threading.Event()
+    with tqdm(delay=0 if wanted else 1, miniters=0, leave=bool(wanted), **options) as bar:
+
+        def tick() -> None:
+            while not ended.wait(_TICK):
+                bar.update(0)
+
+        clock = threading.Thread(target=tick, name="mcdist-progress", daemon=True)
+        clock.start()
+        try:
+            yield bar
+        finally:
+            ended.set()
+            clock.join()

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcdist.base.arrays import Array
+from mcdist.base.failure_codes import named_columns
 from mcdist.calls.problem import Problem
+from mcdist.calls.remembered import remembered_codes
 from mcdist.models.model import check_values, skips
 from mcdist.parallel.evaluation import NoValues
 from mcdist.parallel.executor import Executor
@@ -18,7 +20,8 @@ from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import Fit
 from mcdist.spaces.space import Space
 from mcdist.spaces.stored import rebuild
-from mcdist.storage.checkpoint import Checkpoint, has_log, opened
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import has_log, opened
 
 
 class Asked(NamedTuple):
@@ -77,6 +80,8 @@ def tell(
     told = check_values(np.atleast_1d(values), len(numbers))
     with asked_at(Path(checkpoint)) as stored:
         problem = stored_problem(stored, space)
+        outputs = named_columns(stored.output_names, told[0].size)
+        told = remembered_codes(stored).blanked(told, outputs)
         Ledger(stored, problem.basis.d).enter(numbers, told, skip=skip, replace=replace)
         fit = fit_so_far(problem, stored)
         # Until the last value is in, a poor fit is no news.

@@ -14,8 +14,9 @@ from mcdist.results.runs import Runs, runs_in
 from mcdist.spaces import stored
 from mcdist.spaces.space import basis_of
 from mcdist.storage import folders
-from mcdist.storage.checkpoint import Checkpoint, has_log, log_file, shortfall
+from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import DamageError
+from mcdist.storage.opening import has_log, log_file, shortfall
 
 
 def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:

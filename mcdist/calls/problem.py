@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -16,8 +17,11 @@ from mcdist.methods import defaults
 from mcdist.methods.method import ALGORITHMS, Algorithm, Approximator, Integrator, Mean
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.methods.reliability.limits import Limits
+from mcdist.models.agreement import disagreements
 from mcdist.models.identity import identify
 from mcdist.models.model import Model
+from mcdist.models.naming import InputNames
+from mcdist.models.programs.program import Program
 from mcdist.parallel.batches import default_batch, takes_probe
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.costs import Costs
@@ -130,6 +134,7 @@ class Problem:
         evaluator = Evaluator(
             self.model, executor, batch, checkpoint, progress or Progress(), Costs(self.n), probe
         )
+        evaluator.costs.leaves_cores_idle = evaluator.f_executor is not executor
         return Run(
             evaluator,
             cast(int, self.seed),
@@ -148,7 +153,22 @@ class Problem:
             fit = replace(
                 fit, runs=runs_in(checkpoint) if fit.runs else checkpoint.folder.absolute()
             )
-        return limited.with_limits(fit.examined(self.given), self.limits)
+        fit = fit.examined(self.given)
+        if checkpoint is not None and isinstance(fit.runs, Runs):
+            fit = fit.noting(self._disagreements(fit, fit.runs, checkpoint))
+        return limited.with_limits(fit, self.limits)
+
+    def _disagreements(self, fit: Fit, runs: Runs, checkpoint: Checkpoint) -> Iterator[str]:
+        """Warnings on runs whose output a program did not print like that of the others."""
+        forms = [()] * runs.given + checkpoint.printed()
+        inputs = InputNames(self.basis.names, self.basis.choices)
+        function = self.model and self.model.function
+        return disagreements(
+            [output.name for output in fit.outputs],
+            [own if good else () for own, good in zip(forms, runs.good, strict=False)],
+            lambda row: inputs.words(runs.points[row]),
+            function.ends if isinstance(function, Program) else (),
+        )
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -34,6 +34,7 @@ def probability(
     checkpoint: str | PathLike[str] | None = None,
     reuse: bool = False,
     vectorized: bool = True,
+    thread_safe: bool = False,
     batch_size: int | None = None,
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
@@ -62,10 +63,10 @@ def probability(
         limits.check_names([output.name for output in given.outputs] if given else [])
     fit: Fit
     if given is not None and checks.whole("n", n, low=0) == 0:
-        fit = with_limits(Fit.of_given(basis_of(space), given, method, client), limits)
+        fit = with_limits(Fit.of_given(basis_of(space), given, method, client, progress), limits)
     else:
         options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
-        model = Model.check(f, vectorized, on_failure)
+        model = Model.check(f, vectorized, on_failure, thread_safe)
         problem = Problem.check(
             model, space, n, job="approximate", given=given, method=method, **options
         ).searching(limits)

@@ -15,12 +15,15 @@ from mcdist.calls.problem import Problem
 from mcdist.methods.method import Method
 from mcdist.models.model import Model
 from mcdist.parallel.choice import executor_for
+from mcdist.parallel.evaluation import CLASH
 from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import Fit
 from mcdist.results.integral import Integral
 from mcdist.results.trust import heavy_tails
 from mcdist.spaces.space import Space, basis_of
-from mcdist.storage.checkpoint import opened
+from mcdist.storage.opening import opened
+
+_NOISE = "One cause of noise and of wild runs may be this. "
 
 
 def approximate(
@@ -35,6 +38,7 @@ def approximate(
     checkpoint: str | PathLike[str] | None = None,
     reuse: bool = False,
     vectorized: bool = True,
+    thread_safe: bool = False,
     batch_size: int | None = None,
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
@@ -55,6 +59,7 @@ def approximate(
     checkpoint : a folder that keeps each value. The same call later evaluates only the rest.
     reuse : accept the checkpoint's values although the source of f has changed.
     vectorized : False if f takes one point, of shape (d,).
+    thread_safe : True if calls of f may overlap in one process, so that it runs on all cores.
     batch_size : the most points in one call of f. Quick calls share a task, for a few seconds.
     on_failure : "skip" goes on without points at which f raises or is not finite, and warns.
     progress : show a bar. None shows one for long work on a terminal or in a notebook.
@@ -73,8 +78,9 @@ def approximate(
     options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
     given = None if data is None else read_given(data, basis_of(space))
     if given is not None and checks.whole("n", n, low=0) == 0:
-        return approximation_of(Fit.of_given(basis_of(space), given, method, client).announced())
-    model = Model.check(f, vectorized, on_failure)
+        fitted = Fit.of_given(basis_of(space), given, method, client, progress)
+        return approximation_of(fitted.announced())
+    model = Model.check(f, vectorized, on_failure, thread_safe)
     problem = Problem.check(
         model, space, n, job="approximate", given=given, method=method, **options
     )
@@ -94,6 +100,7 @@ def integrate(
     checkpoint: str | PathLike[str] | None = None,
     reuse: bool = False,
     vectorized: bool = True,
+    thread_safe: bool = False,
     batch_size: int | None = None,
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
@@ -110,7 +117,12 @@ def integrate(
     """
     options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
     problem = Problem.check(
-        Model.check(f, vectorized, on_failure), space, n, job="integrate", method=method, **options
+        Model.check(f, vectorized, on_failure, thread_safe),
+        space,
+        n,
+        job="integrate",
+        method=method,
+        **options,
     )
     return cast(
         Integral, carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
@@ -136,7 +148,10 @@ def carry_out(
         solved = problem.solve(run)
         result: Fit | Integral
         if isinstance(solved, Fit):
+            run.status("checking the surrogate")
             result = problem.completed(solved, checkpoint)
+            if run.evaluator.overlaps and result.may_be_noisy:
+                result = result.noting([f"{_NOISE}{CLASH}"])
         else:
             result = problem.integral(run, solved)
             if problem.basis.heavy:
@@ -144,8 +159,9 @@ def carry_out(
     if (tally := run.evaluator).failed:
         failure = tally.failure
         example = "" if failure is None else f" {failure.words()}"
+        clash = f"\n{CLASH}" if tally.overlaps else ""
         warn(
             f"f failed at {tally.failed:,} of {tally.evaluations:,} points. They were skipped, "
-            f"which can bias the result.{example}"
+            f"which can bias the result.{example}{clash}"
         )
     return result

@@ -16,6 +16,8 @@ _EXAMPLES = {
     "fin": (["fin.toml", "fin.py", "fin.in.template"], "mcdist fit fin.toml -n 100 --out fin.zarr"),
     "filter": (["filter.toml", "filter.cir.template"], "mcdist check filter.toml"),
     "plate": (["plate.toml", "plate.inp.template", "mesh.inp"], "mcdist check plate.toml"),
+    "aerofoil": (["aerofoil.toml", "aerofoil.in.template"], "mcdist check aerofoil.toml"),
+    "ignition": (["ignition.toml", "ignition.py"], "mcdist check ignition.toml"),
     **{
         name: (
             [f"{name}.yaml"],
@@ -32,7 +34,7 @@ def example(name: str) -> None:
     """Write a study, a model or a cluster file into this folder, to start from.
 
     beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
-    filter needs ngspice, and plate needs CalculiX.
+    filter needs ngspice, plate CalculiX, aerofoil XFOIL, and ignition Cantera.
 
     \b
     Example:

@@ -50,7 +50,7 @@ def ask(model: Path, n: float, out: Path) -> None:
 
     file = ModelFile.read(model, runs_here=False)
     ids, points = next_points(file.problem(n), out)
-    told.name_outputs(out, file.outputs)
+    told.name_outputs(out, file.outputs, file.failure_codes)
     names = file.basis.names
     rows = (
         [key, *point]

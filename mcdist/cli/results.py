@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from mcdist.base.progress import working
 from mcdist.cli import options
 from mcdist.cli.outcomes import say
 
@@ -15,8 +16,10 @@ def show_fit(store: Path) -> None:
     from mcdist.reports.fit_summary import FitSummary
     from mcdist.results.fit import read_fit
 
-    summary = FitSummary(read_fit(store))
-    click.echo(text.describe_fit(summary))
+    with working(None, "Working out the figures"):
+        summary = FitSummary(read_fit(store))
+        described = text.describe_fit(summary)
+    click.echo(described)
     if summary.cautions and not sys.stdout.isatty():
         say(f"Warning: {text.cautions(summary)}")
 
@@ -32,7 +35,9 @@ def show(store: Path) -> None:
     """
     from mcdist.reports import text
 
-    click.echo(text.describe(store))
+    with working(None, "Working out the figures"):
+        described = text.describe(store)
+    click.echo(described)
 
 
 @click.command()
@@ -47,5 +52,6 @@ def report(store: Path, out: Path) -> None:
     """
     from mcdist.reports import page
 
-    page.write(store, out)
+    with working(None, "Drawing the plots"):
+        page.write(store, out)
     click.echo(f"Wrote {out}")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mcdist.base.progress import working
 from mcdist.calls.data import read_given
 from mcdist.calls.limited import with_limits
 from mcdist.calls.running import carry_out
@@ -15,8 +16,9 @@ from mcdist.results.fit import GIVEN, Fit, read_fit
 from mcdist.results.given import Given
 from mcdist.results.runs import Runs, check_correction, given_in, keep_given
 from mcdist.storage import folders
-from mcdist.storage.checkpoint import Checkpoint, check_replaceable, has_log, log_file, opened
+from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import DamageError
+from mcdist.storage.opening import check_replaceable, has_log, log_file, opened
 
 
 def fit_table(model: Path, data: Path, out: Path) -> None:
@@ -28,7 +30,7 @@ def fit_table(model: Path, data: Path, out: Path) -> None:
             f"{out} holds runs of its own, and was left as it is. Add -n to go on with them, or "
             "choose another path."
         )
-    given = read_given(data, file.basis, file.outputs)
+    given = _given(data, file)
     if occupied:
         _check_replacing(out, given)
     _save(Fit.of_given(file.basis, given, file.method), file, out)
@@ -57,7 +59,7 @@ def fit_model(
     source: Any = data or (out if upgrade else None)
     if upgrade and source.resolve() == out.resolve() and _log_has_runs(out):
         source = approximation_of(read_fit(out))  # without the log's runs, which count anyway
-    given = None if source is None else read_given(source, file.basis, file.outputs)
+    given = None if source is None else _given(source, file)
     problem = file.problem(n, tolerance=tolerance, skip=skip, given=given)
     problem = problem.searching(file.limits) if near_limits else problem
     if upgrade and given is not None:
@@ -69,6 +71,10 @@ def fit_model(
         with opened(out) as checkpoint:
             check_replaceable(out, checkpoint)
     _save(carry_out(problem, connect, out, reuse, None), file, out)
+
+
+def _given(data: Any, file: ModelFile) -> Given:
+    return read_given(data, file.basis, file.outputs, failure_codes=file.failure_codes)
 
 
 def _only_given(path: Path) -> bool:
@@ -97,4 +103,5 @@ def _check_replacing(out: Path, given: Given) -> None:
 
 def _save(fit: Fit, file: ModelFile, out: Path) -> None:
     fit = replace(named(fit, file.outputs, fit.outputs), model=file.description)
-    with_limits(fit, file.limits).save(out)
+    with working(None, "Saving the fit"):
+        with_limits(fit, file.limits).save(out)

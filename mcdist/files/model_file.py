@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from mcdist.base import checks
+from mcdist.base.failure_codes import FailureCodes
 from mcdist.base.outputs import Output
 from mcdist.base.text import read_text
 from mcdist.bases.inputs import InputsBasis
@@ -33,6 +34,8 @@ _CORRELATIONS = ("correlation", "rank_correlation")
 _KEYS = (
     "function",
     "vectorized",
+    "thread_safe",
+    "failure_codes",
     "batch_size",
     "seed",
     "method",
@@ -55,6 +58,7 @@ class ModelFile:
     description: str  # the function or the command, on one line. Empty if there is neither.
     method: str | None
     limits: Limits
+    failure_codes: FailureCodes
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -68,9 +72,11 @@ class ModelFile:
             for name in (name for name in names if names.count(name) > 1 or not name):
                 raise ValueError(f"The name {name!r} is empty or is used twice. Give each its own.")
             skip = skips(word(section.get("on_failure", str, "raise")))
+            codes = FailureCodes.parse(section.entries.get("failure_codes", []), outputs)
             model = None
             if runs_here:
-                model = replace(_model(section, path.parent, basis, formats, outputs), skip=skip)
+                model = _model(section, path.parent, basis, formats, outputs)
+                model = replace(model, skip=skip, failure_codes=codes)
             method = section.get("method", str, "") or None
             if method and word(method) not in _METHODS:
                 raise ValueError(checks.unknown("method", method, _METHODS))
@@ -81,7 +87,7 @@ class ModelFile:
             )
             if outputs or runs_here:  # or else a table names them
                 limits.check_names(outputs)
-            return cls(basis, model, seed, batch_size, outputs, text, method, limits)
+            return cls(basis, model, seed, batch_size, outputs, text, method, limits, codes)
 
     def problem(
         self,
@@ -176,7 +182,7 @@ def _model(
         placeholders = Placeholders(inputs, formats, ranges)
         found = program(section, folder.absolute(), basis, placeholders, outputs)
         by_name = not isinstance(found.results, Unlabelled)
-        return ProgramModel(found, False, False, inputs, outputs, keep, by_name)
+        return ProgramModel(found, False, False, inputs, outputs, keep, by_name, thread_safe=True)
     for key in [*filter(section.__contains__, PROGRAM_KEYS), *["format" for _ in formats]]:
         raise ValueError(f"The key {key!r} belongs to a command, not to a function. Remove it.")
     if isinstance(section.entries.get("outputs"), dict):
@@ -186,5 +192,10 @@ def _model(
         raise ValueError(
             f'function must name a file and a function, as "model.py:f", not {name!r}.'
         )
-    vectorized = section.get("vectorized", bool, True)
-    return Model(NamedFunction.find(name, folder), vectorized, inputs=inputs, outputs=outputs)
+    return Model(
+        NamedFunction.find(name, folder),
+        section.get("vectorized", bool, True),
+        inputs=inputs,
+        outputs=outputs,
+        thread_safe=section.get("thread_safe", bool, False),
+    )

@@ -13,7 +13,8 @@ from mcdist.files.model_file import named
 from mcdist.parallel.ledger import Ledger
 from mcdist.results.fit import Fit
 from mcdist.results.runs import runs_in
-from mcdist.storage.checkpoint import Checkpoint, check_replaceable, opened
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import check_replaceable, opened
 from mcdist.text.tables.sheet import Sheet
 
 

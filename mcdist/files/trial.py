@@ -15,11 +15,13 @@ from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
 from mcdist.base.warn import warn
 from mcdist.files.model_file import ModelFile
+from mcdist.files.overlap import Clashes, find_clashes, points_needed
 from mcdist.models.errors import Failure, ModelError
 from mcdist.models.layout import Layout, lay_out, suits
 from mcdist.models.model import Model
 from mcdist.models.naming import InputNames
 from mcdist.models.programs.errors import RunFailed
+from mcdist.models.programs.model import ProgramModel
 from mcdist.models.programs.program import Program
 from mcdist.models.programs.results import Origin, Result, Unlabelled
 from mcdist.models.programs.workspace import workspace
@@ -65,8 +67,12 @@ class Trial:
 
     def run(self) -> Tried:
         """Raises ModelError."""
-        start, notes = time.perf_counter(), list[str]()
-        result = self._run_program(self.program, notes) if self.program else self._run_function()
+        start, notes, model = time.perf_counter(), list[str](), self._model
+        result = (
+            self._run_program(model, notes)
+            if isinstance(model, ProgramModel)
+            else self._run_function()
+        )
         seconds, names = time.perf_counter() - start, self.file.outputs
         for text in result.warnings.values():
             warn(text)
@@ -79,16 +85,26 @@ class Trial:
         outputs = lay_out(names, layout) or lay_out(["y"], layout)
         return Tried(result.values.ravel(), outputs, result.origins, seconds, notes)
 
+    def clashes(self, seconds: float, workers: int) -> Clashes:
+        """Try a Python model, whose call takes so many seconds, again and beside itself."""
+        drawn = self.file.basis.space.sample(points_needed(workers), seed=0)
+        return find_clashes(self._model, drawn, seconds, workers)
+
+    @property
+    def thread_safe(self) -> bool:
+        return self._model.thread_safe
+
     def _run_function(self) -> Result:
         outcome = self._model(self.point[None])
         for _, failure in outcome.failed:
             raise self._error(replace(failure, reason=f"{failure.reason}\n{_frames(failure)}"))
         return Result(outcome.good[0].values[0, ...], (), [Origin(self.file.description)])
 
-    def _run_program(self, program: Program, notes: list[str]) -> Result:
+    def _run_program(self, model: ProgramModel, notes: list[str]) -> Result:
+        program = model.function
         with workspace() as work:
             try:
-                result = program.run(self.point, work)
+                result = model.run(self.point, work)
             except RunFailed as error:
                 reason, folder = "\n".join([str(error), work.said(), *_strays(program)]), None
                 if self._model.keep_runs != "none":

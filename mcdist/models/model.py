@@ -1,8 +1,10 @@
 """Call f on a batch of points, and sort good values from failures."""
 
+import os
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -12,10 +14,13 @@ import numpy as np
 
 from mcdist.base import checks, limits
 from mcdist.base.arrays import Array
+from mcdist.base.failure_codes import FailureCodes
 from mcdist.base.outputs import Output
+from mcdist.base.turns import turn
 from mcdist.models.errors import Failure, ShapeError
-from mcdist.models.layout import Layout
+from mcdist.models.layout import Layout, lay_out, suits
 from mcdist.models.naming import InputNames
+from mcdist.text.outputs.form import Form
 
 
 class Values(NamedTuple):
@@ -26,10 +31,11 @@ class Values(NamedTuple):
     outputs: tuple[Output, ...] = ()
     folder: Path | None = None
     said: str = ""  # what the program printed, in case the values prove unlike those of other runs
+    forms: tuple[Form, ...] = ()
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.values.shape[1:], self.outputs)
+        return Layout(self.values.shape[1:], self.outputs, self.forms)
 
 
 @dataclass
@@ -60,20 +66,54 @@ class Model:
     outputs: tuple[str, ...] = ()
     keep_runs: str = "none"
     finds_by_name: bool = False  # a name says what is read, and is no mere heading
+    thread_safe: bool = False  # its calls may overlap in one process
+    failure_codes: FailureCodes = field(default_factory=FailureCodes)
+    key: str = field(init=False, default="")  # shared by the copies that workers get
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "key", f"{os.getpid()} {id(self.function)}")
 
     @classmethod
-    def check(cls, function: object, vectorized: object, on_failure: object) -> "Model":
+    def check(
+        cls, function: object, vectorized: object, on_failure: object, thread_safe: object
+    ) -> "Model":
         if not callable(function):
             raise TypeError(f"f must be a function of the points, not {function!r}.")
-        if vectorized not in (True, False):
-            raise TypeError(f"vectorized must be True or False, not {vectorized!r}.")
-        return cls(function, bool(vectorized), skips(on_failure))
+        for name, value in (("vectorized", vectorized), ("thread_safe", thread_safe)):
+            if value not in (True, False):
+                raise TypeError(f"{name} must be True or False, not {value!r}.")
+        safe = bool(thread_safe) or is_built_in(function)
+        return cls(function, bool(vectorized), skips(on_failure), thread_safe=safe)
 
     def as_written(self, x: Array) -> Array:
         """The points at which the model really runs. `x` itself, unless digits are dropped."""
         return x
 
+    def coded(self, values: Array, outputs: tuple[Output, ...] = ()) -> dict[int, str]:
+        """The rows of `values` that hold a failure code, each with words that go on from "it"."""
+        layout = Layout(values.shape[1:], outputs)
+        if not self.failure_codes or not suits(self.outputs, layout):
+            return {}
+        found = self.failure_codes.mask(values, lay_out(self.outputs, layout))
+        return {
+            row: f"gave {values[row][found[row]].flat[0].real:g}, which failure_codes names."
+            for row in np.unique(np.nonzero(found)[0]).tolist()
+        }
+
+    @property
+    def rejudges(self) -> bool:
+        """Whether stored runs may count as failed now, since the model file has more to say."""
+        return bool(self.failure_codes)
+
+    def rejected(self, values: Array, layout: Layout) -> dict[int, str]:
+        """The rows of stored values that count as failed, as in `coded`."""
+        return self.coded(values, layout.outputs)
+
     def __call__(self, x: Array, keeping: Keeping | None = None) -> Outcome:
+        with nullcontext() if self.thread_safe else turn(self.key):
+            return self._evaluate(x)
+
+    def _evaluate(self, x: Array) -> Outcome:
         outcome, start = Outcome(), time.perf_counter()
         rows = np.arange(len(x))
         for part in [rows] if self.vectorized else rows[:, None]:
@@ -101,6 +141,9 @@ class Model:
             bad = rows[~finite]
             outcome.failed.append((bad, Failure(x[bad[0]].copy(), "returned NaN or infinity.")))
             rows, values = rows[finite], values[finite]
+        if self.failure_codes and (coded := self.coded(values)):
+            outcome.failed += [(rows[[i]], Failure(x[rows[i]].copy(), coded[i])) for i in coded]
+            rows, values = (np.delete(array, list(coded), axis=0) for array in (rows, values))
         if len(rows):
             outcome.good.append(Values(rows, values))
         return self.skip or not outcome.failed
@@ -110,6 +153,10 @@ def _joined(parts: list[Values]) -> Values:
     return Values(
         np.concatenate([p.rows for p in parts]), np.concatenate([p.values for p in parts])
     )
+
+
+def is_built_in(function: object) -> bool:
+    return getattr(function, "_is_built_in", None) is True
 
 
 def skips(on_failure: object) -> bool:

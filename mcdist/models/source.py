@@ -48,8 +48,11 @@ class NamedFunction:
         else:
             _collect(iter([module.partition(".")[0]]), folder.absolute(), sources)
         found = cls(name, module, attribute, sources)
-        found._function  # noqa: B018 - fail now, not on a worker
+        found.load()  # fail now, not on a worker
         return found
+
+    def load(self) -> Callable[[Any], Any]:
+        return self._function
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NamedFunction, (self.name, self.module, self.attribute, self.sources)

@@ -9,12 +9,25 @@ from mcdist.parallel.batches import PROBE, Batch
 
 _WORTH = 3.0  # seconds that the calls of a run must cost, before a warning is worth reading
 _FLAT = 1.5  # a larger batch that takes only this much longer shows that the call is the cost
+_SLOW = 1e-4  # seconds for a point, beside which the sums keep no further core busy
+IDLE_CORES = (
+    "f runs on one core, and the others are idle, since its calls may share an object or a file. "
+    "If they share no file, use worker processes: --workers N, or "
+    "client=distributed.Client(threads_per_worker=1). If they share no object either, and f is "
+    "compiled or waits for a program, thread_safe=True will do. mcdist check tries both."
+)
+
+
+def is_slow(per_point: float, seconds: float) -> bool:
+    """Whether f is worth more cores, if it takes so many seconds in all."""
+    return per_point >= _SLOW and seconds >= _WORTH
 
 
 class Costs:
     def __init__(self, n: int = 0) -> None:
         self.points, self.seconds = 0, 0.0
         self.advise: Callable[[str], None] = warn
+        self.leaves_cores_idle = False  # f takes turns, and the user has not been told
         self._n, self._calls = n, 0
         self._probe: tuple[int, float] | None = None  # its points and seconds
         self._quickest = math.inf  # of the other calls. No slow start or busy spell raises it.
@@ -39,7 +52,19 @@ class Costs:
                 self._calls, self._quickest = self._calls + 1, min(self._quickest, took)
 
     def review(self, threads: int) -> None:
-        """Warn once if a call takes about as long for more points."""
+        """Tell the user, once each, what would make the run much quicker."""
+        self._review_cores()
+        self._review_batches(threads)
+
+    def _review_cores(self) -> None:
+        if self.leaves_cores_idle and self._calls > 1:  # the first call may load something
+            seconds = self._calls * self._quickest
+            if is_slow(seconds / max(1, self.points), seconds):
+                self.leaves_cores_idle = False
+                self.advise(IDLE_CORES)
+
+    def _review_batches(self, threads: int) -> None:
+        """Warn if a call takes about as long for more points."""
         # Each thread's first call may be slow, so some later ones must have been seen.
         if self._probe is not None and self._calls >= threads + 6:
             (size, took), self._probe = self._probe, None

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcdist.base.progress import Progress
 from mcdist.models.errors import Failure, ModelError
-from mcdist.models.model import Model, Outcome
+from mcdist.models.model import Model, Outcome, is_built_in
 from mcdist.parallel.batches import PROBED
 from mcdist.parallel.costs import Costs
 from mcdist.parallel.design import Design, Shard
@@ -27,6 +27,10 @@ from mcdist.parallel.slots import Slot
 from mcdist.storage.checkpoint import Checkpoint
 
 _SHARD_SECONDS = 0.25  # of f in a shard, and so the most that threads wait for the last of a level
+CLASH = (
+    "Calls of f ran at the same time, and clash if they share a file or an object. "
+    "mcdist check tests that."
+)
 
 
 class NoValues(Exception):
@@ -49,6 +53,19 @@ class Evaluator:
     failed: int = 0
     waiting: int = 0  # points that are handed out
     _places: int = 0
+    _most_threads: int = 0  # that f has had
+
+    @property
+    def f_executor(self) -> Executor:
+        """Where f runs. The sums use all of `executor` in any case."""
+        safe = self.model is None or self.model.thread_safe
+        return self.executor if safe else self.executor.for_unsafe()
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether calls of a Python function have run at the same time."""
+        is_python = type(self.model) is Model and not is_built_in(self.model.function)
+        return is_python and self.costs.points > 0 and self._most_threads > 1
 
     @cached_property
     def _intake(self) -> Intake:
@@ -70,7 +87,7 @@ class Evaluator:
 
     def flow(self, drawn: list[Slot] | None) -> Flow:
         """Workers draw the points of the slots in `drawn`. Without any, points are sent to them."""
-        return Flow(self.model, self.executor, self._intake, self.costs, self.progress, drawn)
+        return Flow(self.model, self.f_executor, self._intake, self.costs, self.progress, drawn)
 
     def wave(self, shards: list[tuple[Design, int]]) -> list[Shard]:
         return self.fill(self.slots(shards))
@@ -84,6 +101,7 @@ class Evaluator:
         """Wait for the values of a flow's oldest slots."""
         intake = self._intake
         flow.complete(slots)
+        self._most_threads = max(self._most_threads, self.f_executor.threads)
         self._check_failures()
         if self.model is None and self.checkpoint is not None:
             self._hand_out(slots, self.checkpoint)
@@ -112,7 +130,7 @@ class Evaluator:
         for design, index in shards:
             start, stop = design.bounds(index)
             sizes[design].append(stop - start)
-        cost, threads = self.costs.per_point, self.executor.threads
+        cost, threads = self.costs.per_point, self.f_executor.threads
         return all(
             cost * max(own) <= _SHARD_SECONDS and cost * sum(own) <= LONGEST_TASK * threads
             for own in sizes.values()
@@ -155,6 +173,8 @@ class Evaluator:
             )
             if self.checkpoint is not None and failed < tried:
                 advice += " The good values are kept in the checkpoint."
+        if self.overlaps and failed < tried:
+            advice += f" {CLASH}"
         return failure.error(failed, tried, advice, "The model" if from_file else "f")
 
     def _hand_out(self, slots: list[Slot], checkpoint: Checkpoint) -> None:

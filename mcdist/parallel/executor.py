@@ -69,6 +69,10 @@ class Executor:
         """The work in a task that makes its own cost small. Here that is a sync of a few ms."""
         return 0.02
 
+    def for_unsafe(self) -> Executor:
+        """Where to run a function whose calls must not overlap in one process."""
+        return self
+
     def stream(self, function: Callable[[T], Any]) -> Stream[T]:
         return Stream(function)
 

@@ -21,8 +21,8 @@ _TRANSPOSE = (
     "If it returns (q, k), transpose the result."
 )
 _NO_TWO_ALIKE = (
-    " No two of the first runs give the same outputs. Have the model write its curves at fixed "
-    "places, or reduce each to a number."
+    " No two of the first runs give the same outputs. Give each curve its axis, with along, or "
+    "reduce it to a number."
 )
 
 
@@ -43,6 +43,8 @@ class Intake:
         self._folders: RunFolders | None = None
         if model is not None and checkpoint is not None:
             self._check_names(model, checkpoint)
+            if model.rejudges:
+                checkpoint.fail_where(model.rejected, skipped=model.skip)
             if model.keep_runs != "none":
                 self._folders = RunFolders(checkpoint.run_folders, model.keep_runs == "all")
 
@@ -86,7 +88,7 @@ class Intake:
             for part in self._checkpoint.stored(slot.design.name, slot.start, slot.stop):
                 rows = part.rows - slot.start
                 if not part.failure:
-                    values = Values(rows, part.values, part.outputs)
+                    values = Values(rows, part.values, part.outputs, forms=part.forms)
                     self._take(Arrival(slot, part.points, values, restored=True))
                 elif part.skipped and self._skip:
                     slot.put(rows, part.points, None)
@@ -155,16 +157,20 @@ class Intake:
     def _store(self, arrival: Arrival) -> None:
         slot, points, part, _ = arrival
         if self._checkpoint is not None and points is not None:
-            outputs = part.outputs if self._is_held(part) else ()
-            rows = slot.start + part.rows
-            self._checkpoint.add(slot.design.name, rows, points, part.values, outputs)
+            held, rows = self._is_held(part), slot.start + part.rows
+            values, outputs = (part.values, part.outputs) if held else (self._conformed(part), ())
+            self._checkpoint.add(slot.design.name, rows, points, values, outputs, part.forms)
+
+    def _conformed(self, part: Values) -> Array:
+        assert self.layout is not None
+        return self.layout.conformed(part.values, part.outputs)
 
     def _take(self, arrival: Arrival) -> None:
         slot, points, part, restored = arrival
         if self._is_held(part):
             self._vote.hold(arrival)
         elif (fault := self._fault(part)) is None:
-            slot.put(part.rows, points, part.values)
+            slot.put(part.rows, points, self._conformed(part))
             if self._folders is not None and not restored:
                 self._folders.good(part.folder, slot.design.name, slot.start + part.rows[0])
         elif self._model is not None and (self._no_two_alike or not restored):

@@ -29,6 +29,13 @@ class Local(Executor):
     def __init__(self, pool: futures.Executor, threads: int, *, owned: bool) -> None:
         super().__init__()
         self._pool, self._threads, self._owned = pool, threads, owned
+        self._single = self
+        if isinstance(pool, futures.ThreadPoolExecutor) and threads > 1:
+            self._single = Local(futures.ThreadPoolExecutor(1, "mcdist-f"), 1, owned=True)
+
+    def for_unsafe(self) -> Executor:
+        """A thread of its own. Tasks that waited for their turn could no longer be cancelled."""
+        return self._single
 
     @property
     def threads(self) -> int:
@@ -71,6 +78,8 @@ class Local(Executor):
 
     def close(self) -> None:
         super().close()
+        if self._single is not self:
+            self._single.close()
         if self._owned:
             self._pool.shutdown(wait=False)
 

@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from mcdist.base.children import wanted
+from mcdist.base.turns import users_threads
 from mcdist.parallel.executor import ClusterError, pinned
 
 
@@ -51,8 +52,9 @@ class Pickled:
 
 def apply(function: Pickled, item: Pickled) -> Any:
     if "distributed" in sys.modules:
-        from mcdist.parallel.clusters.worker import is_wanted
+        from mcdist.parallel.clusters.worker import is_users, is_wanted
 
         wanted.set(is_wanted)
+        users_threads.set(is_users())
     task: Callable[[Any], Any] = function.open()
     return pinned(task, item.open())

@@ -10,7 +10,8 @@ from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
 from mcdist.results.fit import read_fit
 from mcdist.storage import folders
-from mcdist.storage.checkpoint import Checkpoint, log_file
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import log_file
 
 _DETAILED = 12  # outputs
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, places
 from mcdist.base.text import printable
+from mcdist.files.overlap import Clashes
 from mcdist.files.trial import Trial, Tried
 from mcdist.models.programs.results import Origin
 
@@ -35,6 +36,40 @@ def after(trial: Trial, tried: Tried) -> str:
     )
     lines += [f"Note: {note}" for note in tried.notes]
     return "\n".join(map(printable, lines))
+
+
+def overlap(clashes: Clashes, thread_safe: bool) -> tuple[str, list[str]]:
+    """What the repeated and the overlapping calls gave, and the warnings that follow from it."""
+    if clashes.repeated:
+        return f"Repeated: other values. {clashes.repeated}.", [
+            "The model gives other values when it is repeated. If it draws random numbers, a fit "
+            "takes them for noise. Otherwise a call leaves something behind that changes the next: "
+            "reset it at the start of f."
+        ]
+    lines = ["Repeated: the same values."]
+    for place, clash in (("threads", clashes.threads), ("processes", clashes.processes)):
+        found = f"other values. {clash}" if clash else f"the same values, in {clashes.calls} calls"
+        lines.append(printable(f"Overlapping in {place}: {found}."))
+    warnings = []
+    if clashes.processes:
+        warnings.append(
+            "Calls that overlap clash even in separate processes, most likely over a file. Until "
+            "each call works in a folder of its own (tempfile.TemporaryDirectory), use none of "
+            "--workers, --cluster and thread_safe: they would store wrong values."
+        )
+    elif clashes.threads and thread_safe:
+        warnings.append(
+            "The model file says thread_safe = true, but calls that overlap in threads clash, and "
+            "a fit would store wrong values. Remove that key, and use --workers N."
+        )
+    elif clashes.threads:
+        lines.append("To use more cores, pass --workers N. Do not set thread_safe.")
+    elif not thread_safe:
+        lines.append(
+            "To use more cores, pass --workers N. Or set thread_safe = true, if you know that its "
+            "calls share nothing: a rare clash may not show here."
+        )
+    return "\n".join(lines), warnings
 
 
 def _outputs(tried: Tried) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from mcdist.base import checks
 from mcdist.base.arrays import Array
 from mcdist.base.display import numbers, per_output
 from mcdist.base.outputs import Output, labels
+from mcdist.base.progress import working
 from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
@@ -22,7 +23,7 @@ from mcdist.methods.reliability.limits import Limit
 from mcdist.results import saving, trust
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, Runs, runs_at
-from mcdist.storage.checkpoint import has_log
+from mcdist.storage.opening import has_log
 from mcdist.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -53,13 +54,22 @@ class Fit:
     limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
 
     @classmethod
-    def of_given(cls, basis: Basis, given: Given, method: object, client: Any = None) -> Fit:
+    def of_given(
+        cls,
+        basis: Basis,
+        given: Given,
+        method: object,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> Fit:
         from mcdist.parallel.choice import executor_for
 
         algorithm = defaults.for_given_runs(method, basis)
-        with closing(executor_for(client)) as executor:
+        text = f"Fitting the surrogate to {len(given.runs.points):,} runs"
+        with closing(executor_for(client)) as executor, working(progress, text):
             surrogate = algorithm.fit_given(basis, *given.usable, executor)
-        return cls(basis, 0, 0, None, surrogate, given.scalar, GIVEN).after(given).examined(given)
+            fit = cls(basis, 0, 0, None, surrogate, given.scalar, GIVEN)
+            return fit.after(given).examined(given)
 
     def after(self, given: Given) -> Fit:
         """The same, with the given runs counted in."""
@@ -81,6 +91,14 @@ class Fit:
 
         wild, notes = trust.examine(self.basis, self.surrogate, runs, self.layout, name_run)
         return replace(self, findings=trust.Findings(wild, (given.notes if given else ()) + notes))
+
+    def noting(self, notes: Iterable[str]) -> Fit:
+        """The same, with these warnings before the others."""
+        return replace(self, findings=self.findings._replace(notes=(*notes, *self.findings.notes)))
+
+    @property
+    def may_be_noisy(self) -> bool:
+        return not self._studied and bool(self.verdict or self.findings.wild or self.noise.any())
 
     @cached_property
     def verdict(self) -> str:

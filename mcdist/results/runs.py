@@ -14,7 +14,8 @@ from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output, places
 from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
-from mcdist.storage.checkpoint import GIVEN, Checkpoint, has_log, log_file, shortfall
+from mcdist.storage.checkpoint import GIVEN, Checkpoint
+from mcdist.storage.opening import has_log, log_file, shortfall
 
 if TYPE_CHECKING:
     import xarray

@@ -6,22 +6,23 @@ import re
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks, limits
+from mcdist.base import limits
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
 from mcdist.base.warn import warn
 from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
-from mcdist.storage import descriptions, folders, metadata, records
+from mcdist.storage import descriptions, folders, forms, records
 from mcdist.storage.log import Entry, Log, MemoryLog, Record
-from mcdist.storage.log_copy import copy_of
 from mcdist.storage.records import Stored, StoredRuns
+from mcdist.text.outputs.form import Form
 
 ASKED = "asked "  # starts the names of notes with points that were handed out
 GIVEN = "given "  # starts the names of notes with runs that the user already had
@@ -136,18 +137,36 @@ class Checkpoint:
         return int(problem["seed"])
 
     def add(
-        self, stage: str, rows: Array, points: Array, values: Array, outputs: Sequence[Output] = ()
+        self,
+        stage: str,
+        rows: Array,
+        points: Array,
+        values: Array,
+        outputs: Sequence[Output] = (),
+        printed: Sequence[Form] = (),
     ) -> None:
         """Keep values. NaN marks a point that was skipped. Later rows replace earlier.
 
         `outputs` says what the numbers are, for as long as the layout of all runs is not settled.
         """
         described, axes = records.split_outputs(outputs)
+        described |= forms.encode(printed)
         self._add(stage, described, {"rows": rows, "points": points, "values": values} | axes)
 
     def fail(self, stage: str, rows: Array, points: Array, reason: str, *, skipped: bool) -> None:
         arrays = {"rows": rows, "points": points, "values": np.full(len(rows), np.nan)}
         self._add(stage, {"failure": reason, "skipped": skipped}, arrays)
+
+    def fail_where(
+        self, judge: Callable[[Array, Layout], dict[int, str]], *, skipped: bool
+    ) -> None:
+        """Count as failed the stored runs for whose values `judge` gives a reason, by their row."""
+        usual = self.layout() or Layout(())
+        for stage in self._stages():
+            for part in [part for part in self.stored(stage) if not part.failure]:
+                layout = replace(part.layout, outputs=part.outputs or usual.outputs)
+                for i, reason in judge(part.values, layout).items():
+                    self.fail(stage, part.rows[[i]], part.points[[i]], reason, skipped=skipped)
 
     def _add(self, stage: str, more: dict[str, Any], arrays: dict[str, Array]) -> None:
         rows = arrays["rows"]
@@ -196,26 +215,25 @@ class Checkpoint:
 
     def runs(self, wanted: Callable[[str], bool] | None = None) -> StoredRuns:
         """Each run once, by stage and row. One that gave other outputs than the rest has failed."""
-        layout, names = self.layout(), filter(wanted, self._stages())
-        parts = [(i, part) for i, stage in enumerate(names) for part in self.stored(stage)]
+        layout, parts = self.layout(), self._parts(wanted)
         if not parts:
             return StoredRuns(np.zeros((0, 0)), np.zeros((0, 0)), [])
         if len({part.points.shape[1] for _, part in parts}) > 1:
             raise self._log.unreadable()
         count = layout.count if layout else max(1, len(self.output_names))
-        checks.fits_in_memory("The runs", sum(len(part.rows) for _, part in parts), count)
-        values, failures = [], []
-        for _, part in parts:
-            odd = layout.difference(part.layout) if layout else "gave other outputs than the rest."
-            failure, k = part.failure or odd or "", len(part.rows)
-            values.append(np.full((k, count), np.nan) if failure else part.values.reshape(k, -1))
-            failures += [failure] * k
-        stages = np.concatenate([np.full(len(part.rows), i) for i, part in parts])
-        order = np.lexsort((np.concatenate([part.rows for _, part in parts]), stages))
-        points = np.concatenate([part.points for _, part in parts])
-        return StoredRuns(
-            points[order], np.concatenate(values)[order], [failures[i] for i in order]
-        )
+        return records.as_runs(parts, layout, count)
+
+    def printed(self) -> list[tuple[Form, ...]]:
+        """For each of `runs`, the forms of its outputs. Empty if no program has told any."""
+        if not any("forms" in record.meta for own in self._values.values() for record in own):
+            return []
+        parts = self._parts(None)
+        found = [part.forms for _, part in parts for _ in part.rows]
+        return [found[i] for i in records.in_order(parts)]
+
+    def _parts(self, wanted: Callable[[str], bool] | None) -> list[tuple[int, Stored]]:
+        stages = enumerate(filter(wanted, self._stages()))
+        return [(i, part) for i, stage in stages for part in self.stored(stage)]
 
     @property
     def settled(self) -> Layout | None:
@@ -223,13 +241,13 @@ class Checkpoint:
         if (record := self._notes.get("layout")) is None:
             return None
         outputs = records.join_outputs(record.meta, self._log.read(record))
-        return Layout(tuple(record.meta["shape"]), outputs)
+        return Layout(tuple(record.meta["shape"]), outputs, forms.decode(record.meta))
 
     def settle(self, layout: Layout) -> None:
         if layout != self.settled:
             described, axes = records.split_outputs(layout.outputs)
             meta = {"kind": "note", "name": "layout", "shape": list(layout.shape)}
-            self._index(self._log.append(meta | described, axes))
+            self._index(self._log.append(meta | described | forms.encode(layout.forms), axes))
 
     def layout(self) -> Layout | None:
         """The settled one, or else that of most of the first runs."""
@@ -271,63 +289,3 @@ class Checkpoint:
         """The notes whose names start with `prefix`, by the rest of the name, oldest first."""
         found = (item for item in self._notes.items() if item[0].startswith(prefix))
         return {name.removeprefix(prefix): self._log.read(record) for name, record in found}
-
-
-def stored_outputs(path: Path) -> tuple[Output, ...]:
-    with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
-        return checkpoint.outputs()
-
-
-def log_file(path: Path) -> Path:
-    return path / folders.CHECKPOINT / "values.log"
-
-
-def has_log(path: Path) -> bool:
-    return log_file(path).is_file() or copy_of(log_file(path)).is_file()
-
-
-def shortfall(path: Path, checkpoint: Checkpoint, *, any_fit: bool = False) -> str | None:
-    """A sentence on the runs that the fit at `path` was made from and its log lacks, if any.
-
-    A fit with another seed was saved here from another run, and counts only with `any_fit`.
-    """
-    fit = folders.attributes(path)
-    evaluations, failed, seed = fit.get("evaluations"), fit.get("failed"), fit.get("seed")
-    if not isinstance(evaluations, int) or not isinstance(failed, int):
-        return None
-    if not any_fit and seed is not None and seed != checkpoint.problem.get("seed", seed):
-        return None
-    had, has = evaluations - failed, checkpoint.good_at_most
-    if has >= had:
-        return None
-    return (
-        f"{log_file(path)} is damaged, or belongs to another fit: it holds {has:,} runs, and the "
-        f"fit has {had:,}."
-    )
-
-
-def check_replaceable(path: Path, checkpoint: Checkpoint) -> None:
-    """Refuse to go on if a new fit from this log would have fewer runs than the one at `path`."""
-    if lack := shortfall(path, checkpoint, any_fit=True):
-        raise folders.DamageError(
-            f"{lack} The fit was left as it is. Copy the store again, or choose another path, "
-            "with this one as data (--data) to keep its runs."
-        )
-
-
-@contextmanager
-def opened(path: Path, *, adopting: bool = False) -> Iterator[Checkpoint]:
-    """The checkpoint at `path`, for this writer alone.
-
-    Beside a fit, a log is begun only by a caller who is `adopting` that fit's runs into it.
-    """
-    with folders.sole_writer(path, "checkpoint", "fit"):
-        if folders.kind(path) == "fit":
-            if not adopting and not has_log(path):
-                folders.expect(path, "checkpoint")  # a saved fit of some other run
-            metadata.mend(path)
-        folders.checkpoint_folder(path)
-        with closing(Checkpoint(log_file(path))) as checkpoint:
-            if not adopting and not checkpoint.problem:
-                check_replaceable(path, checkpoint)
-            yield checkpoint

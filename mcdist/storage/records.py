@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base import limits
+from mcdist.base import checks, limits
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
 from mcdist.models.layout import Layout
+from mcdist.storage import forms
+from mcdist.text.outputs.form import Form
 
 
 class Stored(NamedTuple):
@@ -21,10 +23,11 @@ class Stored(NamedTuple):
     outputs: tuple[Output, ...] = ()
     failure: str = ""
     skipped: bool = False  # the run went on without them. Other failures are tried again.
+    forms: tuple[Form, ...] = ()
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.values.shape[1:], self.outputs)
+        return Layout(self.values.shape[1:], self.outputs, self.forms)
 
 
 class StoredRuns(NamedTuple):
@@ -33,6 +36,29 @@ class StoredRuns(NamedTuple):
     points: Array
     values: Array
     failures: list[str]
+
+
+def as_runs(parts: list[tuple[int, Stored]], layout: Layout | None, count: int) -> StoredRuns:
+    """Of parts with the numbers of their stages. One that differs from the layout has failed."""
+    checks.fits_in_memory("The runs", sum(len(part.rows) for _, part in parts), count)
+    values, failures = [], []
+    for _, part in parts:
+        odd = layout.difference(part.layout) if layout else "gave other outputs than the rest."
+        failure, k = part.failure or odd or "", len(part.rows)
+        if failure or layout is None:
+            values.append(np.full((k, count), np.nan))
+        else:
+            values.append(layout.conformed(part.values, part.outputs).reshape(k, -1))
+        failures += [failure] * k
+    order = in_order(parts)
+    points = np.concatenate([part.points for _, part in parts])
+    return StoredRuns(points[order], np.concatenate(values)[order], [failures[i] for i in order])
+
+
+def in_order(parts: list[tuple[int, Stored]]) -> Array:
+    """What sorts their runs by stage and row."""
+    stages = np.concatenate([np.full(len(part.rows), stage) for stage, part in parts])
+    return np.lexsort((np.concatenate([part.rows for _, part in parts]), stages))
 
 
 def split_outputs(outputs: Sequence[Output]) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -56,7 +82,8 @@ def stored(meta: dict[str, Any], arrays: dict[str, Array], wanted: Array) -> Ite
     rows, points, values = arrays["rows"], arrays["points"], arrays["values"]
     failed = ~np.isfinite(values.reshape(len(rows), -1)).all(axis=1)
     if (part := wanted & ~failed).any():
-        yield Stored(rows[part], points[part], values[part], join_outputs(meta, arrays))
+        outputs = join_outputs(meta, arrays)
+        yield Stored(rows[part], points[part], values[part], outputs, forms=forms.decode(meta))
     if (part := wanted & failed).any():
         reason, skipped = meta.get("failure") or "gave no value.", meta.get("skipped", True)
         yield Stored(rows[part], points[part], np.full(part.sum(), np.nan), (), reason, skipped)
@@ -73,6 +100,7 @@ def is_valid(meta: dict[str, Any]) -> bool:
     try:
         shapes = {name: shape for name, (_, shape) in meta["arrays"].items()}
         kinds = {name: np.dtype(kind).kind for name, (kind, _) in meta["arrays"].items()}
+        forms.decode(meta)
         if meta["kind"] == "problem":
             return _is_problem(meta["problem"]) and meta["format"] == "mcdist-checkpoint"
         if meta["kind"] == "values":

@@ -117,9 +117,10 @@ def compute(
 def _problem(study: Study, cell: Cell, seed: int) -> Problem:
     space, method = sobolev(study.space, cell.d, cell.r), study.methods[cell.label].method
     if isinstance(study.function, str):
-        model = Model(builtin_function(study.function, space, cell.n, method=method, job=study.job))
+        known = builtin_function(study.function, space, cell.n, method=method, job=study.job)
+        model = Model(known, thread_safe=True)
     else:
-        model = Model(study.function, study.vectorized)
+        model = Model(study.function, study.vectorized, thread_safe=study.thread_safe)
     return Problem.check(
         model, space, cell.n, job=study.job, method=method, seed=seed, batch_size=study.batch_size
     )

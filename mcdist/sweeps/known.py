@@ -22,6 +22,7 @@ class KnownFunction(ABC):
     integral: float
     norm: float
     _batch_size: ClassVar[int] = 2**30  # it is cheap, so a task takes a whole shard
+    _is_built_in: ClassVar[bool] = True
 
     def __init__(self, space: SobolevSpace) -> None:
         self.space, self._basis = space, cast(SobolevBasis, basis_of(space))

@@ -21,7 +21,10 @@ from mcdist.storage.groups import DIMS
 from mcdist.storage.sweeps import check_size
 from mcdist.sweeps.functions import BUILTIN
 
-_KEYS = "function space job repeats seed keep vectorized batch_size test_points integral grid"
+_KEYS = (
+    "function space job repeats seed keep vectorized thread_safe batch_size test_points integral "
+    "grid"
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Study:
     seed: int | None
     keep: bool
     vectorized: bool
+    thread_safe: bool
     batch_size: int | None
     test_points: int | None
     integral: float | None
@@ -67,6 +71,7 @@ class Study:
                 section.whole("seed", low=0),
                 _keeps(section.several("keep", []), job),
                 section.get("vectorized", bool, True),
+                section.get("thread_safe", bool, False),
                 section.whole("batch_size"),
                 section.whole("test_points", low=0, high=limits.BUDGET),
                 integral,

@@ -21,6 +21,7 @@ from mcdist.base.arrays import Array
 from mcdist.base.progress import Progress, showing
 from mcdist.base.warn import warn
 from mcdist.parallel.choice import executor_for
+from mcdist.parallel.costs import IDLE_CORES, is_slow
 from mcdist.parallel.executor import LONGEST_TASK, Executor, Lost
 from mcdist.storage import descriptions, folders, groups
 from mcdist.storage.checkpoint import new_seed
@@ -117,7 +118,10 @@ class _Sweep:
         self._study, self._store, self._executor, self._bar = study, store, executor, bar
         self._own = not isinstance(study.function, str)
         self._costs = np.full(store.done.shape[1], math.nan if self._own else 0.0)  # by d
-        self._flushed, self._advised = time.monotonic(), False
+        self._takes_turns = (
+            self._own and not study.thread_safe and executor.for_unsafe() is not executor
+        )
+        self._flushed, self._advised = time.monotonic(), set[bool]()
 
     def run(self, missing: Array) -> None:
         try:
@@ -131,6 +135,10 @@ class _Sweep:
             seconds = (n + np.clip(n, 256, 4096)) * self._costs[self._index(missing)[1]]
             # Whole cells keep all threads busy only if there are a few for each.
             share = np.nansum(seconds) / (2 * self._executor.threads)
+            if self._takes_turns:  # a whole cell would spend its time on waiting
+                share = 0
+                if is_slow(np.fmax.reduce(self._costs), np.nansum(seconds)):
+                    self._advise(IDLE_CORES)
             small = (n <= _SMALL) & (seconds <= np.clip(share, _CHEAP, _WHOLE))
             if self._own and (begun := self._store.begun()):
                 seeds = [self._cell(flat).seed(self._study) for flat in missing]
@@ -200,8 +208,9 @@ class _Sweep:
         return left
 
     def _advise(self, text: str) -> None:
-        if not self._advised:
-            self._advised = True
+        """Once on cores, and once on batches, whose figures differ between cells."""
+        if (topic := text == IDLE_CORES) not in self._advised:
+            self._advised.add(topic)
             warn(text)
 
     def _sharded(self, cells: Array) -> None:
@@ -214,7 +223,7 @@ class _Sweep:
             while waiting or flying:
                 while waiting and len(flying) < self._at_once(waiting[-1][1]):
                     flat = waiting.pop()[0]
-                    if serial:  # a debugger, or an f that is not thread-safe
+                    if serial:  # as a debugger needs it
                         self._finish(flat, self._compute(flat))
                     else:
                         flying[pool.submit(self._compute, flat)] = flat

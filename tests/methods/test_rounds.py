@@ -43,7 +43,9 @@ def test_the_next_round_runs_while_a_slow_run_holds_up_its_own(in_order, threads
         seen.extend(x[:, 0])
         return smooth(x)
 
-    np.testing.assert_array_equal(fit(f, batch_size=1).coefficients, expected.coefficients)
+    np.testing.assert_array_equal(
+        fit(f, batch_size=1, thread_safe=True).coefficients, expected.coefficients
+    )
     assert sorted(seen) == sorted(points[:, 0])
 
 
@@ -62,7 +64,7 @@ def test_values_are_stored_while_a_round_is_solved(in_order, threads, monkeypatc
         return smooth(x)
 
     monkeypatch.setattr(History, "learn", slow)
-    assert fit(f, checkpoint="kept", batch_size=1).evaluations == 128
+    assert fit(f, checkpoint="kept", batch_size=1, thread_safe=True).evaluations == 128
 
 
 def test_a_tolerance_pays_for_no_round_that_it_does_not_use(threads):

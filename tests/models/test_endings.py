@@ -129,8 +129,9 @@ def f(x):
         all_end(pids)
 
 
-def test_a_child_that_a_finished_run_left_is_ended():
-    fit_script(f"sleep 200 & echo $! >> {Path('pids').absolute()}\necho $1", n=2)
+def test_a_child_that_a_finished_run_left_is_ended_and_named():
+    said = fit_script(f"sleep 200 & echo $! >> {Path('pids').absolute()}\necho $1", n=2).stderr
+    assert "ended while sleep, which it had started, still ran" in said
     assert [is_running(int(pid)) for pid in logged("pids")] == [False, False]
 
 
@@ -181,3 +182,9 @@ def test_a_program_that_ends_just_before_its_worker_has_not_failed():
         os.kill(worker, signal.SIGTERM)
         assert driver.wait(100) == 0
     assert stored_runs().failures == [""] * 4
+
+
+def test_a_solver_that_has_left_its_wrappers_group_is_named_too():
+    said = fit_script("echo 0 > y; setsid sleep 1 &", n=2, output_file="y").stderr
+    assert "may be interim ones" in said
+    assert "End the script with wait" in fit_script("sleep 1 &", "--reuse", n=3, status=1).stderr

@@ -12,7 +12,7 @@ from support import ROOT, fit_script, logged, run, stored_runs, uniform
 import mcdist
 from mcdist.base.outputs import Output
 from mcdist.parallel.executor import Stream
-from mcdist.storage.checkpoint import stored_outputs
+from mcdist.storage.opening import stored_outputs
 
 RUNS = Path("fit.zarr/checkpoint/runs")
 HIGH = 'awk "BEGIN { exit !($1 > 0.75) }"'  # true for a quarter of the points
@@ -99,8 +99,8 @@ def test_skipped_runs_are_tried_again_with_a_mended_model():
 @pytest.mark.parametrize(
     ("odd", "keys", "message"),
     [
-        ("0 $1", {"outputs": CURVE}, "gave 1 number for T, where other runs give a curve of 2"),
-        ("0 $1\\n1.5 7", {"outputs": CURVE}, "row 2 has x = 1.5, where other runs have 1"),
+        ("0 $1", {"outputs": CURVE}, "x from 0 to 0, where other runs go from 0 to 1"),
+        ("0 $1\\n0.6 7", {"outputs": CURVE}, "x from 0 to 0.6, where other runs go from 0 to 1"),
         ("0 $1\\n1 7\\n2 8", {}, "gave 6 numbers, where other runs give 4"),
         ("0 $1", {"outputs": list("pqrs")}, "but 'outputs' names 4: p, q, r, s"),
     ],

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import fit_script, logged, run, stored_runs
+from support import fit_script, logged, run, stored_runs, write_script
 
 import mcdist
 from mcdist.base.outputs import Output
 from mcdist.models.naming import InputNames
 from mcdist.models.programs.placeholders import Placeholders, rounded, spell
-from mcdist.storage.checkpoint import stored_outputs
+from mcdist.storage.opening import stored_outputs
 
 TWICE = 'awk "BEGIN { printf \\"%.17g\\n\\", 2 * $1 }"'
 
@@ -290,6 +290,11 @@ def test_a_function_reads_the_folder_in_a_worker():
         ({"command": [["sh", "{a}"], "cat"]}, "a list of such lists"),
         ({"command": ["./solver.sh", "{a}"]}, "chmod +x"),
         ({"command": ["echo", "{a:.3f}"]}, "A format goes into the input's own entry"),
+        ({"outputs": {"T": {"column": "T", "at": [1, 2]}}}, "at needs an axis"),
+        ({"outputs": {"T": {"column": "T", "along": "t", "at": [1, 3, 2]}}}, "rise or fall"),
+        ({"outputs": {"T": {"column": "T", "along": "t", "at": {"to": 1}}}}, "'from' is missing"),
+        ({"outputs": {"T": {"column": "T", "take": "max", "end": "10"}}}, "end must be a number"),
+        ({"stdin": "x.in"}, "a run's folder has no x.in"),
         ({"keep_runs": "faild"}, "Did you mean 'failed'"),
         ({"fail_if": ""}, "fail_if must be a text"),
     ],
@@ -298,3 +303,43 @@ def test_a_bad_key_is_refused_before_anything_runs(keys, message):
     Path("loop").mkdir()
     Path("loop/back").symlink_to(Path("loop").absolute())
     assert message in refused(**keys)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "form", "advice"),
+    [
+        (-3000, -1000, "10.4e", 'Use format = "10.3e", which fits'),
+        (900, 20000, "8.3f", 'Use format = "8.2f", which fits'),
+        (100, 2000, "3.0f", "Use a wider field"),
+        (1000, 3000, "10.4e", None),
+        (-3000, -1000, "1.4e", None),
+    ],
+)
+def test_a_value_that_outgrows_its_field_is_told_before_any_run(low, high, form, advice):
+    law = f"a = {{ distribution = 'uniform', low = {low}, high = {high}, format = '{form}' }}"
+    write_script("echo $1", inputs=law)
+    said = run("check", "model.toml").stderr
+    assert advice in said if advice else not said
+
+
+def test_a_dollar_before_a_placeholder_is_reported_and_either_meaning_can_be_written():
+    law = "load = { distribution = 'uniform', low = 500, high = 600 }"
+
+    def checked(line):
+        Path("run.sh.template").write_text(f"load={{load}}\n{line}\n")
+        write_script("", inputs=law, command=["sh", "run.sh"], template="run.sh.template")
+        return run("check", "model.toml")
+
+    said = checked("echo $((2 * ${load}))").stderr
+    assert "write ${{load}}" in said
+    assert "write {$}{load}" in said
+    for line, value in [("echo $((2 * ${{load}}))", 1100), ("echo '{$}{load}' | wc -c", 5)]:
+        result = checked(line)
+        assert f"y = {value}\n" in result.stdout
+        assert not result.stderr
+
+
+def test_a_file_of_the_runs_folder_is_its_standard_input():
+    Path("x.in.template").write_text("{a} 2\n")
+    fit_script("", command=["awk", "{print $1 * $2}"], template="x.in.template", stdin="x.in")
+    np.testing.assert_allclose(stored_runs().values, 2 * stored_runs().points, rtol=1e-5)

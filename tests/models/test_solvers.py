@@ -1,5 +1,6 @@
 """Real solvers, with no wrapper."""
 
+import runpy
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 from support import run, stored_runs
 
 import mcdist
-from mcdist.storage.checkpoint import stored_outputs
+from mcdist.storage.opening import stored_outputs
 
 
 def needs(program, package):
@@ -165,3 +166,35 @@ def test_a_low_pass_in_gnucap_meets_its_formula_and_suffixes_cut_no_table():
     np.testing.assert_allclose(amplitude, truth, rtol=1e-3)
     edit("rc.ckt.template", ".ac 100 900 200", ".ac 100 1900 200")
     assert "1.1K, with a suffix" in run("check", "rc.toml", status=1).stderr
+
+
+@pytest.mark.costly
+@needs("xfoil", "xfoil, xvfb, xauth and xfonts-base")
+def test_the_pressure_on_an_aerofoils_upper_side_is_that_of_direct_runs_of_xfoil():
+    run("example", "aerofoil")
+    fit("aerofoil", 12, "--skip-failed")
+    runs, places = stored_runs(), np.linspace(0.02, 0.98, 25)
+    good = np.flatnonzero(~np.isnan(runs.values[:, 0]))
+    assert len(good) > 8
+    for point, values in zip(runs.points[good[::4]], runs.values[good[::4]], strict=True):
+        deck = Path("aerofoil.in.template").read_text()
+        deck = deck.format(**dict(zip(["alpha", "reynolds", "thickness"], point, strict=True)))
+        Path("cp.txt").unlink(missing_ok=True)
+        said = subprocess.check_output(["xvfb-run", "-a", "xfoil"], input=deck, text=True)
+        x, pressure = np.loadtxt("cp.txt").T
+        upper = slice(x.argmin(), None, -1)
+        assert values[0] == float(said.rpartition("CL =")[2].split()[0])
+        np.testing.assert_allclose(values[2:], np.interp(places, x[upper], pressure[upper]))
+    assert np.ptp(runs.values[good, 2]) > 0.3
+
+
+@pytest.mark.costly
+def test_every_run_of_cantera_with_one_shared_solution_is_that_of_a_direct_run():
+    pytest.importorskip("cantera")
+    run("example", "ignition")
+    said = run("check", "ignition.toml").stdout
+    assert "Repeated: the same values" in said
+    assert "Overlapping in processes: the same values" in said
+    fit("ignition", 80)
+    runs, ignite = stored_runs(), runpy.run_path("ignition.py")["ignite"]
+    np.testing.assert_allclose(runs.values, list(map(ignite, runs.points)), rtol=1e-6)

@@ -16,7 +16,8 @@ from mcdist.base.outputs import Output
 from mcdist.models.layout import Layout
 from mcdist.parallel import design
 from mcdist.spaces import MixedCube, MixedTorus
-from mcdist.storage.checkpoint import Checkpoint, opened
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import opened
 
 pytestmark = pytest.mark.usefixtures("serial")
 SPACE, LOG = MixedCube(2, 2), Path("kept/checkpoint/values.log")

@@ -12,8 +12,8 @@ from support import logged, run, write_script
 
 import mcdist
 from mcdist.storage import log_copy
-from mcdist.storage.checkpoint import opened
 from mcdist.storage.log import Log
+from mcdist.storage.opening import opened
 
 pytestmark = pytest.mark.usefixtures("serial")
 FIT = Path("fit.zarr")

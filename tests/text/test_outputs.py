@@ -145,6 +145,35 @@ def test_a_label_never_falls_back_from_a_garbled_place(last):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("950ps", "s", 9.5e-10),
+        ("1.05 ns (rise)", "s", 1.05e-9),
+        ("980.5 mV", "V", 0.9805),
+        ("1.5kOhm", "Ohm", 1500),
+        ("2.5m", "m", 2.5),
+        ("812 MPa", "Pa", 812e6),
+        ("812 MPa", "MPa", 812),
+    ],
+)
+def test_the_prefix_of_a_stated_unit_is_applied(text, unit, value):
+    for reader in (Label("y", unit), Pattern(r"y = ([0-9.]+)", unit)):
+        assert read(reader, f"y = {text}") == value
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"), [("5", "s"), ("5 min", "s"), ("5MV", "V"), ("5 km2", "m2")]
+)
+def test_a_number_that_is_not_surely_in_the_stated_unit_is_refused(text, unit):
+    assert f"no number in {unit}" in refusal(Label("y", unit), f"y = {text}")
+
+
+@pytest.mark.parametrize("text", ["12ps", "12 mV", "12kOhm", "12x", "12a", "12 k", "12 Meg"])
+def test_a_suffix_that_may_be_a_scale_brings_a_warning(text):
+    assert read(Label("y"), f"y = {text}", doubt="may be or hold a scale") == 12
+
+
 @pytest.mark.parametrize("line", ["flo: see the report", "meas flo when v=1 failed!"])
 def test_words_after_a_labels_last_number_are_quoted(line):
     assert read(Label("flo"), f"flo = 400\n{line}", doubt=line) == 400
@@ -240,7 +269,7 @@ def test_a_page_break_is_passed_over_and_is_no_new_table(gap, after):
 
 def test_a_table_that_may_go_on_comes_with_a_warning():
     head = "stresses\nelem s\n"
-    assert read(table(), f"{head}1 5\n2 6\n\fpage 2\n{head}3 7\n", doubt="'3 7'") == [5, 6]
+    assert read(table(), f"{head}1 5\n2 6\n\fcase 2\n{head}3 7\n", doubt="'3 7'") == [5, 6]
     assert read(table(), f"{head}1 5\n2 6\nslow!\n3 7\n", doubt="'slow!'") == [5, 6]
     twice = f"{head}1 5\n2 6\n{head}1 7\n2 8\n"
     assert read(table(), twice, doubt="occurrence") == [5, 6]

@@ -9,25 +9,27 @@ from mcdist.base import checks
 from mcdist.base.warn import warn
 from mcdist.files.keys import Keys, within, word
 from mcdist.files.programs import paths
+from mcdist.files.programs.curves import curve
 from mcdist.models.programs.results import Labelled, ReadBy, Source, Unlabelled
 from mcdist.models.source import NamedFunction
-from mcdist.text.outputs.curves import TAKES, Column, Curve
+from mcdist.text.outputs.columns import Column
+from mcdist.text.outputs.curves import Curve
 from mcdist.text.outputs.delimited import NamedColumn
 from mcdist.text.outputs.found import Reader
 from mcdist.text.outputs.keyed import Key
 from mcdist.text.outputs.printed import PrintedColumn
 from mcdist.text.outputs.search import Label, Pattern
 
-_CURVE = ("row", "take", "along")
+_CURVE = ("row", "take", "along", "end", "branch", "at")
 # Each way to find an output, with the further keys that it takes.
 _WAYS = {
-    "label": (),
-    "pattern": (),
+    "label": ("unit",),
+    "pattern": ("unit",),
     "key": _CURVE,
-    "after": ("column", "occurrence", *_CURVE),
-    "column": _CURVE,
+    "after": ("column", "occurrence", "starts_with", *_CURVE),
+    "column": ("starts_with", *_CURVE),
 }
-_KEYS = ("file", *_WAYS, "occurrence", *_CURVE)
+_KEYS = ("file", *_WAYS, "unit", "occurrence", "starts_with", *_CURVE)
 
 
 def results(section: Keys, folder: Path, names: tuple[str, ...]) -> Unlabelled | Labelled | ReadBy:
@@ -41,7 +43,9 @@ def results(section: Keys, folder: Path, names: tuple[str, ...]) -> Unlabelled |
             )
         if ":" not in (name := section.need("read", str)):
             raise ValueError(f'read must name a file and a function, as "post.py:f", not {name!r}.')
-        return ReadBy(NamedFunction.find(name, folder), names)
+        return ReadBy(
+            NamedFunction.find(name, folder), names, section.get("thread_safe", bool, False)
+        )
     if isinstance(entries, dict):
         return _labelled(entries, file and paths.inside("output_file", file))
     if file and paths.leaves_folder(paths.plain("output_file", file)):
@@ -68,9 +72,9 @@ def _labelled(entries: dict[str, Any], default_file: str | None) -> Labelled:
                 paths.inside("file", section.entries["file"]) if "file" in section else default_file
             )
             sources[name.strip()] = Source(_reader(section), file)
-            identity.append(
-                json.dumps([name.strip(), section.entries | {"file": file}], sort_keys=True)
-            )
+            # Stored runs can be judged by a new end, so that changes no model.
+            kept = {key: value for key, value in section.entries.items() if key != "end"}
+            identity.append(json.dumps([name.strip(), kept | {"file": file}], sort_keys=True))
     readers = [source.reader for source in sources.values()]
     curves = any(isinstance(r, Curve) and not (r.row or r.take) for r in readers)
     return Labelled(sources, identity, curves)
@@ -82,19 +86,12 @@ def _reader(section: Keys) -> Reader:
         raise ValueError(f"Say how to find it, with one of: {', '.join(_WAYS)}.")
     for key in (key for key in section.entries if key not in ("file", way, *_WAYS[way])):
         raise ValueError(f"The key {key!r} does not go with {way!r}. Remove one of them.")
+    unit = _text(section, "unit") if "unit" in section else ""
     if way == "label":
-        return Label(_text(section, "label").rstrip("=: \t") or _text(section, "label"))
+        return Label(_text(section, "label").rstrip("=: \t") or _text(section, "label"), unit)
     if way == "pattern":
-        return Pattern(_pattern(section))
-    if len(chosen := [key for key in _CURVE if key in section]) > 1:
-        raise ValueError(
-            f"{' and '.join(chosen)} do not go together: row and take each make one number of a "
-            "column, and along is for a whole curve. Keep one."
-        )
-    take = word(section.need("take", str)) if "take" in section else None
-    if take not in (None, *TAKES):
-        raise ValueError(checks.unknown("take", take, TAKES))
-    return Curve(_column(section, way), section.whole("row"), take)
+        return Pattern(_pattern(section), unit)
+    return curve(section, _column(section, way))
 
 
 def _column(section: Keys, way: str) -> Column:
@@ -102,11 +99,12 @@ def _column(section: Keys, way: str) -> Column:
         return Key(_text(section, "key"), _text(section, "along") if "along" in section else None)
     column = _name_or_number(section, "column")
     along = _name_or_number(section, "along") if "along" in section else None
+    start = section.need("starts_with", str) if "starts_with" in section else None
     if way == "after":
-        return PrintedColumn(_text(section, "after"), column, along, _occurrence(section))
-    if isinstance(column, str) and not isinstance(along, int):
+        return PrintedColumn(_text(section, "after"), column, along, _occurrence(section), start)
+    if isinstance(column, str) and not isinstance(along, int) and start is None:
         return NamedColumn(column, along)
-    return PrintedColumn("", column, along)
+    return PrintedColumn("", column, along, None, start)
 
 
 def _text(section: Keys, key: str) -> str:

@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+from mcdist.base import checks
 from mcdist.base.text import encodings, read_text
 from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
@@ -21,6 +22,7 @@ PROGRAM_KEYS = (
     "command",
     "template",
     "files",
+    "stdin",
     "output_file",
     "read",
     "fail_if",
@@ -63,7 +65,20 @@ def program(
         _fail_if(section),
         section.real("timeout"),
         section.whole("retries", low=0) or 0,
+        _stdin(section, {*templates, *files.digests}, may_be_built=len(steps) > 1),
     )
+
+
+def _stdin(section: Keys, given: set[str], may_be_built: bool) -> str | None:
+    if "stdin" not in section:
+        return None
+    name = paths.inside("stdin", section.entries["stdin"])
+    if name not in given and not may_be_built:
+        raise ValueError(
+            f"stdin: a run's folder has no {name}. {checks.nearest(name, given)}"
+            "Name a file that comes from template, without the ending .template, or from files."
+        )
+    return name
 
 
 def commands(section: Keys) -> tuple[tuple[str, ...], ...]:

@@ -150,7 +150,7 @@ class Search:
         return {"points": np.vstack([near, picker.elsewhere(borders, near, size - len(near))])}
 
     def _fit(self) -> Surrogate:
-        self.run.status("blending")
+        self.run.status("fitting the surrogate")
         x, y = self._runs
         limits = self.limits(y.shape[1])
         return fit_near(self.algorithm, self.basis, (x, y), limits, self.run.evaluator.executor)

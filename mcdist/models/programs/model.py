@@ -1,5 +1,6 @@
 """A program as a model: try each point, and leave the folders that someone may want."""
 
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +9,11 @@ import numpy as np
 
 from mcdist.base.arrays import Array
 from mcdist.models.errors import Failure
+from mcdist.models.layout import Layout
 from mcdist.models.model import Keeping, Model, Outcome, Values
 from mcdist.models.programs.errors import ModelChanged, RunFailed
 from mcdist.models.programs.program import Program
+from mcdist.models.programs.results import Result
 from mcdist.models.programs.workspace import Workspace, workspace
 
 KEEP_RUNS = ("failed", "all", "none")
@@ -34,13 +37,31 @@ class ProgramModel(Model):
         outcome.seconds = time.perf_counter() - start
         return outcome
 
+    @property
+    def rejudges(self) -> bool:
+        return super().rejudges or bool(self.function.ends)
+
+    def rejected(self, values: Array, layout: Layout) -> dict[int, str]:
+        for output, form in zip(layout.outputs, layout.forms, strict=False):
+            wanted = self.function.ends.get(output.name, math.nan)
+            if form.history and (fault := form.history.short_of(wanted)):
+                return dict.fromkeys(range(len(values)), f"gave no {output.name}: {fault}.")
+        return super().rejected(values, layout)
+
+    def run(self, point: Array, work: Workspace) -> Result:
+        """Raises RunFailed."""
+        result = self.function.run(point, work)
+        if coded := self.coded(result.values[None], result.outputs):
+            raise RunFailed(coded[0])
+        return result
+
     def _try(
         self, rows: Array, point: Array, keeping: Keeping | None, outcome: Outcome, last: bool
     ) -> bool:
         """Run once, and say whether the point is dealt with."""
         with workspace() as work:
             try:
-                result = self.function.run(point, work)
+                result = self.run(point, work)
             except RunFailed as error:
                 fatal = isinstance(error, ModelChanged)
                 if last or fatal:
@@ -49,7 +70,7 @@ class ProgramModel(Model):
                     failure = Failure(point.copy(), reason, folder=folder, fatal=fatal)
                     outcome.failed.append((rows, failure))
                 return last or fatal
-            good = Values(rows, result.values[None], result.outputs)
+            good = Values(rows, result.values[None], result.outputs, forms=result.forms)
             expected = keeping and keeping.expected
             # Until it is known what runs should give, any of them may prove to be the odd one.
             odd = expected.difference(good.layout) if expected else self.function.results.may_vary

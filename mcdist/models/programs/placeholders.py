@@ -81,14 +81,21 @@ class Placeholders:
         values = self.texts(point)
 
         def put(match: re.Match[str]) -> str:
-            sign, name = match[1] or "", match[2]
+            if match["own"]:
+                return f"${{{match['own']}}}"
+            if not match["name"]:
+                return "$"
+            sign, name = match["sign"] or "", match["name"]
             if not sign or name in self.inputs.choices:
                 return sign + values[name]
             return _signed(sign, values[name], text[max(0, match.start() - 80) : match.start()])
 
-        # A sign that follows an operand is a subtraction, or a hyphen in a name.
         names = "|".join(map(re.escape, values))
-        return re.sub(rf"(?:(?<![\w)\]}}.+-])([-+]))?\{{({names})\}}", put, text)
+        own_variable = rf"\$\{{\{{(?P<own>{names})\}}\}}"  # ${{load}} is the script's ${load}
+        dollar = rf"\{{\$\}}(?=\{{(?:{names})\}})"  # {$}{load} is $550
+        # A sign that follows an operand is a subtraction, or a hyphen in a name.
+        value = rf"(?:(?<![\w)\]}}.+-])(?P<sign>[-+]))?\{{(?P<name>{names})\}}"
+        return re.sub(f"{own_variable}|{dollar}|{value}", put, text)
 
 
 def _signed(sign: str, value: str, before: str) -> str:

@@ -5,10 +5,15 @@ import itertools
 import math
 import os
 import select
+import shutil
 import signal
+import socket
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import psutil
 
 from mcdist.base.children import children, wanted
 from mcdist.base.guard import Family
@@ -40,33 +45,39 @@ def thread_limits() -> dict[str, str | None]:
 
 
 def execute(
-    words: Sequence[str], work: Workspace, limits: Mapping[str, str | None], allowance: Allowance
-) -> int:
-    """Returns the exit status. Raises subprocess.TimeoutExpired."""
+    words: Sequence[str],
+    work: Workspace,
+    limits: Mapping[str, str | None],
+    allowance: Allowance,
+    stdin: Path | None = None,
+) -> tuple[int, list[str]]:
+    """The exit status, and the names of what it left running. Raises subprocess.TimeoutExpired."""
     limits = {key: limits[key] for key in limits if not os.environ.get(SET_BY_JOB[key])}
     number = f"{next(_numbers)}."
     merged = {**os.environ, **limits, "PWD": str(work.folder), children.mark: number}
     _check_wanted()
     children.tell()
-    with work.stdout.open("ab") as out, work.stderr.open("ab") as err:
+    with (
+        work.stdout.open("ab") as out,
+        work.stderr.open("ab") as err,
+        (stdin or Path(os.devnull)).open("rb") as given,
+    ):
         try:
             process = subprocess.Popen(
                 words,
                 cwd=work.folder,
                 env={key: value for key, value in merged.items() if value is not None},
-                stdin=subprocess.DEVNULL,
+                stdin=given,
                 stdout=out,
                 stderr=err,
                 process_group=0,  # so that its children can be found
             )
         except OSError as error:
-            raise RunFailed(f"could not start {words[0]}: {error.strerror}.") from None
+            raise RunFailed(f"could not start {words[0]}: {_why(words[0], error)}") from None
     try:
         children.started(process.pid)
         status = _wait(process, allowance)
-        # What has left the group may serve other runs, as a licence server does. It ends with us.
-        if not (rest := Family([process.pid])).wait(_LEFT_OVER):
-            rest.end()
+        left = _left_running(process.pid, work.folder)
     except BaseException:
         Family([process.pid], f"{children.mark}={number}").end()
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -77,7 +88,42 @@ def execute(
     if status in _SIGNALLED:  # if the job is ending, this is no failure of f and must not be kept
         time.sleep(_JOB_ENDS)
     _check_wanted()
-    return status
+    return status, left
+
+
+def _why(program: str, error: OSError) -> str:
+    if not isinstance(error, FileNotFoundError) or "/" in program or shutil.which(program):
+        return f"{error.strerror}."
+    return (
+        f"it is not on the PATH of {socket.gethostname()}. Give its whole path, or for a batch job "
+        "load it in the cluster file's job-script-prologue."
+    )
+
+
+def _left_running(group: int, folder: Path) -> list[str]:
+    """Ends what is left of the group, and names that and whatever else works in the folder.
+
+    What has left the group may serve other runs, as a licence server does. It ends with us.
+    """
+    rest, deadline = Family([group]), time.monotonic() + _LEFT_OVER
+    while rest.living() or _working_in(folder, group):
+        if time.monotonic() > deadline:
+            names = _working_in(folder, group) or ["a process"]
+            rest.end()
+            return names
+        time.sleep(0.01)
+    return []
+
+
+def _working_in(folder: Path, first: int) -> list[str]:
+    """The names of processes in this folder. Only those that started after `first` are asked."""
+    names, place = [], folder.resolve()
+    for pid in psutil.pids():
+        if pid > first:
+            with contextlib.suppress(psutil.Error):
+                if Path((process := psutil.Process(pid)).cwd()).is_relative_to(place):
+                    names.append(process.name())
+    return names
 
 
 def _wait(process: subprocess.Popen[bytes], allowance: Allowance) -> int:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from mcdist.base.arrays import Array
+from mcdist.base.display import listed
 from mcdist.models.identity import digest
 from mcdist.models.programs import process
 from mcdist.models.programs.errors import ModelChanged, RunFailed
@@ -15,6 +16,7 @@ from mcdist.models.programs.files import Files, file_digest
 from mcdist.models.programs.placeholders import Placeholders
 from mcdist.models.programs.results import Labelled, ReadBy, Result, Unlabelled
 from mcdist.models.programs.workspace import Workspace, workspace
+from mcdist.text.outputs.curves import Curve
 from mcdist.text.outputs.found import quote
 from mcdist.text.stream import first_line_with
 
@@ -40,12 +42,20 @@ class Program:
     fail_if: tuple[str, ...] = ()
     timeout: float | None = None
     retries: int = 0
+    stdin: str | None = None  # a file in the run's folder
     threads: dict[str, str | None] = field(default_factory=process.thread_limits)
     _batch_size: ClassVar[int] = 1
 
     @property
     def name(self) -> str:
         return " && ".join(map(" ".join, self.commands))
+
+    @property
+    def ends(self) -> dict[str, float]:
+        """The outputs that say where their table must end. NaN stands for anywhere."""
+        sources = self.results.sources if isinstance(self.results, Labelled) else {}
+        curves = {name: s.reader for name, s in sources.items() if isinstance(s.reader, Curve)}
+        return {name: curve.end for name, curve in curves.items() if curve.end is not None}
 
     @property
     def _has_logs(self) -> bool:
@@ -69,6 +79,7 @@ class Program:
         texts += [f"file {name} {found}" for name, found in sorted(self.files.digests.items())]
         texts += [f"fail_if {text}" for text in self.fail_if]
         texts += [f"format {name} {form}" for name, form in self.placeholders.formats.items()]
+        texts += [f"stdin {self.stdin}"] if self.stdin else []
         files = self.files.digests | {
             w: found for w, found in named.items() if w not in self.watched
         }
@@ -91,10 +102,24 @@ class Program:
         """Raises RunFailed."""
         try:
             self._prepare(point, work)
-            self._execute_and_watch(point, work)
-            return self.results.collect(work)
+            left = self._execute_and_watch(point, work)
+            result = self._collect(work, left)
         except OSError as error:
             raise RunFailed(f"could not use its folder: {error}.") from None
+        if left:
+            result.warnings["left running"] = (
+                f"A run {_left(left)} Its results were read at that moment, and may be interim "
+                "ones. If a script starts the solver with &, end the script with wait."
+            )
+        return result
+
+    def _collect(self, work: Workspace, left: list[str]) -> Result:
+        try:
+            return self.results.collect(work)
+        except RunFailed as error:
+            if not left:
+                raise
+            raise RunFailed(f"{error}\nIt {_left(left)} End the script with wait.") from None
 
     def _prepare(self, point: Array, work: Workspace) -> None:
         self.files.place(work.folder)
@@ -107,11 +132,11 @@ class Program:
             if name in self.results.files:
                 os.utime(path, (1e9, 1e9))  # so that a rewrite shows, however quick
 
-    def _execute_and_watch(self, point: Array, work: Workspace) -> None:
+    def _execute_and_watch(self, point: Array, work: Workspace) -> list[str]:
         """The results must be this run's own, and the files that all runs share must stay."""
         before = {name: _stamp(work.folder / name) for name in self.results.files}
         shared = {} if self._has_logs else {w: _stamp(path) for w, path in self.beside.items()}
-        self._execute(point, work)
+        left = self._execute(point, work)
         for name, stamp in before.items():
             if stamp is not None and stamp == _stamp(work.folder / name):
                 raise RunFailed(f"did not write {name}, which was there before it started.")
@@ -121,6 +146,7 @@ class Program:
                 f"since the command names it and it lies beside the model. If the program writes "
                 f"{word}, move that file away, and each run will write its own."
             )
+        return left
 
     def words(self, point: Array) -> list[list[str]]:
         """The commands as they are run."""
@@ -134,12 +160,14 @@ class Program:
             for command in self.commands
         ]
 
-    def _execute(self, point: Array, work: Workspace) -> None:
-        allowance = process.Allowance(self.timeout)
+    def _execute(self, point: Array, work: Workspace) -> list[str]:
+        """Returns the names of the processes that a step left running."""
+        allowance, left = process.Allowance(self.timeout), list[str]()
         for step, words in enumerate(self.words(point)):
             at = f" in step {step + 1} ({self.commands[step][0]})" * (len(self.commands) > 1)
+            stdin = self._stdin(work, is_last=step + 1 == len(self.commands))
             try:
-                status = process.execute(words, work, self.threads, allowance)
+                status, running = process.execute(words, work, self.threads, allowance, stdin)
             except subprocess.TimeoutExpired:
                 raise RunFailed(f"was ended at its time-out of {self.timeout:g} s{at}.") from None
             for path in (work.stdout, work.stderr) if self.fail_if else ():
@@ -149,6 +177,20 @@ class Program:
                 raise RunFailed(f"was ended by signal {-status}{at}.")
             if status:
                 raise RunFailed(f"exited with status {status}{at}.")
+            left += running
+        return left
+
+    def _stdin(self, work: Workspace, is_last: bool) -> Path | None:
+        """An earlier step may be the one that writes it."""
+        if self.stdin and (work.folder / self.stdin).is_file():
+            return work.folder / self.stdin
+        if self.stdin and is_last:
+            raise RunFailed(f"has no file {self.stdin} for its standard input.")
+        return None
+
+
+def _left(names: list[str]) -> str:
+    return f"ended while {listed(list(dict.fromkeys(names)))}, which it had started, still ran."
 
 
 def _is_code(path: Path) -> bool:

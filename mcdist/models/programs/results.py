@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,13 +13,16 @@ import numpy as np
 from mcdist.base import limits
 from mcdist.base.arrays import Array
 from mcdist.base.outputs import Output
+from mcdist.base.turns import turn
 from mcdist.models.identity import identify
 from mcdist.models.layout import numbers
 from mcdist.models.programs.errors import RunFailed
 from mcdist.models.programs.workspace import Workspace
 from mcdist.models.source import NamedFunction
 from mcdist.text.outputs.block import LastBlock
+from mcdist.text.outputs.form import Form
 from mcdist.text.outputs.found import Doubts, Found, Reader, Unreadable
+from mcdist.text.tables.workbook import file_and_sheet
 
 
 class Origin(NamedTuple):
@@ -38,6 +42,7 @@ class Result:
     outputs: tuple[Output, ...]
     origins: list[Origin]
     warnings: dict[str, str] = field(default_factory=dict)
+    forms: tuple[Form, ...] = ()  # one for each output that [outputs] finds
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Source:
     def read(self, work: Workspace, name: str, warnings: dict[str, str]) -> Found:
         path = work.stdout if self.file is None else work.folder / self.file
         doubts: Doubts = {}
-        if not path.is_file():
+        if not file_and_sheet(path)[0].is_file():
             raise Unreadable(f"it wrote no file {self.file}")
         try:
             found = self.reader.read(path, doubts)
@@ -125,7 +130,7 @@ class Labelled:
         origins = [
             Origin(self.sources[name].place, f.line, f.text, f.rows) for name, f in found.items()
         ]
-        return Result(*_in_a_row(found), origins, warnings)
+        return Result(*_in_a_row(found), origins, warnings, tuple(f.form for f in found.values()))
 
 
 @dataclass(frozen=True)
@@ -134,6 +139,7 @@ class ReadBy:
 
     function: NamedFunction
     names: tuple[str, ...] = ()
+    thread_safe: bool = False
     may_vary = True
 
     @property
@@ -147,7 +153,8 @@ class ReadBy:
     def collect(self, work: Workspace) -> Result:
         work.gather()
         try:
-            returned = self.function(Path(work.folder))
+            with nullcontext() if self.thread_safe else turn(self.function.module):
+                returned = self.function(Path(work.folder))
         except (Exception, SystemExit) as error:
             raise RunFailed(
                 f"could not be read: {self.function.name} raised {type(error).__name__}: {error}"

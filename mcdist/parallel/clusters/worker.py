@@ -37,3 +37,11 @@ def is_wanted() -> bool:
         return bool(worker.state.tasks[worker.get_current_task()].state != "cancelled")
     except (ValueError, KeyError):  # this is no worker, or it is closing
         return True
+
+
+def is_users() -> bool:
+    """Whether this thread is that of a worker which mcdist did not start."""
+    try:
+        return OwnWorker.name not in get_worker().plugins
+    except ValueError:  # this is no worker
+        return False

@@ -1,79 +1,62 @@
 """A column as a curve, as one of its rows, or reduced to a number."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mcdist.base import limits
 from mcdist.base.arrays import Array
-from mcdist.text.numbers import number
-from mcdist.text.outputs.found import Doubts, Found, Unreadable, finite
+from mcdist.text.outputs import axes
+from mcdist.text.outputs.columns import Cell, Column, Stretch
+from mcdist.text.outputs.found import Doubts, Found, Unreadable
+from mcdist.text.outputs.histories import TIME, Course
 
 TAKES = ("max", "min", "mean", "last")
-_STRETCH = 4096  # cells
-
-
-class Cell(NamedTuple):
-    """A column's word in one row. `position` is the word of the axis, which is called `along`."""
-
-    line: int
-    text: str
-    word: str
-    position: str = ""
-    along: str = ""
-    alone: bool = False  # a single number, and no column
-
-
-class Stretch(NamedTuple):
-    """Rows of a column that follow each other. A word that is no number is NaN."""
-
-    values: Array
-    positions: Array | None  # along the axis, if one was asked for
-    cell: Callable[[int], Cell]  # one of these rows as it was written, for messages
-
-    def check(self, rows: slice = slice(None)) -> None:
-        """Raises Unreadable for the first of these rows that lacks a finite number."""
-        good = np.isfinite(self.values)
-        if self.positions is not None:
-            good &= np.isfinite(self.positions)
-        for row in np.arange(len(good))[rows][~good[rows]][:1].tolist():
-            cell = self.cell(row)
-            finite(cell.word, cell.line, cell.text)
-            finite(cell.position, cell.line, cell.text)
-
-
-class Column(Protocol):
-    def stretches(self, path: Path, doubts: Doubts) -> Iterator[Stretch]:
-        """At least one, and none is empty. Raises Unreadable."""
-
-
-def in_stretches(cells: Iterator[Cell]) -> Iterator[Stretch]:
-    """For a reader that goes cell by cell."""
-    while some := list(islice(cells, _STRETCH)):
-        positions = _numbers([cell.position for cell in some]) if some[0].along else None
-        yield Stretch(_numbers([cell.word for cell in some]), positions, some.__getitem__)
-
-
-def _numbers(words: list[str]) -> Array:
-    return np.array([number(word) for word in words], float)
 
 
 @dataclass(frozen=True)
 class Curve:
+    """`end` is where the axis must end, or NaN if runs may differ in that.
+
+    A curve is cut to one `branch` of its axis, counted from 1, and then taken `at` some places.
+    """
+
     column: Column
     row: int | None = None
     take: str | None = None
+    end: float | None = None
+    branch: int | None = None
+    at: tuple[float, ...] = ()
 
     def read(self, path: Path, doubts: Doubts) -> Found:
-        stretches = self.column.stretches(path, doubts)
+        course = Course()
+        stretches = course.following(self.column.stretches(path, doubts))
+        if self.branch:
+            stretches = _branch(stretches, self.branch)
         if self.row is not None or self.take == "last":
-            return _pick(stretches, self.row)
-        return _whole(stretches) if self.take is None else _reduce(stretches, self.take)
+            found = _pick(stretches, self.row)
+        elif self.take == "mean":
+            found = _mean(stretches, doubts)
+        elif self.take:
+            found = _extreme(stretches, self.take)
+        else:
+            found = _whole(stretches, self.at)
+        if self.end is not None and not math.isnan(self.end):
+            if not course.is_axis:
+                raise Unreadable("the first column is no axis for end. Name one with along")
+            if fault := course.history.short_of(self.end):
+                raise Unreadable(fault)
+        if self.take and course.is_axis and not self.branch:
+            return replace(found, form=replace(found.form, history=course.history))
+        return found
+
+
+def _found(stretch: Stretch, row: int, value: float, count: int) -> Found:
+    cell = stretch.cell(row)
+    return Found(float(value), cell.line, cell.text, rows=count, form=stretch.form)
 
 
 def _pick(stretches: Iterator[Stretch], row: int | None) -> Found:
@@ -88,36 +71,99 @@ def _pick(stretches: Iterator[Stretch], row: int | None) -> Found:
         raise Unreadable(f"there is no row {row}: the column has {count}")
     stretch, index = picked
     stretch.check(slice(index, index + 1))
-    cell = stretch.cell(index)
-    return Found(float(stretch.values[index]), cell.line, cell.text, rows=count)
+    return _found(stretch, index, stretch.values[index], count)
 
 
-def _reduce(stretches: Iterator[Stretch], take: str) -> Found:
-    sign = -1 if take == "min" else 1
-    count, total, extreme, best = 0, 0.0, -math.inf, None
+def _extreme(stretches: Iterator[Stretch], take: str) -> Found:
+    sign, best = -1 if take == "min" else 1, next(stretches)
+    best.check()
+    count = len(best.values)
     for stretch in stretches:
         stretch.check()
         count += len(stretch.values)
-        if take == "mean":
-            with np.errstate(over="ignore", invalid="ignore"):
-                total = float(np.cumsum(np.append(total, stretch.values))[-1])
-            best = best or stretch.cell(0)
-        elif sign * stretch.values[index := int(np.argmax(sign * stretch.values))] > extreme:
-            extreme, best = sign * float(stretch.values[index]), stretch.cell(index)
-    if best is None or not math.isfinite(total):
+        if np.max(sign * stretch.values) > np.max(sign * best.values):
+            best = stretch
+    row = int(np.argmax(sign * best.values))
+    return _found(best, row, best.values[row], count)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _mean(stretches: Iterator[Stretch], doubts: Doubts) -> Found:
+    """Of the rows. Along an axis it is the integral by the trapezoidal rule, over the length."""
+    first = stretch = next(stretches)
+    count, total, area, length, moved = 0, 0.0, 0.0, 0.0, 0.0
+    values = places = np.zeros(0)
+    while True:
+        stretch.check()
+        count += len(stretch.values)
+        total = float(np.cumsum(np.append(total, stretch.values))[-1])
+        if (axis := stretch.axis) is not None:
+            values, places = np.append(values[-1:], stretch.values), np.append(places[-1:], axis)
+            steps = np.diff(places)
+            area += float(np.sum(steps * (values[1:] + values[:-1]))) / 2
+            length, moved = length + float(steps.sum()), moved + float(abs(steps).sum())
+        if (following := next(stretches, None)) is None:
+            break
+        stretch = following
+    mean = total / count
+    if first.positions is not None and moved:
+        if not math.isclose(abs(length), moved):
+            raise Unreadable("the axis turns back, so there is no mean along it. Give a branch")
+        mean = area / length
+    elif length and TIME.fullmatch(first.key_name) and _has_uneven_steps(places):
+        doubts["uneven"] = (
+            f"the mean is that of the rows, whose steps in {first.key_name} are uneven. For the "
+            f"average over {first.key_name}, add along"
+        )
+    if not math.isfinite(mean):
         raise Unreadable("the column's sum is too large for a number")
-    value = total / count if take == "mean" else sign * extreme
-    return Found(value, best.line, best.text, rows=count)
+    return _found(first, 0, mean, count)
 
 
-def _whole(stretches: Iterator[Stretch]) -> Found:
+def _has_uneven_steps(places: Array) -> bool:
+    steps = abs(np.diff(places))[:-1]  # the last is often cut to meet the end
+    return len(steps) > 1 and bool(steps.max() > 1.5 * steps.min())
+
+
+def _joined(stretches: Iterator[Stretch]) -> Stretch:
     parts, count = [], 0
     for stretch in stretches:
         stretch.check()
         parts.append(stretch)
         if (count := count + len(stretch.values)) > limits.OUTPUTS:
             raise Unreadable(f"the column has over {limits.OUTPUTS:,} rows. Give row or take")
-    first, values = parts[0].cell(0), np.concatenate([part.values for part in parts])
-    axis = [at for part in parts if part.positions is not None for at in part.positions.tolist()]
-    value = float(values[0]) if first.alone else values
-    return Found(value, first.line, first.text, first.along, tuple(axis))
+    starts = np.cumsum([0, *(len(part.values) for part in parts)])
+    positions = [part.positions for part in parts if part.positions is not None]
+
+    def cell(row: int) -> Cell:
+        part = int(np.searchsorted(starts, row, "right")) - 1
+        return parts[part].cell(row - int(starts[part]))
+
+    values = np.concatenate([part.values for part in parts])
+    return Stretch(values, np.concatenate(positions) if positions else None, cell, parts[0].form)
+
+
+def _branch(stretches: Iterator[Stretch], branch: int) -> Iterator[Stretch]:
+    values, axis, cell, form, *_ = _joined(stretches)
+    assert axis is not None
+    if branch > len(found := axes.branches(axis)):
+        raise Unreadable(f"there is no branch {branch}: {cell(0).along} has {len(found)}")
+    rows = found[branch - 1]
+    yield Stretch(values[rows], axis[rows], lambda row: cell(rows.start + row), form)
+
+
+def _whole(stretches: Iterator[Stretch], at: tuple[float, ...]) -> Found:
+    values, axis, cell, form, *_ = _joined(stretches)
+    first = cell(0)
+    if axis is None:
+        return Found(float(values[0]) if first.alone else values, first.line, first.text, form=form)
+    if at:
+        if not axes.is_monotone(axis):
+            raise Unreadable(f"{first.along} turns back. Choose one way, as with branch = 1")
+        if not axes.reaches(axis, np.array(at)):
+            raise Unreadable(
+                f"{first.along} goes from {axis[0]:.6g} to {axis[-1]:.6g}, which falls short of "
+                f"the places in at, from {min(at):.6g} to {max(at):.6g}"
+            )
+        values = axes.resampled(values, axis, np.array(at))
+    return Found(values, first.line, first.text, first.along, at or tuple(axis.tolist()), form=form)

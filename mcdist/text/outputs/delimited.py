@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from mcdist.base import checks, headings
 from mcdist.base.arrays import Array
-from mcdist.text.outputs.curves import Cell, Stretch
+from mcdist.text.outputs.columns import Cell, Stretch
 from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line, quote
+from mcdist.text.outputs.histories import key_column
 from mcdist.text.tables.cells import AmbiguousMark
 from mcdist.text.tables.header import best_header
 from mcdist.text.tables.rows import Block
@@ -67,6 +69,10 @@ class NamedColumn:
 
     def _stretch(self, table: Table, block: Block, columns: list[int]) -> Stretch:
         numbers = [_numbers(table, block, column, columns) for column in columns]
+        key, keys = key_column(table.names, columns[0]), None
+        if key is not None and self.along is None:
+            with suppress(Unreadable):  # it is only a stand-in
+                keys = _numbers(table, block, key, [key])
         if block.source[1]:  # a stretch may be kept, so it holds no more than its messages need
             block = block._replace(columns=[block.columns[column] for column in columns])
             columns = list(range(len(columns)))
@@ -79,7 +85,8 @@ class NamedColumn:
             position = "" if self.along is None else words[1]
             return Cell(block.lines[row], block.text(row), words[0], position, self.along or "")
 
-        return Stretch(numbers[0], None if self.along is None else numbers[1], cell)
+        positions = None if self.along is None else numbers[1]
+        return Stretch(numbers[0], positions, cell, keys=keys, key_name=table.names[key or 0])
 
 
 def _numbers(table: Table, block: Block, column: int, among: list[int]) -> Array:

@@ -1,12 +1,13 @@
 """What every reader gives back, and how it refuses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from mcdist.base.arrays import Array
 from mcdist.text.numbers import has_suffix, number
+from mcdist.text.outputs.form import Form
 
 # What a reader went on in spite of. The key is the kind of doubt, which is told only once.
 Doubts: TypeAlias = dict[str, str]
@@ -26,6 +27,7 @@ class Found:
     along: str = ""
     axis: tuple[float, ...] = ()
     rows: int = 0  # of the column that a single number was taken from
+    form: Form = field(default_factory=Form)
 
 
 class Reader(Protocol):

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from mcdist.base import checks
-from mcdist.text.outputs.curves import Cell, Stretch, in_stretches
+from mcdist.text.outputs.columns import Cell, Stretch, in_stretches
 from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line
 from mcdist.text.stream import lines
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcdist.text.numbers import NUMBER, has_exponent, is_garbled, value_of
+from mcdist.text.outputs.form import Form
 from mcdist.text.outputs.found import Doubts, Found, Unreadable, finite, garbled_line, quote
+from mcdist.text.outputs.suffixes import in_unit, may_be_scale, suffix_at
 from mcdist.text.stream import Window, windows
 
 _SIGN = re.compile(r"[^\S\n]*([=:])[^\S\n]*")
@@ -31,6 +33,7 @@ class _Place(NamedTuple):
     line: int
     text: str
     value: float = math.nan
+    suffix: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Label:
     """The last place with this whole word, then = or :, then a number."""
 
     word: str
+    unit: str = ""
 
     def read(self, path: Path, doubts: Doubts) -> Found:
         last: _Place | None = None
@@ -51,14 +55,15 @@ class Label:
             hint = f". Line {mention.line} reads {quote(mention.text)}" if mention else ""
             raise Unreadable(f"no line has {self.word!r}, then = or :, then a number{hint}")
         if not math.isfinite(last.value):
-            raise garbled_line(last.line, last.text, "has no plain, finite number after the label")
+            what = f"number in {self.unit}" if self.unit else "plain, finite number"
+            raise garbled_line(last.line, last.text, f"has no {what} after the label")
         if later:
             doubts["later"] = (
                 f"line {last.line}, {quote(last.text)}, was taken, but the later line "
                 f"{later.line} reads {quote(later.text)}. If that means a failure, add it to "
                 "fail_if; if not, a pattern reads the number without this warning"
             )
-        return Found(last.value, last.line, last.text)
+        return _found(last, self.unit, doubts)
 
     def _search(self, window: Window) -> tuple[_Place | None, _Place | None, _Place | None]:
         """From the end: the last value, a doubtful place after it, and the word's last mention."""
@@ -74,10 +79,29 @@ class Label:
             start = sign.end() if sign else end
             rest = text[start : start + 500].partition("\n")[0]
             if sign and (value := _value(rest, sign[1])) is not None:
-                return _Place(*window.line_at(at), value), wordy, named
+                digits = NUMBER.match(rest)
+                suffix = suffix_at(rest[digits.end() :]) if digits else ""
+                if digits and suffix == self.unit != "":  # 1.5m is then no number with a scale
+                    value = value_of(digits)
+                return _Place(*window.line_at(at), value, suffix), wordy, named
             if wordy is None and (sign or _FAILED.search(rest)):
                 wordy = _Place(*window.line_at(at))
         return None, wordy, named
+
+
+def _found(place: _Place, unit: str, doubts: Doubts) -> Found:
+    """With a `unit`, the suffix must be that one, and its prefix is applied."""
+    line, text, value, suffix = place
+    if unit:
+        if (converted := in_unit(value, suffix, unit)) is None or not math.isfinite(converted):
+            raise garbled_line(line, text, f"has no number in {unit}, or in a sure multiple of it")
+        value, suffix = converted, f" {unit}"
+    elif may_be_scale(suffix):
+        doubts["scale"] = (
+            f"line {line}, {quote(text)}, was read as {value:.12g}, but {suffix.strip()} may be or "
+            'hold a scale. State the unit, as in unit = "s": then a prefix before it is applied'
+        )
+    return Found(value, line, text, form=Form(suffix, line=quote(text)))
 
 
 def _joins(pair: str) -> bool:
@@ -103,6 +127,7 @@ class Pattern:
     """The group of a regular expression's last match. ^ and $ match at each line."""
 
     expression: str
+    unit: str = ""
 
     def read(self, path: Path, doubts: Doubts) -> Found:
         pattern = re.compile(self.expression, re.MULTILINE)
@@ -136,7 +161,9 @@ class Pattern:
                 f"line {line}, {quote(text)}, was taken, but not the later line {later.line}, "
                 f"{quote(later.text)}. Check that the pattern allows a minus sign"
             )
-        return Found(value, line, text)
+        suffix = suffix_at(window.text[match.end(1) : match.end(1) + 100])
+        is_spelt_out = bool(suffix) and self.expression.count(suffix.strip()) > 0
+        return _found(_Place(line, text, value, suffix), self.unit, {} if is_spelt_out else doubts)
 
     def _unmatched(self, window: Window, start: int) -> _Place | None:
         """The last place with the pattern's first words, and a number or a garbled one."""

@@ -46,7 +46,7 @@ class BlendHistory(History):
         plain = super().surrogate()
         if self._run.only_asks:
             return plain
-        self._run.status("blending")
+        self._run.status("fitting the surrogate")
         if self._picked and self._regular and plain.sample and plain.validation:
             # Picked points follow no known density, so the terms are chosen as for given runs.
             anew = fit_given(self._space, plain.sample.x, plain.validation.values)

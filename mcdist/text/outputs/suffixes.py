@@ -1,0 +1,60 @@
+"""The text that follows a number: a unit, a scale, or a mere word."""
+
+import re
+from decimal import Decimal
+
+from mcdist.base.units import is_unit
+
+_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3}
+_POWERS |= {"K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
+# A circuit simulator that prints capitals means milli by M, and these hardly come in millions.
+_NEVER_MEGA = {"V", "A", "s", "S", "F", "H"}
+# A word that has = or : after it is the next label.
+_SUFFIX = re.compile(r"([ \t]*+)[(\[]?((?:[^\W\d_]|[%°])[\w%°/^·]*+)(?![ \t]*[=:])")
+# Instruments and circuit simulators choose the prefix of these units by the size of the value.
+_AUTOSCALED = re.compile(r"(?:meg|[afpnuµμmkxgt])(?:v|a|s|sec|hz|ohms?|ω|f|h|w)", re.IGNORECASE)
+_SCALE = re.compile(r"[kMGxuµμnp]|(?i:meg|thousands?|[mb]illions?)")
+_MULTIPLE = re.compile(r"(?i:min(?:ute)?s?|h|hrs?|hours?|days?|[kmgt]i?b(?:ytes?)?)|%")
+
+
+def suffix_at(text: str) -> str:
+    """The word with which the text after a number starts. A blank shows that it stands apart."""
+    match = _SUFFIX.match(text)
+    return "" if match is None else f"{match[1] and ' '}{match[2]}"
+
+
+def may_be_scale(suffix: str) -> bool:
+    """Whether the solver may well mean a multiple of the number."""
+    word = suffix.strip()
+    if word == suffix and word.lower() in ("a", "x"):  # SPICE's atto and mega
+        return True
+    autoscaled = _AUTOSCALED.fullmatch(word) and (word == suffix or not word.isupper())
+    return bool((autoscaled and word.lower() not in ("as", "ah")) or _SCALE.fullmatch(word))
+
+
+def changes_scale(first: str, second: str) -> bool:
+    """Whether numbers with these two suffixes are not in one unit."""
+    short, long = sorted((first.strip(), second.strip()), key=len)
+    is_plural = len(short) > 2 and long == f"{short}s"
+    if short == long or is_plural:
+        return False
+    return any(s and (s == s.strip() or _is_multiple(s.strip())) for s in (first, second))
+
+
+def _is_multiple(word: str) -> bool:
+    prefixed = word[0] in _POWERS and is_unit(word[1:])
+    return prefixed or may_be_scale(f" {word}") or _MULTIPLE.fullmatch(word) is not None
+
+
+def in_unit(value: float, suffix: str, unit: str) -> float | None:
+    """The value in that unit, if the suffix is the unit with or without a prefix."""
+    word = suffix.strip()
+    prefix = word.removesuffix(unit)
+    if prefix == word or prefix not in _POWERS:
+        return None
+    # The prefix of km2 is squared too.
+    if (prefix and not re.match(r"[^\W\d]+(?:/|\Z)", unit)) or (
+        prefix == "M" and unit in _NEVER_MEGA
+    ):
+        return None
+    return float(Decimal(repr(value)).scaleb(_POWERS[prefix]))
