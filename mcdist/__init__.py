@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcdist import methods, spaces
-    from mcdist.calls.asking import ask, tell
-    from mcdist.calls.planning import Plan, plan
-    from mcdist.calls.reliability import probability
-    from mcdist.calls.running import approximate, integrate
-    from mcdist.models.errors import ModelError
+    from mcdist.api.asking import ask, tell
+    from mcdist.api.planning import Plan, plan
+    from mcdist.api.reliability import probability
+    from mcdist.api.running import approximate, integrate
     from mcdist.parallel.clusters.cluster import cluster
     from mcdist.results.approximation import Approximation, load
     from mcdist.results.integral import Integral
     from mcdist.results.probability import Probability
+    from mcdist.simulators.errors import ModelError
     from mcdist.sweeps.functions import builtin_function
     from mcdist.sweeps.sweeping import sweep
 
@@ -27,19 +27,19 @@ if TYPE_CHECKING:
 _HOMES = {
     "Approximation": "results.approximation",
     "Integral": "results.integral",
-    "ModelError": "models.errors",
-    "Plan": "calls.planning",
+    "ModelError": "simulators.errors",
+    "Plan": "api.planning",
     "Probability": "results.probability",
-    "approximate": "calls.running",
-    "ask": "calls.asking",
+    "approximate": "api.running",
+    "ask": "api.asking",
     "builtin_function": "sweeps.functions",
     "cluster": "parallel.clusters.cluster",
-    "integrate": "calls.running",
+    "integrate": "api.running",
     "load": "results.approximation",
-    "plan": "calls.planning",
-    "probability": "calls.reliability",
+    "plan": "api.planning",
+    "probability": "api.reliability",
     "sweep": "sweeps.sweeping",
-    "tell": "calls.asking",
+    "tell": "api.asking",
 }
 __all__ = [
     "Approximation",

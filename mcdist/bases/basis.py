@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks, limits
-from mcdist.base.arrays import Array
 from mcdist.bases.columns import Columns
 from mcdist.bases.product_span import Factors, sobol_points
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, to_cost
 from mcdist.bases.terms import Terms
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array
 
 
 class Basis(ABC):
@@ -135,7 +135,7 @@ class Basis(ABC):
     def at_most(self, m: int) -> int:
         return m if self.size is None else min(m, self.size)
 
-    def check_terms(self, m: object, limit: int = limits.TERMS) -> int:
+    def check_terms(self, m: object, limit: int = ceilings.TERMS) -> int:
         count = checks.whole("The number of terms", m, high=limit)
         if count > self.at_most(count):
             raise ValueError(f"{self!r} has only {self.size} terms, not {count}. Ask for fewer.")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks, headings
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
+from mcdist.util import checks, headings
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 
 @dataclass(frozen=True)

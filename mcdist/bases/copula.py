@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

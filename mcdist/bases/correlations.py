@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
 from mcdist.bases.copula import Copula
 from mcdist.bases.factors import FARTHEST
 from mcdist.bases.marginals import Marginal
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
 
 Pairs: TypeAlias = dict[tuple[int, int], float]  # by axes, the lower one first
 _ROUNDING = 1e-9

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import Factor
-from mcdist.kernels.families import DampedWaves, Family
+from mcdist.compiled.families import DampedWaves, Family
+from mcdist.util.arrays import Array
 
 _SOLVED = 512  # past this degree, ω follows its expansion in powers of 1/ω to rounding
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.product import BuiltinBasis
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, to_cost
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array, squared
 
 
 class DiscreteBasis(BuiltinBasis):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.kernels.families import Family, Waves
+from mcdist.compiled.families import Family, Waves
+from mcdist.util.arrays import Array
 
 FARTHEST = 8.0  # normal score. Beyond it, a probability near 1 has no digits left.
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks, limits
-from mcdist.base.arrays import Array, extremes
-from mcdist.base.warn import warn
 from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product import ProductBasis
 from mcdist.bases.product_span import Factors
 from mcdist.bases.spectrum import Spectrum, product
 from mcdist.bases.terms import Terms
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array, extremes
+from mcdist.util.warn import warn
 
 _RARE = 8.0  # standard deviations
 
@@ -26,7 +26,7 @@ class InputsBasis(ProductBasis):
     def __init__(self, distributions: Mapping[str, Any], **correlations: Any) -> None:
         # SciPy is slow to import, and only needed here.
         from mcdist.bases import marginals
-        from mcdist.bases.laws.descriptions import describe
+        from mcdist.distributions.descriptions import describe
 
         if not isinstance(distributions, Mapping) or not all(
             isinstance(name, str) and name for name in distributions
@@ -35,7 +35,7 @@ class InputsBasis(ProductBasis):
                 "Inputs takes a dictionary from names to distributions, such as "
                 "{'load': scipy.stats.norm(500, 40)}."
             )
-        self.d = checks.whole("The number of inputs", len(distributions), high=limits.DIMENSION)
+        self.d = checks.whole("The number of inputs", len(distributions), high=ceilings.DIMENSION)
         self._descriptions = {name: describe(name, given) for name, given in distributions.items()}
         self._own: dict[str, Any] = {}
         factors: dict[int, marginals.Marginal] = {}  # one object may serve many inputs
@@ -121,7 +121,7 @@ class InputsBasis(ProductBasis):
     @cached_property
     def laws(self) -> dict[str, str]:
         """Each input's law in a line of words."""
-        from mcdist.bases.laws.words import in_words
+        from mcdist.distributions.words import in_words
 
         return {name: in_words(entry) for name, entry in self._descriptions.items()}
 

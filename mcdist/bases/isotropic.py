@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcdist.base.arrays import Array, ragged_range
 from mcdist.bases.listing import list_terms
 from mcdist.bases.spectrum import Spectrum, to_cost
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array, ragged_range
 
 
 def terms(d: int, r: int, m: int) -> Terms:

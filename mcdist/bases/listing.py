@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mcdist.base.arrays import Array, ragged_range
 from mcdist.bases.spectrum import Spectrum
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array, ragged_range
 
 # Given an axis, multi-indices on the axes before it, their costs and a limit: the ways to add a
 # degree on this axis within the limit, as (which multi-index, degree, new cost).

@@ -15,13 +15,13 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import FARTHEST, Factor
-from mcdist.bases.laws import descriptions, measured, sources, tails
-from mcdist.bases.laws.polynomials import TABULATED, UNIFORM, Hermite, Law, Legendre
-from mcdist.bases.laws.selection import LEVELS, choose, on_table, unrevised
-from mcdist.bases.laws.tabulation import from_cdf
-from mcdist.kernels.families import Family, Recurrence
+from mcdist.compiled.families import Family, Recurrence
+from mcdist.distributions import descriptions, measured, sources, tails
+from mcdist.distributions.polynomials import TABULATED, UNIFORM, Hermite, Law, Legendre
+from mcdist.distributions.selection import LEVELS, choose, on_table, unrevised
+from mcdist.distributions.tabulation import from_cdf
+from mcdist.util.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import FARTHEST, Factor
 from mcdist.bases.product_span import Factors
+from mcdist.util.arrays import Array
 
 _STEPS = 256  # of a table, for each unit of the score. A line between them is right to about 1e-6.
 

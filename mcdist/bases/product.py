@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Span
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array
 
 _KEPT = 8192
 

@@ -8,11 +8,11 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from mcdist.base.arrays import Array, label_rows
 from mcdist.bases.factors import Factor, Fourier
 from mcdist.bases.span import Span
 from mcdist.bases.terms import Terms
-from mcdist.kernels.products import ProductKernel
+from mcdist.compiled.products import ProductKernel
+from mcdist.util.arrays import Array, label_rows
 
 if TYPE_CHECKING:
     from mcdist.bases.copula import Copula

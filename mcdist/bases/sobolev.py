@@ -9,8 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mcdist.base import limits
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import Factor
 from mcdist.bases.leading import Leading
 from mcdist.bases.listing import additive, list_terms
@@ -19,6 +17,8 @@ from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, to_cost
 from mcdist.bases.terms import Terms
+from mcdist.util import ceilings
+from mcdist.util.arrays import Array
 
 SOBOLEV: dict[str, type[SobolevBasis]] = {}  # by their names in files
 
@@ -31,7 +31,7 @@ class SobolevBasis(ProductBasis):
     has_spectrum = True
     name: ClassVar[str]
     space_class: ClassVar[type]
-    smoothest: ClassVar[int] = limits.SMOOTHNESS
+    smoothest: ClassVar[int] = ceilings.SMOOTHNESS
 
     def __init_subclass__(cls, space: type | None = None, name: str = "") -> None:
         if space is not None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array, squared
 
 _BLOCK = 2**20  # entries of the largest piece of a points × terms matrix
 

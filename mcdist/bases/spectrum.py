@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.kernels.spectra import convolve
+from mcdist.compiled.spectra import convolve
+from mcdist.util.arrays import Array
 
 # A cost is −log σ in fixed point. Sums of integers do not depend on their order, so equal
 # products of singular values stay equal and rounding never breaks a tie.

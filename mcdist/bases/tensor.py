@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks, limits
-from mcdist.base.arrays import Array, label_rows
 from mcdist.bases.basis import Basis
 from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product import BuiltinBasis
@@ -15,6 +13,8 @@ from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, product
 from mcdist.bases.terms import Terms
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array, label_rows
 
 
 class TensorBasis(BuiltinBasis):
@@ -22,7 +22,7 @@ class TensorBasis(BuiltinBasis):
 
     def __init__(self, parts: tuple[Basis, ...]) -> None:
         self.parts, self.has_spectrum = parts, all(part.has_spectrum for part in parts)
-        self.d = checks.whole("d", sum(part.d for part in self.parts), high=limits.DIMENSION)
+        self.d = checks.whole("d", sum(part.d for part in self.parts), high=ceilings.DIMENSION)
         sizes = [part.size for part in self.parts if part.size is not None]
         self.size = math.prod(sizes) if len(sizes) == len(self.parts) else None
         self.heavy = tuple(name for name, (part, own) in self._owners.items() if own in part.heavy)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,10 +26,10 @@ def check(model: Path, workers: int | None) -> None:
     Example:
       mcdist check beam.toml
     """
-    from mcdist.base.warn import warn
-    from mcdist.files.model_file import ModelFile
-    from mcdist.files.trial import Trial
+    from mcdist.modelfile.model_file import ModelFile
+    from mcdist.modelfile.trial import Trial
     from mcdist.reports import trial as report
+    from mcdist.util.warn import warn
 
     trial = Trial(ModelFile.read(model, runs_here=True))
     click.echo(report.before(trial))

@@ -24,7 +24,7 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
     Example:
       mcdist predict beam.zarr points.csv > predictions.csv
     """
-    from mcdist.files.predicting import predict_table
+    from mcdist.modelfile.predicting import predict_table
 
     predict_table(fit, points, sys.stdout, interval=interval)
 
@@ -43,9 +43,9 @@ def ask(model: Path, n: float, out: Path) -> None:
     Example:
       mcdist ask beam.toml -n 500 --out beam.zarr > points.csv
     """
-    from mcdist.calls.asking import next_points
-    from mcdist.files import told
-    from mcdist.files.model_file import ModelFile
+    from mcdist.api.asking import next_points
+    from mcdist.modelfile import told
+    from mcdist.modelfile.model_file import ModelFile
     from mcdist.text.tables import writing
 
     file = ModelFile.read(model, runs_here=False)
@@ -75,7 +75,7 @@ def tell(fit: Path, table: Path, skip_failed: bool, replace: bool) -> None:
     Example:
       mcdist tell beam.zarr told.csv
     """
-    from mcdist.files.told import tell_table
+    from mcdist.modelfile.told import tell_table
 
     found, waiting = tell_table(fit, table, skip=skip_failed, replace=replace)
     found.save(fit)

@@ -39,7 +39,7 @@ def fit(
     """
     if n is None and not data:
         raise click.UsageError("Give -n for new runs, --data for runs that you have, or both.")
-    from mcdist.files import fitting
+    from mcdist.modelfile import fitting
 
     if data and not n:
         fitting.fit_table(model, data, out)
@@ -79,7 +79,7 @@ def probability(
     Example:
       mcdist probability beam.toml -n 60 --out beam.zarr
     """
-    from mcdist.files import fitting
+    from mcdist.modelfile import fitting
 
     how = {"skip": skip_failed, "reuse": reuse, "near_limits": True}
     fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, **how)
@@ -97,10 +97,10 @@ def runs(fit: Path) -> None:
     Example:
       mcdist runs beam.zarr > runs.csv
     """
-    from mcdist.base.outputs import labels
-    from mcdist.calls.earlier import stored_runs
+    from mcdist.api.earlier import stored_runs
     from mcdist.results.runs import free_name
     from mcdist.text.tables import writing
+    from mcdist.util.outputs import labels
 
     basis, outputs, found = stored_runs(fit)
     names = [*basis.names]

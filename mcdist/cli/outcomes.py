@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import click
 
-from mcdist.base.children import children
-from mcdist.base.signals import undisturbed, unwinding
-from mcdist.base.text import printable
+from mcdist.util.children import children
+from mcdist.util.signals import undisturbed, unwinding
+from mcdist.util.text import printable
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from mcdist.base.progress import working
 from mcdist.cli import options
 from mcdist.cli.outcomes import say
+from mcdist.util.progress import working
 
 
 def show_fit(store: Path) -> None:

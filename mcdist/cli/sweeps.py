@@ -60,7 +60,7 @@ def plan(
       mcdist plan --space mixed-torus -d 500 -r 8 -n 1e6
       mcdist plan -d 4 -r 2 --error 1e-6
     """
-    from mcdist.calls import planning
+    from mcdist.api import planning
     from mcdist.methods.names import look_up
     from mcdist.spaces.stored import sobolev
 

@@ -1,5 +1,9 @@
 """Schedules and estimators. Each is a small frozen object, and its name means its defaults."""
 
+from mcdist.methods.linear.least_squares import LeastSquares as LeastSquares
+from mcdist.methods.linear.projection import Projection as Projection
+from mcdist.methods.linear.smolyak import Smolyak as Smolyak
+from mcdist.methods.linear.spline.spline import Spline as Spline
 from mcdist.methods.multilevel.constant import Constant as Constant
 from mcdist.methods.multilevel.doubling import Multilevel as Multilevel
 from mcdist.methods.multilevel.explicit import Schedule as Schedule
@@ -11,9 +15,5 @@ from mcdist.methods.quadrature.frolov import Frolov as Frolov
 from mcdist.methods.quadrature.sobol import Sobol as Sobol
 from mcdist.methods.regression.adaptive.rounds import Adaptive as Adaptive
 from mcdist.methods.regression.blend.method import Blend as Blend
-from mcdist.methods.regression.least_squares import LeastSquares as LeastSquares
-from mcdist.methods.regression.projection import Projection as Projection
-from mcdist.methods.regression.smolyak import Smolyak as Smolyak
-from mcdist.methods.regression.spline.spline import Spline as Spline
 
 __all__ = [name for name in dir() if name[0].isupper()]

@@ -1,11 +1,11 @@
 """The method for a space and a job."""
 
-from mcdist.base import checks
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Algorithm, Approximator, algorithm_of
 from mcdist.methods.names import look_up
 from mcdist.methods.quadrature.control_variate import ControlVariate
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
+from mcdist.util import checks
 
 JOBS = ("approximate", "integrate")
 

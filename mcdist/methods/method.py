@@ -5,11 +5,11 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 
 class Level(NamedTuple):

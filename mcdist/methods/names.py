@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from mcdist.base import checks
 from mcdist.methods.method import ALGORITHMS, Method
+from mcdist.util import checks
 
 
 def look_up(method: object) -> Method:

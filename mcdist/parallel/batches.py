@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.models.model import Keeping, Model, Outcome, Values
 from mcdist.parallel.design import Design
 from mcdist.parallel.slots import Slot
+from mcdist.simulators.model import Keeping, Model, Outcome, Values
+from mcdist.util.arrays import Array
 
 PROBE = 4  # usual batches in the one larger batch, which shows what a call costs by itself
 PROBED = 8  # the fewest batches of the shard that has it

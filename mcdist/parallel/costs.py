@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
-from mcdist.base.warn import warn
-from mcdist.models.model import Outcome
 from mcdist.parallel.batches import PROBE, Batch
+from mcdist.simulators.model import Outcome
+from mcdist.util.warn import warn
 
 _WORTH = 3.0  # seconds that the calls of a run must cost, before a warning is worth reading
 _FLAT = 1.5  # a larger batch that takes only this much longer shows that the call is the cost

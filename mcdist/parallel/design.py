@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 # From the first row, the number of rows and the shard's own stream, to points.
 Draw: TypeAlias = Callable[[int, int, np.random.Generator], Array]

@@ -12,9 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.progress import Progress
-from mcdist.models.errors import Failure, ModelError
-from mcdist.models.model import Model, Outcome, is_built_in
 from mcdist.parallel.batches import PROBED
 from mcdist.parallel.costs import Costs
 from mcdist.parallel.design import Design, Shard
@@ -24,7 +21,10 @@ from mcdist.parallel.intake import Intake
 from mcdist.parallel.ledger import hand_out
 from mcdist.parallel.shard_sums import shard_sums
 from mcdist.parallel.slots import Slot
+from mcdist.simulators.errors import Failure, ModelError
+from mcdist.simulators.model import Model, Outcome, is_built_in
 from mcdist.storage.checkpoint import Checkpoint
+from mcdist.util.progress import Progress
 
 _SHARD_SECONDS = 0.25  # of f in a shard, and so the most that threads wait for the last of a level
 CLASH = (

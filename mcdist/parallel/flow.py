@@ -9,10 +9,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.progress import Progress
-from mcdist.models.errors import Failure
-from mcdist.models.model import Model, Outcome
 from mcdist.parallel.batches import (
     Batch,
     Bundle,
@@ -27,6 +23,10 @@ from mcdist.parallel.costs import Costs
 from mcdist.parallel.executor import Executor, Lost, Stream
 from mcdist.parallel.intake import Intake
 from mcdist.parallel.slots import Slot
+from mcdist.simulators.errors import Failure
+from mcdist.simulators.model import Model, Outcome
+from mcdist.util.arrays import Array
+from mcdist.util.progress import Progress
 
 _KILLED = "ended its worker each time: it crashed, ran out of memory, or outlasted the wall time."
 _OVERRUN = (

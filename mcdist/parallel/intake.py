@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
-from mcdist.models.errors import Failure, ModelError, ShapeError
-from mcdist.models.layout import Layout, agreed, lay_out
-from mcdist.models.model import Keeping, Model, Outcome, Values
 from mcdist.parallel.slots import Slot
 from mcdist.parallel.vote import Arrival, Vote
+from mcdist.simulators.errors import Failure, ModelError, ShapeError
+from mcdist.simulators.layout import Layout, agreed, lay_out
+from mcdist.simulators.model import Keeping, Model, Outcome, Values
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.run_folders import RunFolders
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 _WARNING = "warning "
 _TRANSPOSE = (

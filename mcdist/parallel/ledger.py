@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.models.errors import ModelError
+from mcdist.simulators.errors import ModelError
 from mcdist.storage.checkpoint import ASKED, Checkpoint
+from mcdist.util.arrays import Array
 
 
 def hand_out(checkpoint: Checkpoint, stage: str, start: int, points: Array) -> None:

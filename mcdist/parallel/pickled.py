@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from mcdist.base.children import wanted
-from mcdist.base.turns import users_threads
 from mcdist.parallel.executor import ClusterError, pinned
+from mcdist.util.children import wanted
+from mcdist.util.turns import users_threads
 
 
 def pack(content: object) -> bytes:

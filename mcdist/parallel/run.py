@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.parallel.design import Design, Draw, Shard, shard_size, stream
 from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import Lost, add
 from mcdist.parallel.flow import Flow
 from mcdist.parallel.slots import Slot
+from mcdist.util.arrays import Array
 
 Sums = Callable[..., Any]  # from `Design.arguments` of a shard to something that adds
 _FIRST_WAVE = 2**16  # points; the number of outputs is not yet known

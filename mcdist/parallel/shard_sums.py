@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.models.layout import Layout
-from mcdist.models.model import Model
 from mcdist.parallel.batches import Bundle, Part, evaluate, missing_batches
 from mcdist.parallel.design import Design, Shard
 from mcdist.parallel.slots import Slot
+from mcdist.simulators.layout import Layout
+from mcdist.simulators.model import Model
 
 _POINTS = 2**15  # that are held at one time; the largest usual shard
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.parallel.design import Design
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 
 class Slot:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.models.layout import VOTERS, Layout
-from mcdist.models.model import Values
 from mcdist.parallel.slots import Slot
+from mcdist.simulators.layout import VOTERS, Layout
+from mcdist.simulators.model import Values
+from mcdist.util.arrays import Array
 
 
 class Arrival(NamedTuple):

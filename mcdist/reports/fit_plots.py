@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.fit_summary import FitSummary, Part
-from mcdist.reports.limits import LimitsSummary
+from mcdist.reports.probabilities import LimitsSummary
 from mcdist.surrogates.surrogate import Validation
 
 

@@ -8,14 +8,14 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
-from mcdist.base.outputs import Output, places
-from mcdist.reports.limits import LimitsSummary
+from mcdist.reports.probabilities import LimitsSummary
 from mcdist.results.fit import Fit
 from mcdist.results.runs import Runs
 from mcdist.surrogates.surrogate import Surrogate
 from mcdist.text.tables.writing import point_cells
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
+from mcdist.util.outputs import Output, places
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 _APART = 12  # up to this many outputs without names are shown one by one

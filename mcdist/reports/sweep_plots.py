@@ -5,9 +5,9 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcdist.base.arrays import Array
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.sweep_summary import SweepSummary
+from mcdist.util.arrays import Array
 
 _MARKERS = "osD^vP"
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.storage import groups
 from mcdist.storage.groups import DIMS
+from mcdist.util.arrays import Array
 
 THEORY = {
     "worst_case_error": "worst case",

@@ -5,13 +5,13 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from mcdist.base.text import printable
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
 from mcdist.results.fit import read_fit
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.opening import log_file
+from mcdist.util.text import printable
 
 _DETAILED = 12  # outputs
 

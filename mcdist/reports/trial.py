@@ -3,12 +3,12 @@
 import shlex
 from collections.abc import Iterable, Iterator
 
-from mcdist.base.arrays import Array
-from mcdist.base.outputs import Output, places
-from mcdist.base.text import printable
-from mcdist.files.overlap import Clashes
-from mcdist.files.trial import Trial, Tried
-from mcdist.models.programs.results import Origin
+from mcdist.modelfile.overlap import Clashes
+from mcdist.modelfile.trial import Trial, Tried
+from mcdist.simulators.programs.results import Origin
+from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output, places
+from mcdist.util.text import printable
 
 
 def before(trial: Trial) -> str:

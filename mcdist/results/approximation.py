@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
-from mcdist.base.display import Summarised, per_output
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.fit import Fit, read_fit
 from mcdist.results.given import from_pair
 from mcdist.spaces.space import Space, basis_of, space_of
 from mcdist.surrogates import expansions
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+from mcdist.util.display import Summarised, per_output
 
 if TYPE_CHECKING:
     import xarray

@@ -8,7 +8,6 @@ import dataclasses
 import json
 from typing import Any
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
@@ -17,6 +16,7 @@ from mcdist.surrogates.blended import Blended, Member
 from mcdist.surrogates.process import Kernel, Process
 from mcdist.surrogates.scales import Scale, Variables
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 __all__ = ["Blended", "decode", "encode"]
 

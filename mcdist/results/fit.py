@@ -11,12 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
-from mcdist.base.display import numbers, per_output
-from mcdist.base.outputs import Output, labels
-from mcdist.base.progress import working
-from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
 from mcdist.methods.reliability.limits import Limit
@@ -25,6 +19,12 @@ from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, Runs, runs_at
 from mcdist.storage.opening import has_log
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+from mcdist.util.display import numbers, per_output
+from mcdist.util.outputs import Output, labels
+from mcdist.util.progress import working
+from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     from mcdist.methods.reliability.chances import Chances

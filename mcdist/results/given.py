@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import headings
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
-from mcdist.base.failure_codes import FailureCodes, named_columns
-from mcdist.base.outputs import Output, labels, places
 from mcdist.bases.basis import Basis
-from mcdist.models.model import check_values
 from mcdist.results.runs import Runs, given_in
+from mcdist.simulators.model import check_values
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.descriptions import function_change
+from mcdist.util import headings
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
+from mcdist.util.failure_codes import FailureCodes, named_columns
+from mcdist.util.outputs import Output, labels, places
 
 COUNTERS = {"", "id", "run", "index", "eval_id", "interface"}  # headings that are never outputs
 

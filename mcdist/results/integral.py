@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.display import Summarised, numbers
+from mcdist.util import checks
+from mcdist.util.display import Summarised, numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from mcdist.base import checks
-from mcdist.base.display import Summarised
-from mcdist.base.warn import warn
+from mcdist.util import checks
+from mcdist.util.display import Summarised
+from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     from mcdist.methods.reliability.chances import Chances

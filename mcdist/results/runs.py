@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.outputs import Output, places
-from mcdist.base.warn import warn
 from mcdist.bases.basis import Basis
 from mcdist.storage.checkpoint import GIVEN, Checkpoint
 from mcdist.storage.opening import has_log, log_file, shortfall
+from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output, places
+from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     import xarray

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.outputs import Output, labels, places
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan, with_legendre
 from mcdist.bases.span import Expansion, Span
@@ -20,6 +18,8 @@ from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
 from mcdist.storage import descriptions, packing
 from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
+from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output, labels, places
 
 if TYPE_CHECKING:
     from mcdist.storage.groups import Variables

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
 from mcdist.results.fit import Fit
 from mcdist.surrogates.surrogate import ORDERS
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 
 def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None) -> xarray.Dataset:

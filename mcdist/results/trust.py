@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
-from mcdist.base.outputs import Output, labels, places
 from mcdist.bases.basis import Basis
 from mcdist.results.runs import Runs
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
+from mcdist.util.outputs import Output, labels, places
 
 _POOR = 0.5  # an error estimate over the standard deviation
 _ROUNDING = 1e-12  # an error below this share of the mean is none

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcdist.base import checks
 from mcdist.bases.discrete import DiscreteBasis, orthonormalise
 from mcdist.bases.own import check_singular_values
 from mcdist.spaces.space import BuiltinSpace
+from mcdist.util import checks
 
 
 class Discrete(BuiltinSpace):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.cube_modes import CubeModes, frequencies
 from mcdist.bases.factors import Cosine, Factor
 from mcdist.bases.sobolev import MixedBasis
 from mcdist.spaces.sobolev import SobolevSpace
+from mcdist.util.arrays import Array
 
 
 class MixedCube(SobolevSpace):

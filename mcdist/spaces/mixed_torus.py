@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import Factor, Fourier
 from mcdist.bases.sobolev import MixedBasis
 from mcdist.spaces.sobolev import SobolevSpace
+from mcdist.util.arrays import Array
 
 
 class MixedTorus(SobolevSpace):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from mcdist.base import checks, limits
 from mcdist.bases.sobolev import SOBOLEV
 from mcdist.spaces.space import BuiltinSpace
+from mcdist.util import ceilings, checks
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,6 @@ class SobolevSpace(BuiltinSpace):
 
     def __post_init__(self) -> None:
         kind = next(kind for kind in SOBOLEV.values() if isinstance(self, kind.space_class))
-        object.__setattr__(self, "d", checks.whole("d", self.d, high=limits.DIMENSION))
+        object.__setattr__(self, "d", checks.whole("d", self.d, high=ceilings.DIMENSION))
         object.__setattr__(self, "r", checks.whole("r", self.r, high=kind.smoothest))
         object.__setattr__(self, "_basis", kind(self))

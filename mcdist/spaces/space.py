@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mcdist.base import checks, limits
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.basis import Basis
 from mcdist.bases.own import OwnBasis
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array, squared
 
 Seed: TypeAlias = int | np.random.Generator | None
 
@@ -83,7 +83,7 @@ class BuiltinSpace(Space):
         return span.matrix(x)
 
     def sample(self, n: int, m: int | None = None, seed: Seed = None) -> Array:
-        n, rng = checks.whole("n", n, low=0, high=limits.BUDGET), np.random.default_rng(seed)
+        n, rng = checks.whole("n", n, low=0, high=ceilings.BUDGET), np.random.default_rng(seed)
         checks.fits_in_memory("The sample", n, self.d)
         if m is None:
             return self._basis.sample(n, rng)
@@ -95,7 +95,7 @@ class BuiltinSpace(Space):
     def singular_values(self, m: int) -> Array:
         if not self._basis.has_spectrum:
             return super().singular_values(m)
-        spectrum = self._basis.spectrum(self._basis.check_terms(m, limits.RANK))
+        spectrum = self._basis.spectrum(self._basis.check_terms(m, ceilings.RANK))
         return np.repeat(np.exp(spectrum.log_values), spectrum.counts)
 
 
@@ -107,7 +107,7 @@ def basis_of(space: object) -> Basis:
         raise TypeError(
             f"space must be a space such as mcdist.spaces.MixedTorus(d=2, r=1), not {space!r}."
         )
-    checks.whole(f"{type(space).__name__}.d", getattr(space, "d", None), high=limits.DIMENSION)
+    checks.whole(f"{type(space).__name__}.d", getattr(space, "d", None), high=ceilings.DIMENSION)
     return OwnBasis(space, type(space).singular_values is not Space.singular_values)
 
 

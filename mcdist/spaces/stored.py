@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from mcdist.base import checks
 from mcdist.bases.discrete import DiscreteBasis
 from mcdist.bases.sobolev import SOBOLEV
 from mcdist.spaces.discrete import Discrete
@@ -10,6 +9,7 @@ from mcdist.spaces.inputs import Inputs
 from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.spaces.space import BuiltinSpace, Space
 from mcdist.spaces.tensor import Tensor
+from mcdist.util import checks
 
 
 def sobolev(name: str, d: int, r: int) -> SobolevSpace:
@@ -30,7 +30,7 @@ def rebuild(description: dict[str, Any]) -> Space:
         BuiltinSpace.__init__(space, DiscreteBasis(**arrays))
         return space
     if kind == "inputs" and all(entry["family"] != "own" for entry in description["inputs"]):
-        from mcdist.bases.laws import descriptions
+        from mcdist.distributions import descriptions
 
         laws = {entry["name"]: descriptions.rebuild(entry) for entry in description["inputs"]}
         stated = {key: description.get(key) for key in ("correlation", "rank_correlation")}

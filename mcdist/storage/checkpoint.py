@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import limits
-from mcdist.base.arrays import Array
-from mcdist.base.outputs import Output
-from mcdist.base.warn import warn
-from mcdist.models.layout import VOTERS, Layout, agreed, lay_out, suits
+from mcdist.simulators.layout import VOTERS, Layout, agreed, lay_out, suits
 from mcdist.storage import descriptions, folders, forms, records
 from mcdist.storage.log import Entry, Log, MemoryLog, Record
 from mcdist.storage.records import Stored, StoredRuns
 from mcdist.text.outputs.form import Form
+from mcdist.util import ceilings
+from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output
+from mcdist.util.warn import warn
 
 ASKED = "asked "  # starts the names of notes with points that were handed out
 GIVEN = "given "  # starts the names of notes with runs that the user already had
@@ -173,7 +173,7 @@ class Checkpoint:
         meta = {"kind": "values", "stage": stage, "first": int(rows.min()), "last": int(rows.max())}
         self._index(self._log.append(meta | more, arrays))
 
-    def stored(self, stage: str, start: int = 0, stop: int = limits.BUDGET) -> Iterator[Stored]:
+    def stored(self, stage: str, start: int = 0, stop: int = ceilings.BUDGET) -> Iterator[Stored]:
         """The last word on each row of a stage, from row `start` up to `stop`."""
         found = self._values.get(stage, [])
         found = [r for r in found if r.meta["first"] < stop and r.meta["last"] >= start]

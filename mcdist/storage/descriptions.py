@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 
 def split(description: Any, arrays: dict[str, Array], prefix: str = "space") -> Any:

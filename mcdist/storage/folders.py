@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from mcdist.base.litter import is_litter
 from mcdist.storage.locks import locked
+from mcdist.util.litter import is_litter
 
 CHECKPOINT = "checkpoint"  # the subfolder with paid-for values, which outlives every rewrite
 VERSIONS = {"mcdist-sweep": 3, "mcdist-fit": 3, "mcdist-checkpoint": 3}

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import zarr
 
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
 from mcdist.storage import chunks, codecs, descriptions, folders, metadata
 from mcdist.storage.folders import DamageError
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 DIMS = ("method", "d", "r", "n", "repeat")  # of a sweep
 # Version 1 left out chunks of zeros, and these are all zero in many a sweep.

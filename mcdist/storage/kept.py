@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.storage import codecs, groups
 from mcdist.storage.groups import DIMS, Variables
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 _INNER = {
     "coefficients": ("term", "output"),

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
 from mcdist.storage import frames, packing
 from mcdist.storage.folders import sync, writing
 from mcdist.storage.frames import Frame, Stretch
 from mcdist.storage.log_copy import LogCopy, copy_of, read_copy
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 
 class Record(NamedTuple):

@@ -9,9 +9,9 @@ import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcdist.base.warn import warn
 from mcdist.storage import chunks, folders
 from mcdist.storage.folders import ATTRIBUTES, CONSOLIDATED, consolidated, read_json
+from mcdist.util.warn import warn
 
 
 class _Fault(NamedTuple):

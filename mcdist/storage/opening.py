@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from mcdist.base.outputs import Output
 from mcdist.storage import folders, metadata
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.log_copy import copy_of
+from mcdist.util.outputs import Output
 
 
 def stored_outputs(path: Path) -> tuple[Output, ...]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 
 def index(arrays: dict[str, Array]) -> dict[str, Any]:

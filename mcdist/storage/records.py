@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base import checks, limits
-from mcdist.base.arrays import Array
-from mcdist.base.outputs import Output
-from mcdist.models.layout import Layout
+from mcdist.simulators.layout import Layout
 from mcdist.storage import forms
 from mcdist.text.outputs.form import Form
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output
 
 
 class Stored(NamedTuple):
@@ -143,7 +143,7 @@ def _is_layout(shape: list[int], outputs: list[dict[str, Any]], arrays: dict[str
         isinstance(shape, list)
         and isinstance(outputs, list)
         and len(shape) <= 1
-        and all(type(size) is int and 0 < size <= limits.OUTPUTS for size in [*shape, *sizes])
+        and all(type(size) is int and 0 < size <= ceilings.OUTPUTS for size in [*shape, *sizes])
         and (not outputs or sum(sizes) == math.prod(shape))
         and all(isinstance(entry[key], str) for entry in outputs for key in ("name", "along"))
         and all(list(arrays.get(f"axis_{i}", [size])) == [size] for i, size in enumerate(sizes))

@@ -4,7 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
-from mcdist.models.programs.workspace import UNCLAIMED
+from mcdist.simulators.programs.workspace import UNCLAIMED
 
 MOST_FAILED = 20
 

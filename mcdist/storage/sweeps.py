@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base import limits
-from mcdist.base.arrays import Array
-from mcdist.base.warn import warn
 from mcdist.storage import folders, groups, kept, metadata
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.groups import DIMS
 from mcdist.storage.log_copy import copy_of
+from mcdist.util import ceilings
+from mcdist.util.arrays import Array
+from mcdist.util.warn import warn
 
 _CHUNK = 4096  # cells in one file
 _THEORY = ("worst_case_error", "bound", "lower_bound", "projection_error", "norm")
@@ -225,8 +225,8 @@ class SweepStore:
 
 
 def check_size(shape: Index) -> None:
-    if math.prod(shape) > limits.CELLS:
+    if math.prod(shape) > ceilings.CELLS:
         raise ValueError(
-            f"The grid has {math.prod(shape):,} cells, above the limit of {limits.CELLS:,}. "
+            f"The grid has {math.prod(shape):,} cells, above the limit of {ceilings.CELLS:,}. "
             "Split it into several stores."
         )

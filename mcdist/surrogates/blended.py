@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale, Variables
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 EVEN = 0.1  # the share of the squared error that is taken to be the same everywhere
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
-from mcdist.base.arrays import Array
 from mcdist.bases.normal import NormalMap
 from mcdist.bases.product_span import Factors, sobol_points
+from mcdist.util.arrays import Array
 
 BLOCKS = 8  # parts of a sample, whose scatter shows the error of sampling
 _VALUES = 2**20  # of the function, for one figure

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array, label_rows, ragged_range, squared
 from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
+from mcdist.util import checks
+from mcdist.util.arrays import Array, label_rows, ragged_range, squared
 
 _ROUNDING = 2e-15  # a standard deviation below this share of the mean is no variation
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
 
-from mcdist.base.arrays import Array
-from mcdist.kernels.radial import radial_matrix
+from mcdist.compiled.radial import radial_matrix
 from mcdist.surrogates.scales import bent
+from mcdist.util.arrays import Array
 
 _LEVEL = 10.0  # the variance of the constant, over that of the radial part
 _ROUNDING = 1e-14  # for each point, added to the diagonal

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Expansion
 from mcdist.surrogates import expansions
 from mcdist.surrogates.conditional import BLOCKS, Conditional, reaching_points
+from mcdist.util.arrays import Array
 
 _POINTS = 2**15
 _OVERSHOOT = 0.2  # of the runs' range, which a surrogate may pass at a step or a plateau

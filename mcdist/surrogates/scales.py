@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
+from mcdist.util.arrays import Array
 
 LINEAR, LOG, SCORE, INDICATOR = range(4)
 _NAMES = 12  # a choice among more names counts as a number

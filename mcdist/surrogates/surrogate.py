@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from mcdist.base.arrays import Array, extremes
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.surrogates import expansions
+from mcdist.util.arrays import Array, extremes
 
 if TYPE_CHECKING:
     from mcdist.surrogates.sampled import Sampled

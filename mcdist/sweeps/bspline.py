@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from mcdist.base.arrays import Array, label_rows
 from mcdist.bases.cube_modes import CubeModes
 from mcdist.bases.factors import Cosine, Fourier
 from mcdist.bases.sobolev import MixedBasis
 from mcdist.bases.terms import Terms
 from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.sweeps.known import KnownFunction
+from mcdist.util.arrays import Array, label_rows
 
 _KNOT = 0.1234  # off every sparse grid, and off the cube's axis of symmetry
 

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
-from mcdist.calls.planning import Plan
-from mcdist.calls.problem import Problem
+from mcdist.api.planning import Plan
+from mcdist.api.problem import Problem
 from mcdist.methods.method import Mean
-from mcdist.models.model import Model
 from mcdist.parallel.executor import ClusterError, Executor, OutOfTime, Timed
 from mcdist.parallel.run import Run
 from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import Fit
+from mcdist.simulators.model import Model
 from mcdist.spaces.stored import sobolev
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import StorageError
@@ -27,6 +26,7 @@ from mcdist.surrogates.surrogate import Surrogate
 from mcdist.sweeps.functions import builtin_function
 from mcdist.sweeps.known import KnownFunction
 from mcdist.sweeps.study import Study
+from mcdist.util.arrays import Array, squared
 
 _ROUNDING = 2e-15  # an error below this share of the result says nothing about the method
 

@@ -2,8 +2,7 @@
 
 from functools import lru_cache
 
-from mcdist.base import checks
-from mcdist.calls.planning import plan
+from mcdist.api.planning import plan
 from mcdist.methods.method import Method, algorithm_of
 from mcdist.methods.multilevel.levels import Scheduled, worst_case
 from mcdist.methods.quadrature.control_variate import ControlVariateAlgorithm
@@ -11,6 +10,7 @@ from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.spaces.space import Space, basis_of
 from mcdist.sweeps.bspline import BSpline
 from mcdist.sweeps.known import KnownFunction, Single
+from mcdist.util import checks
 
 BUILTIN = ("bspline", "worst")
 _bspline, _single = lru_cache(maxsize=64)(BSpline), lru_cache(maxsize=64)(Single)

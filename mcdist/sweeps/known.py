@@ -7,13 +7,13 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.sobolev import SobolevBasis
 from mcdist.bases.terms import Terms
 from mcdist.results.approximation import Approximation, fit_of
 from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.spaces.space import basis_of
+from mcdist.util.arrays import Array, squared
 
 
 class KnownFunction(ABC):

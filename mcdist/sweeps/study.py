@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcdist.base import checks, limits
-from mcdist.base.text import read_text
-from mcdist.files.keys import Keys, parse, within, word
 from mcdist.methods import defaults
 from mcdist.methods.method import Algorithm, algorithm_of
 from mcdist.methods.names import look_up
-from mcdist.models.identity import identify
-from mcdist.models.source import NamedFunction
+from mcdist.modelfile.keys import Keys, parse, within, word
+from mcdist.simulators.identity import identify
+from mcdist.simulators.source import NamedFunction
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import sobolev
 from mcdist.storage.groups import DIMS
 from mcdist.storage.sweeps import check_size
 from mcdist.sweeps.functions import BUILTIN
+from mcdist.util import ceilings, checks
+from mcdist.util.text import read_text
 
 _KEYS = (
     "function space job repeats seed keep vectorized thread_safe batch_size test_points integral "
@@ -51,7 +51,7 @@ class Study:
             axes = Keys(section.need("grid", dict), DIMS[:-1])
             methods = _methods(axes.several("method", ["optimized"]))
             grid: dict[str, list[Any]] = {"method": list(methods)}
-            for key, high in (("d", limits.DIMENSION), ("r", None), ("n", limits.BUDGET)):
+            for key, high in (("d", ceilings.DIMENSION), ("r", None), ("n", ceilings.BUDGET)):
                 grid[key] = sorted(
                     {checks.whole(key, value, high=high) for value in axes.several(key)}
                 )
@@ -73,7 +73,7 @@ class Study:
                 section.get("vectorized", bool, True),
                 section.get("thread_safe", bool, False),
                 section.whole("batch_size"),
-                section.whole("test_points", low=0, high=limits.BUDGET),
+                section.whole("test_points", low=0, high=ceilings.BUDGET),
                 integral,
                 methods,
                 grid | {"repeat": list(range(repeats))},

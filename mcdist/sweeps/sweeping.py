@@ -17,9 +17,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.progress import Progress, showing
-from mcdist.base.warn import warn
 from mcdist.parallel.choice import executor_for
 from mcdist.parallel.costs import IDLE_CORES, is_slow
 from mcdist.parallel.executor import LONGEST_TASK, Executor, Lost
@@ -28,6 +25,9 @@ from mcdist.storage.checkpoint import new_seed
 from mcdist.storage.sweeps import SweepStore, stored_problem
 from mcdist.sweeps.cells import Cell, Finished, Unfinished, compute, compute_whole, keep
 from mcdist.sweeps.study import Study
+from mcdist.util.arrays import Array
+from mcdist.util.progress import Progress, showing
+from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     import xarray

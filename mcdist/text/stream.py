@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TextIO
 
-from mcdist.base.text import encodings
+from mcdist.util.text import encodings
 
 PIECE = 2**20  # characters that are read at a time
 MARGIN = 2**16  # the longest match that is sure to be seen whole

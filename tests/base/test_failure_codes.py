@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mcdist.base.failure_codes import FailureCodes
-from mcdist.base.outputs import Output
+from mcdist.util.failure_codes import FailureCodes
+from mcdist.util.outputs import Output
 
 OUTPUTS = (Output("stress"), Output("T", 2))
 VALUES = np.array([[-1, 9.99e99, 3], [-1.0000001, 2, -1]])

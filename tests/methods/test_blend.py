@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 from support import Counted, box, cautioned, error_of, run
 
 import mcdist
-from mcdist.kernels.radial import ONCE, SMOOTH, TWICE, radial_matrix
+from mcdist.compiled.radial import ONCE, SMOOTH, TWICE, radial_matrix
 from mcdist.methods.regression.blend.tuning import Likelihood, Tuned
 from mcdist.spaces import Inputs, MixedTorus
 from mcdist.surrogates.process import Kernel, Process

@@ -7,7 +7,7 @@ from scipy import stats
 
 import mcdist
 from mcdist.bases.span import Expansion
-from mcdist.kernels import prime_fft
+from mcdist.compiled import prime_fft
 from mcdist.methods import Constant, Multilevel, Nested, Optimized, Schedule
 from mcdist.methods.method import Level, algorithm_of
 from mcdist.methods.multilevel.lattice_sums import lattice_sums, lattice_update

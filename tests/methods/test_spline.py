@@ -3,7 +3,7 @@ import pytest
 from support import Circle, Counted, cautioned, error_of, results, uniform, write_study
 
 import mcdist
-from mcdist.methods.regression.spline import solver, spline
+from mcdist.methods.linear.spline import solver, spline
 from mcdist.spaces import Discrete, MixedCube, MixedTorus, Tensor
 
 NODES = np.linspace(-1, 1, 300)

@@ -60,7 +60,7 @@ jobqueue:
 IMPORTS = """
 import sys
 if "multiprocessing.forkserver" in " ".join(sys.orig_argv):
-    import mcdist.files.fitting, mcdist.sweeps.sweeping, scipy.stats
+    import mcdist.modelfile.fitting, mcdist.sweeps.sweeping, scipy.stats
 """
 NOTE = """
 import os

@@ -12,10 +12,10 @@ import pytest
 from support import Counted, cautioned, results, stored_runs, wait_for, write_study
 
 import mcdist
-from mcdist.models import model
 from mcdist.parallel import batches, executor
 from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import Stream
+from mcdist.simulators import model
 from mcdist.spaces import MixedTorus
 from mcdist.sweeps import sweeping
 

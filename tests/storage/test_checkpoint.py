@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from support import Counted, cautioned, stored_runs, uniform
 
 import mcdist
-from mcdist.base.outputs import Output
-from mcdist.models.layout import Layout
 from mcdist.parallel import design
+from mcdist.simulators.layout import Layout
 from mcdist.spaces import MixedCube, MixedTorus
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.opening import opened
+from mcdist.util.outputs import Output
 
 pytestmark = pytest.mark.usefixtures("serial")
 SPACE, LOG = MixedCube(2, 2), Path("kept/checkpoint/values.log")

@@ -14,8 +14,8 @@ from mcdist.text.outputs.curves import Curve
 from mcdist.text.outputs.delimited import NamedColumn
 from mcdist.text.outputs.found import Unreadable
 from mcdist.text.outputs.keyed import Key
+from mcdist.text.outputs.labels import Label, Pattern
 from mcdist.text.outputs.printed import PrintedColumn
-from mcdist.text.outputs.search import Label, Pattern
 
 QUICK = settings(
     derandomize=True,
@@ -419,7 +419,8 @@ MEASURE = """
 import re, sys
 from pathlib import Path
 from mcdist.text import stream
-from mcdist.text.outputs import block, curves, delimited, keyed, printed, search
+from mcdist.text.outputs import block, curves, delimited, keyed, printed
+from mcdist.text.outputs import labels
 reader = eval(sys.argv[1])
 print(reader.read(Path("log"), {}).value)
 print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
@@ -437,8 +438,8 @@ def test_a_log_of_a_gigabyte_is_read_in_under_200_mb(end):
         log.write("T = 812.5\nstresses\nelem,sxx\n1,812.5\nresult\n812.5\n")
     for reader in (
         "block.LastBlock()",
-        "search.Label('T')",
-        r"search.Pattern(r'T = (\S+)')",
+        "labels.Label('T')",
+        r"labels.Pattern(r'T = (\S+)')",
         "curves.Curve(printed.PrintedColumn('stresses', 2), take='max')",
     ):
         said = subprocess.check_output([sys.executable, "-c", MEASURE, reader], text=True)

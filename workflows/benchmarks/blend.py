@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 from timing import best, main, row
 
 import mcdist
-from mcdist.files.distributions import distribution
-from mcdist.files.model_file import ModelFile
+from mcdist.modelfile.distributions import distribution
+from mcdist.modelfile.model_file import ModelFile
 from mcdist.spaces import Inputs
 
 SIDES = "blend", "adaptive", *kriging.LIBRARIES

@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 from timing import main, row
 
 import mcdist
-from mcdist.files.fitting import fit_model
-from mcdist.files.model_file import ModelFile
+from mcdist.modelfile.fitting import fit_model
+from mcdist.modelfile.model_file import ModelFile
 from mcdist.spaces import Inputs
 
 

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 from timing import best, main, python, row, seconds, with_peak
 
 import mcdist
-from mcdist.kernels import simd, tiles
+from mcdist.compiled import simd, tiles
 from mcdist.parallel.clusters import processes
 from mcdist.spaces import MixedCube, MixedTorus
 from mcdist.spaces.space import basis_of

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mcdist.bases.basis import Basis
-from mcdist.kernels import level_search
+from mcdist.compiled import level_search
 from mcdist.methods.method import Levels, Method
 from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled
-from mcdist.methods.multilevel.search import Choices, as_levels, choices, require_spectrum
+from mcdist.methods.multilevel.schedule_search import Choices, as_levels, choices, require_spectrum
 
 _MOST_LEVELS = 100
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from mcdist.base import checks, limits
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
 from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, capped
+from mcdist.util import ceilings, checks
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class _MultilevelAlgorithm(Scheduled, method=Multilevel, name="multilevel"):
         )
 
     def bound(self, basis: Basis, n: int) -> float:
-        if not basis.has_spectrum or not 1 <= n <= limits.RANK:
+        if not basis.has_spectrum or not 1 <= n <= ceilings.RANK:
             return math.nan
         r, p = self._rate_on(basis), basis.preasymptotic_rate
         if p is not None and math.isclose(r, p):

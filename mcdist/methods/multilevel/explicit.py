@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from mcdist.base import checks, limits
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
 from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled
+from mcdist.util import ceilings, checks
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Schedule(Method):
             ) from None
         levels = tuple(
             (
-                checks.whole("samples", n, high=limits.BUDGET),
-                checks.whole("terms", m, high=limits.TERMS),
+                checks.whole("samples", n, high=ceilings.BUDGET),
+                checks.whole("terms", m, high=ceilings.TERMS),
             )
             for n, m in pairs
         )

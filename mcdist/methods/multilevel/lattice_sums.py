@@ -6,13 +6,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mcdist.base.arrays import Array, label_rows, ragged_range, squared
 from mcdist.bases.span import Expansion, Span
 from mcdist.bases.terms import Terms
-from mcdist.kernels import lattices, prime_fft
+from mcdist.compiled import lattices, prime_fft
 from mcdist.methods.multilevel.lattices import Lattice
 from mcdist.methods.multilevel.update import update
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array, label_rows, ragged_range, squared
 
 _ROUNDING = 1e-14  # between a stored coordinate and the lattice's, which may come from another CPU
 

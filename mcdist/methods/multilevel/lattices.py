@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.factors import Fourier
-from mcdist.kernels import lattices
-from mcdist.kernels.prime_fft import fast_prime
+from mcdist.compiled import lattices
+from mcdist.compiled.prime_fft import fast_prime
 from mcdist.methods.method import Level
 from mcdist.parallel.design import Design, Shard, stream
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 POINTS = ("independent", "lattice")
 SMALLEST = 1024  # points; smaller levels cost next to nothing, and small primes alias for certain

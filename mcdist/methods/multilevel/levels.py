@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcdist.base import limits
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.bases.spectrum import Spectrum
@@ -18,6 +16,8 @@ from mcdist.methods.multilevel.lattices import Lattices, cut, require_torus
 from mcdist.methods.multilevel.update import level_sums, update
 from mcdist.parallel.run import Run, Sums
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util import ceilings
+from mcdist.util.arrays import Array
 
 
 class Scheduled(Approximator):
@@ -114,9 +114,9 @@ def worst_case(basis: Basis, levels: Levels, spectrum: Spectrum | None = None) -
 
 def capped(basis: Basis, m: int) -> int:
     """m, or the size of a finite basis if that is less. Raises ValueError past the limit."""
-    if basis.at_most(m) > limits.TERMS:
+    if basis.at_most(m) > ceilings.TERMS:
         raise ValueError(
-            f"This schedule needs {m:,} terms, above the limit of {limits.TERMS:,}. "
+            f"This schedule needs {m:,} terms, above the limit of {ceilings.TERMS:,}. "
             "Lower n, or use method='optimized', which stays within the limit."
         )
     return basis.at_most(m)

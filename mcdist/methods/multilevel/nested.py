@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Literal
 
-from mcdist.base import checks
 from mcdist.bases.basis import Basis
 from mcdist.methods.method import Level, Levels, Method
 from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, capped
+from mcdist.util import checks
 
 
 @dataclass(frozen=True)

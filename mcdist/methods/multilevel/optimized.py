@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from mcdist.base import limits
 from mcdist.bases.basis import Basis
-from mcdist.kernels import level_search
+from mcdist.compiled import level_search
 from mcdist.methods.method import Level, Levels, Method
 from mcdist.methods.multilevel.constant import constant_levels
 from mcdist.methods.multilevel.lattices import check_points
 from mcdist.methods.multilevel.levels import Scheduled, worst_case
-from mcdist.methods.multilevel.search import as_levels, choices, require_spectrum
+from mcdist.methods.multilevel.schedule_search import as_levels, choices, require_spectrum
+from mcdist.util import ceilings
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _search(basis: Basis, n: int) -> Levels:
     for lag in range(1, n.bit_length() - 1):
         powers = range(lag, n.bit_length() - 1)
         rivals.append(tuple(Level(2**j, basis.at_most(2 ** (j - lag))) for j in powers))
-    spent = [_spend(levels, n) for levels in rivals if levels[-1].terms <= limits.TERMS]
+    spent = [_spend(levels, n) for levels in rivals if levels[-1].terms <= ceilings.TERMS]
 
     @cache
     def error(levels: Levels) -> float:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.span import Expansion, Span
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array, squared
 
 
 def level_sums(span: Span, g: Expansion | None, x: Array, y: Array) -> tuple[int, Array, Array]:

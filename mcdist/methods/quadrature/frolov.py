@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Expansion
@@ -16,6 +14,8 @@ from mcdist.methods.quadrature.frolov_points import HIGHEST_DIMENSION, generator
 from mcdist.methods.quadrature.moments import Moments
 from mcdist.methods.quadrature.sobol import require_product
 from mcdist.parallel.run import Run
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 _LATTICES = 8
 _FREEDOM = 5  # not 7: a lattice's error is skewed, so their spread says less than a normal one's

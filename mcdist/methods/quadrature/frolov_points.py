@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from mcdist.base.arrays import Array, ragged_range
+from mcdist.util.arrays import Array, ragged_range
 
 # The field of 2 cos(2π / N) has degree φ(N) / 2. No N gives degree 7, which has its own polynomial.
 _ORDERS = {1: 3, 2: 5, 3: 7, 4: 15, 5: 11, 6: 13, 8: 17, 9: 19, 10: 33}

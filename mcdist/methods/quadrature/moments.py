@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base.arrays import Array, squared
 from mcdist.bases.span import Expansion
 from mcdist.methods.method import Mean
+from mcdist.util.arrays import Array, squared
 
 
 @dataclass(frozen=True)

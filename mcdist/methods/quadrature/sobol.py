@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors, sobol_points
 from mcdist.bases.span import Expansion
 from mcdist.methods.method import Mean, Method, Rule
 from mcdist.methods.quadrature.moments import Moments, residual_moments
 from mcdist.parallel.run import Run
+from mcdist.util.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.regression.adaptive.learner import Learner
 from mcdist.methods.regression.adaptive.learning import Learning, Proposal
@@ -19,6 +18,7 @@ from mcdist.surrogates.blended import Blended, Member
 from mcdist.surrogates.conditional import reaching_points
 from mcdist.surrogates.scales import Scale
 from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.util.arrays import Array
 
 
 @one_thread()

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.methods.reliability.doubt import doubts
@@ -17,6 +15,8 @@ from mcdist.methods.reliability.mixture import squared_distances
 from mcdist.methods.reliability.rare import Event, measure, within_memory
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
 
 LEAST = 1e-13  # smaller probabilities are not looked for
 _POINTS, _THINNED = 2**16, 2**13

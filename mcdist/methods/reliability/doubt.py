@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion, Span
 from mcdist.methods.regression.blend.blending import variables_for
@@ -14,6 +13,7 @@ from mcdist.methods.reliability.kriging import Kriging, kriging_for
 from mcdist.methods.reliability.limits import Limit
 from mcdist.surrogates.blended import Blended
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _EXACT = 1e-10  # an error over the standard deviation
 _BEYOND = 0.3  # the largest share of an extrapolation that is in doubt, set by trial

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.blend import kernels
 from mcdist.methods.regression.blend.kernels import Chain, Parallel
@@ -14,6 +13,7 @@ from mcdist.methods.regression.blend.tuning import Tuned
 from mcdist.methods.reliability.limits import Limit
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale, Variables
+from mcdist.util.arrays import Array
 
 _CENTRES = 400  # of more runs, half are those nearest to the limit
 _PRICE = 2.0  # in the log of a left-out error, if directions had as many numbers as there are runs

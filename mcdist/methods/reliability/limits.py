@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
-from mcdist.base.outputs import Output, labels, places
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
+from mcdist.util.outputs import Output, labels, places
 
 _APART = 16  # more limits than this count as one from above and one from below
 _NEAR = 0.35  # the share of the runs that stands for the neighbourhood of a limit

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import sobol_points
+from mcdist.util.arrays import Array
 
 
 def squared_distances(points: Array, centres: Array) -> Array:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from mcdist.base.arrays import Array
 from mcdist.bases.normal import NormalMap
 from mcdist.methods.regression.blend.guide import most_telling
 from mcdist.methods.reliability.kriging import Kriging
 from mcdist.methods.reliability.limits import Limit
 from mcdist.methods.reliability.mixture import Mixture, squared_distances
 from mcdist.methods.reliability.rare import measure
+from mcdist.util.arrays import Array
 
 _LEAST = 1e-11  # no run goes to where the inputs are less likely than this
 _BAND = 2.5  # standard deviations of the kernel, within which a limit may lie

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.methods.reliability.mixture import Mixture
+from mcdist.util.arrays import Array
 
 Margin: TypeAlias = Callable[[Array], Array]  # at independent standard normal scores (k, d)
 _COMMON = 0.04  # a probability that needs no more than plain points

@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
@@ -21,6 +20,7 @@ from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.surrogates.scales import Variables
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _ROUNDS = 8  # after the first
 _ELSEWHERE = 0.2  # the share of a round that looks for failures of another kind

@@ -13,16 +13,16 @@ from typing import Any
 import dask
 from distributed import Client, Security
 
-from mcdist.base import checks
-from mcdist.base.progress import watched
-from mcdist.base.signals import unwinding
-from mcdist.models.programs.process import SET_BY_JOB
 from mcdist.parallel.clusters.addresses import advice, listening
 from mcdist.parallel.clusters.jobs import Jobs
 from mcdist.parallel.clusters.processes import LOOPBACK, PATIENT, scheduler_with
 from mcdist.parallel.clusters.sites import Site
 from mcdist.parallel.clusters.watcher import Watcher, say
 from mcdist.parallel.clusters.worker import OwnWorker
+from mcdist.simulators.programs.process import SET_BY_JOB
+from mcdist.util import checks
+from mcdist.util.progress import watched
+from mcdist.util.signals import unwinding
 
 
 @contextmanager

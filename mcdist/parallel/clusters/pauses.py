@@ -7,7 +7,7 @@ from typing import Any
 from dask.utils import format_bytes
 from distributed import Client
 
-from mcdist.base.warn import warn
+from mcdist.util.warn import warn
 
 _FIRST, _LONGEST = 1.0, 30.0  # seconds between questions to the scheduler
 

@@ -10,10 +10,10 @@ from typing import Any
 import dask
 import yaml
 
-from mcdist.base import checks
-from mcdist.base.text import read_text
 from mcdist.parallel.clusters.systems import SYSTEMS
 from mcdist.parallel.clusters.systems.base import System
+from mcdist.util import checks
+from mcdist.util.text import read_text
 
 
 @dataclass(frozen=True)

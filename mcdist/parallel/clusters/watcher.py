@@ -8,9 +8,9 @@ from typing import Any
 
 from distributed import SchedulerPlugin
 
-from mcdist.base.signals import undisturbed
 from mcdist.parallel.clusters.jobs import Jobs, Workers
 from mcdist.parallel.executor import ClusterError
+from mcdist.util.signals import undisturbed
 
 _GONE = 15  # seconds to wait for cancelled jobs to leave the queue
 _GONE_AFTER_COMPLAINT = 3  # the same, if the command that cancels them failed

@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from mcdist.base.children import children
+from mcdist.util.children import children
 
 _DASKS_PAUSE, _DASKS_SPILL = 0.8, 0.7  # the defaults, as shares of a worker's memory
 _for_life = ExitStack()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 # The shares of an axis by which a curve may always fall short of it, and may at most.
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 0.02

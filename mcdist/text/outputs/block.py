@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mcdist.base import limits
 from mcdist.text.numbers import fields, is_garbled, number
 from mcdist.text.outputs.found import Doubts, Found, Unreadable, garbled_line, quote
 from mcdist.text.stream import lines
+from mcdist.util import ceilings
 
 _Line = tuple[int, str]
 _NUMERIC_START = re.compile(r"[\s,;]*(?:[-+.0-9*#<]|n/?a|[qs]?nan|inf)", re.IGNORECASE)
@@ -37,7 +37,7 @@ class _Block:
     rows: int = 0
 
     def add(self, line: _Line, row: list[float]) -> None:
-        if len(self.values) <= limits.OUTPUTS:
+        if len(self.values) <= ceilings.OUTPUTS:
             self.values.extend(row)
             if self.not_finite is None and not all(map(math.isfinite, row)):
                 self.not_finite = line
@@ -89,8 +89,8 @@ def _checked(block: _Block, below: _Line | None, doubts: Doubts) -> Found:
         raise garbled_line(*block.not_finite, "holds NaN or infinity")
     if above and _is_broken(above[1]):
         raise garbled_line(*above)
-    if len(block.values) > limits.OUTPUTS:
-        raise Unreadable(f"more than {limits.OUTPUTS:,} numbers follow line {at}. Print fewer")
+    if len(block.values) > ceilings.OUTPUTS:
+        raise Unreadable(f"more than {ceilings.OUTPUTS:,} numbers follow line {at}. Print fewer")
     taken = f"the numbers from line {at}, {quote(text)}, were taken as the results"
     if below:
         kind = "stars" if "**" in below[1] else "below"
@@ -123,7 +123,7 @@ def _row(text: str, rest: Iterator[str] | None = None) -> list[float] | None:
     for piece in rest or ():
         if (more := _row(piece)) is None:
             return None
-        if len(row) <= limits.OUTPUTS:
+        if len(row) <= ceilings.OUTPUTS:
             row += more
     return row
 

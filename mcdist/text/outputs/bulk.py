@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.text.numbers import number
 from mcdist.text.outputs.named_rows import NO_ROW
 from mcdist.text.outputs.rows import Row
 from mcdist.text.outputs.words import BRACKETS, NUMBER
+from mcdist.util.arrays import Array
 
 _NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
 _CHECKED = r"[-+]?+[.0-9]++(?:[eEdD][-+]?+[0-9]++)?+"  # quicker, where the form is known to hold

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.text.numbers import number
 from mcdist.text.outputs.form import Form
 from mcdist.text.outputs.found import Doubts, finite
+from mcdist.util.arrays import Array
 
 _STRETCH = 4096  # cells
 

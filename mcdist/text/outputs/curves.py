@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mcdist.base import limits
-from mcdist.base.arrays import Array
 from mcdist.text.outputs import axes
 from mcdist.text.outputs.columns import Cell, Column, Stretch
 from mcdist.text.outputs.found import Doubts, Found, Unreadable
 from mcdist.text.outputs.histories import TIME, Course
+from mcdist.util import ceilings
+from mcdist.util.arrays import Array
 
 TAKES = ("max", "min", "mean", "last")
 
@@ -130,8 +130,8 @@ def _joined(stretches: Iterator[Stretch]) -> Stretch:
     for stretch in stretches:
         stretch.check()
         parts.append(stretch)
-        if (count := count + len(stretch.values)) > limits.OUTPUTS:
-            raise Unreadable(f"the column has over {limits.OUTPUTS:,} rows. Give row or take")
+        if (count := count + len(stretch.values)) > ceilings.OUTPUTS:
+            raise Unreadable(f"the column has over {ceilings.OUTPUTS:,} rows. Give row or take")
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
     positions = [part.positions for part in parts if part.positions is not None]
 

@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcdist.base import checks, headings
-from mcdist.base.arrays import Array
 from mcdist.text.outputs.columns import Cell, Stretch
 from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line, quote
 from mcdist.text.outputs.histories import key_column
@@ -17,6 +15,8 @@ from mcdist.text.tables.rows import Block
 from mcdist.text.tables.splitting import BadRow
 from mcdist.text.tables.table import Source, Table
 from mcdist.text.tables.workbook import UNCALCULATED
+from mcdist.util import checks, headings
+from mcdist.util.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
-from mcdist.base.arrays import Array
 from mcdist.text.numbers import has_suffix, number
 from mcdist.text.outputs.form import Form
+from mcdist.util.arrays import Array
 
 # What a reader went on in spite of. The key is the kind of doubt, which is told only once.
 Doubts: TypeAlias = dict[str, str]

@@ -2,10 +2,10 @@
 
 import re
 
-from mcdist.base import checks
 from mcdist.text.outputs.found import Unreadable
 from mcdist.text.outputs.rows import Row
 from mcdist.text.outputs.words import NUMBER, Words, split
+from mcdist.util import checks
 
 _BESIDE = 3  # characters by which a short number may miss the heading above it
 _UNIT = re.compile(r" +(?:\([^()]*\)|\[[^\[\]]*\])")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from mcdist.base import checks
 from mcdist.text.outputs.columns import Cell, Stretch, in_stretches
 from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line
 from mcdist.text.stream import lines
+from mcdist.util import checks
 
 _TOKEN = re.compile(r'[\[\]{}:,]|"[^"\\]*(?:\\.[^"\\]*)*(?:"|\\?\Z)|[^\s\[\]{}:,"]+')
 _LONGEST = 2**23  # characters of one text

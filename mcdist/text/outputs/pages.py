@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.text.outputs.found import Doubts, garbled_line, quote
 from mcdist.text.outputs.rows import PAGE_NUMBER, Row
 from mcdist.text.outputs.words import NUMBER, split
+from mcdist.util.arrays import Array
 
 _CONTINUED = re.compile(r"[-\s]*\(?\s*\bcont(?:inued|'?d|\.)?\s*\)?$", re.IGNORECASE)
 _NUMBERS_ONLY = re.compile(r"[-+]?\.?[0-9][-+.0-9eEdD*\s]*")

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.units import is_unit
 from mcdist.text.numbers import is_garbled, number
 from mcdist.text.outputs import headings
 from mcdist.text.outputs.bulk import Likeness, likeness
@@ -20,6 +18,8 @@ from mcdist.text.outputs.pages import check_joined, check_stars
 from mcdist.text.outputs.rows import Row
 from mcdist.text.outputs.suffixes import changes_scale, may_be_scale
 from mcdist.text.outputs.words import BRACKETS, NUMBER, TEXT, Words, split
+from mcdist.util.arrays import Array
+from mcdist.util.units import is_unit
 
 _FAR = 15  # lines of text between a title and its table, from which on they may not belong together
 _STRETCH = 2**14  # rows

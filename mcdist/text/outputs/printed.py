@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mcdist.base.arrays import Array
 from mcdist.text.outputs.bulk import Likeness, likeness
 from mcdist.text.outputs.columns import Stretch
 from mcdist.text.outputs.found import Doubts, Unreadable
@@ -14,6 +13,7 @@ from mcdist.text.outputs.pages import Table
 from mcdist.text.outputs.picking import Picker
 from mcdist.text.outputs.rows import Row, Rows, Rule
 from mcdist.text.outputs.words import NUMBER
+from mcdist.util.arrays import Array
 
 _SHORT = 4  # rows, up to which a table is not worth a pattern
 

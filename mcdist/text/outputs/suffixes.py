@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from mcdist.base.units import is_unit
+from mcdist.util.units import is_unit
 
 _POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3}
 _POWERS |= {"K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}

@@ -9,8 +9,8 @@ from itertools import compress
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.text.numbers import NUMBER, value_of
+from mcdist.util.arrays import Array
 
 _FAILED = re.compile(r"|[-+]?(nan|inf)|n/?a|null|none|-|failed|error|#.*", re.DOTALL)
 _WIDE = {code + 0xFEE0: code for code in range(33, 127)}  # East Asian full-width forms

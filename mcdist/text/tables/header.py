@@ -7,10 +7,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from mcdist.base import headings
 from mcdist.text.stream import LONGEST
 from mcdist.text.tables import splitting
 from mcdist.text.tables.splitting import MARK, SEPARATORS, SPACED, BadRow, Row
+from mcdist.util import headings
 
 TITLES = 1000  # the most lines above the header of a person's table
 _SAMPLE = 20  # lines below a header that show how many cells a row has

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from mcdist.base import headings
-from mcdist.base.units import is_unit
 from mcdist.text.numbers import is_garbled, number
 from mcdist.text.stream import LONGEST
 from mcdist.text.tables import splitting
 from mcdist.text.tables.cells import is_number
 from mcdist.text.tables.header import Header
 from mcdist.text.tables.splitting import MARK, SPACED, BadRow, Row, filled
+from mcdist.util import headings
+from mcdist.util.units import is_unit
 
 _COMMENT = re.compile(r"\s*[#%]+(\s|$)")
 _RULE = re.compile(r"\s*|\s*[-=_:+]{3}[-=_:+\s]*")

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mcdist.base import checks, headings, progress
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.text.tables.cells import AmbiguousMark, is_failed, is_number
 from mcdist.text.tables.splitting import BadRow
 from mcdist.text.tables.table import Source, Table
 from mcdist.text.tables.workbook import UNCALCULATED
+from mcdist.util import checks, headings, progress
+from mcdist.util.arrays import Array
 
 _LARGE = 2**23  # bytes. A smaller file is read before a progress bar would show.
 _SUMMARY = re.compile(

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from mcdist.base import checks, headings
-from mcdist.base.display import listed
 from mcdist.text.tables.cells import Stored
 from mcdist.text.tables.header import Header, best_of, offered
 from mcdist.text.tables.splitting import Row, filled
+from mcdist.util import checks, headings
+from mcdist.util.display import listed
 
 STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of a zip archive, and of an old .xls
 UNCALCULATED = "=(never calculated)"  # stands for a formula whose value was not saved

@@ -7,9 +7,9 @@ from typing import TextIO
 
 import numpy as np
 
-from mcdist.base import headings
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
+from mcdist.util import headings
+from mcdist.util.arrays import Array
 
 
 def write(file: TextIO, names: Sequence[str], rows: Iterable[Sequence[complex | str]]) -> None:

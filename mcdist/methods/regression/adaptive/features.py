@@ -8,9 +8,9 @@ problems, and the prior refits them to each model.
 import numpy as np
 from scipy.special import gammaln
 
-from mcdist.base.arrays import Array
 from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.neighbours import Neighbours, importance
+from mcdist.util.arrays import Array
 
 
 def features(

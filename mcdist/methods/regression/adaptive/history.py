@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan, sobol_points
 from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.learner import Learner
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _JUDGES = 12  # the fewest drawn runs that can judge a fit by themselves
 

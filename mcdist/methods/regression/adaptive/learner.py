@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
@@ -10,6 +9,7 @@ from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.ridge import Data
 from mcdist.methods.regression.adaptive.selection import Allowed, Selection
 from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
+from mcdist.util.arrays import Array
 
 _APART = 4  # up to this many outputs each choose their own terms
 _NO_SPARE = 1e-8  # a share of each value that is left to check a fit, below which rounding rules

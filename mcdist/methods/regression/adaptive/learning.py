@@ -7,9 +7,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 Proposal: TypeAlias = dict[str, Array]  # "points" (k, d), and whatever else tells how they arose
 Stop: TypeAlias = Callable[[Surrogate, int], bool]  # from the fit so far and the points it used

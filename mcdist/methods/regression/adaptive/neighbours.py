@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcdist.base.arrays import Array, ragged_range
 from mcdist.bases.factors import Fourier
 from mcdist.bases.product_span import Factors
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array, ragged_range
 
 _AXES = 128  # the most axes along which terms are extended at one time
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 # The logs of the random factor, and their starting shares: a bell around 0 with a heavy upper tail,
 # set by trial on the benchmark's problems. The first stands for the zeros of symmetry.

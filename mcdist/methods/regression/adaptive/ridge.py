@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
 
-from mcdist.base.arrays import Array
 from mcdist.bases.span import Span
 from mcdist.bases.terms import Terms
+from mcdist.util.arrays import Array
 
 _ROWS = 1024
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.methods.method import Approximator, Level, Levels, Method
@@ -17,6 +15,8 @@ from mcdist.parallel.blas import one_thread
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 _FIRST = 32  # the fewest points in the first round
 _FEW = 512  # points, up to which a further solve takes well under a second

@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.terms import Terms
@@ -13,6 +12,7 @@ from mcdist.methods.regression.adaptive.features import features
 from mcdist.methods.regression.adaptive.neighbours import Neighbours
 from mcdist.methods.regression.adaptive.prior import Belief, Prior
 from mcdist.methods.regression.adaptive.ridge import Data, Gram, Ridge
+from mcdist.util.arrays import Array
 
 Allowed: TypeAlias = Callable[[Terms], Array]
 MOST_TERMS = 2500  # a Cholesky factor of this size takes a fraction of a second

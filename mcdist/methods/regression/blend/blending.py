@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.adaptive.learning import Focus
@@ -20,6 +19,7 @@ from mcdist.parallel.executor import Executor, Lost
 from mcdist.surrogates.blended import Blended
 from mcdist.surrogates.scales import Variables
 from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.util.arrays import Array
 
 _FEWEST = 12  # runs
 _SETTLED = 1e-8  # an error over the range of the values. Rounding keeps kernels above that.

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.methods.regression.adaptive.learner import Learner
@@ -15,6 +14,7 @@ from mcdist.methods.regression.blend.kernels import Folds, Parallel
 from mcdist.methods.regression.blend.tuning import Tuned
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale
+from mcdist.util.arrays import Array
 
 _CENTRES = 3072  # the most runs that a kernel passes through: 75 MB, and a second of solving
 _COMPONENTS = 3  # of many outputs, on which their kernels are tuned

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.regression.blend.candidates import Entries, Fitted, contenders, polynomials
 from mcdist.methods.regression.blend.kernels import Parallel, stays_positive
@@ -13,6 +12,7 @@ from mcdist.methods.regression.blend.stacking import stack
 from mcdist.surrogates.blended import EVEN, Member
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale
+from mcdist.util.arrays import Array
 
 _CONTEST = 1024  # the most runs on which all candidates are compared
 _ROUNDING = 1e-14  # of the largest value

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
-from mcdist.kernels.radial import SMOOTH
+from mcdist.compiled.radial import SMOOTH
 from mcdist.methods.regression.blend.blending import open_columns, variables_for
 from mcdist.methods.regression.blend.kernels import Chain, run_chain
 from mcdist.surrogates.process import Process
 from mcdist.surrogates.scales import Scale, Variables, bent
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _NODES = 1024  # points of the measure, over which the gain is averaged
 _ROUNDING = 1e-12  # of a variance before any run

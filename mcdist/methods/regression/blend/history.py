@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.regression.adaptive.history import History
 from mcdist.methods.regression.blend.blending import blend, seen
@@ -12,6 +11,7 @@ from mcdist.methods.regression.blend.guide import Guide
 from mcdist.methods.regression.given.fitting import fit_given
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _OFFERED = 1024  # points, of which at most a quarter are picked
 _MOST_RUNS = 512  # with more, workers would wait for the kernel

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.kernels.radial import ONCE, SMOOTH, TWICE
+from mcdist.compiled.radial import ONCE, SMOOTH, TWICE
 from mcdist.methods.regression.blend.tuning import Likelihood, Tuned, tune
 from mcdist.surrogates.scales import Scale
+from mcdist.util.arrays import Array
 
 # Runs calls side by side, and gives their results in order.
 Parallel: TypeAlias = Callable[[Sequence[Callable[[], Any]]], list[Any]]

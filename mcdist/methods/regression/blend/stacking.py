@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from mcdist.base.arrays import Array
+from mcdist.util.arrays import Array
 
 _LEAST = 0.04  # a smaller share is not worth the time of its evaluation
 

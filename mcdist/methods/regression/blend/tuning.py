@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
 
-from mcdist.base.arrays import Array
 from mcdist.surrogates.process import Kernel
 from mcdist.surrogates.scales import Scale, bent, bent_with_slope
+from mcdist.util.arrays import Array
 
 # The priors are normal. Their means and widths were set by trial on the benchmark's open half.
 _NUGGET, _TREND, _WEIGHT_WIDTH = (-12.0, 8.0), (-4.0, 3.0), 1.5

@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mcdist.base.arrays import Array
 from mcdist.bases.factors import Factor
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.terms import Terms
-from mcdist.kernels.families import Recurrence
+from mcdist.compiled.families import Recurrence
+from mcdist.util.arrays import Array
 
 Monomial: TypeAlias = tuple[int, ...]  # each axis as often as its degree, in rising order
 _ROWS = 3000  # a larger design is judged by a sample of its points

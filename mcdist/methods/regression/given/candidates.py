@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
@@ -14,6 +13,7 @@ from mcdist.bases.terms import Terms
 from mcdist.methods.regression.adaptive.learner import Learner, union
 from mcdist.methods.regression.given.aliases import Aliases, as_terms
 from mcdist.methods.regression.given.widening import narrowed
+from mcdist.util.arrays import Array
 
 EXACT = 1e-11  # an error, over the range of the values
 _FOLDS = 4

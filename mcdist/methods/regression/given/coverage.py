@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors
+from mcdist.util.arrays import Array
 
 _ALARM = 1e-3
 # With many runs, departures far below these are significant, and yet of no consequence.

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Expansion
@@ -18,6 +17,7 @@ from mcdist.methods.regression.given.notes import gridded_axes, notes
 from mcdist.methods.regression.given.widening import extends, widened
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
+from mcdist.util.arrays import Array
 
 _GLANCE, _MOST_TERMS = 100, 700  # terms that are tried for aliases, at first and in full
 _FLOOR = 0.4  # the least weight of runs where the law has little mass

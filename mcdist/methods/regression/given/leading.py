@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mcdist.base import checks
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
+from mcdist.methods.linear.least_squares import stable_terms
 from mcdist.methods.regression.adaptive.learner import merge_repeats
-from mcdist.methods.regression.least_squares import stable_terms
 from mcdist.surrogates.surrogate import Surrogate, Validation
+from mcdist.util import checks
+from mcdist.util.arrays import Array
 
 
 def fit_leading(basis: Basis, x: Array, y: Array) -> Surrogate:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcdist.base.arrays import Array
-from mcdist.base.display import listed
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
 from mcdist.methods.regression.given.aliases import Aliases, Monomial
 from mcdist.methods.regression.given.coverage import Coverage, stated_ranks
+from mcdist.util.arrays import Array
+from mcdist.util.display import listed
 
 _FEW = 5  # levels. With more, the error estimate alone speaks for the degrees that are hidden.
 _MOST = 3  # notes of one kind

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.product_span import Factors, sobol_points
 from mcdist.bases.span import Expansion
 from mcdist.methods.regression.adaptive.neighbours import importance
 from mcdist.methods.regression.given.aliases import Aliases, as_terms
 from mcdist.methods.regression.given.coverage import Coverage
+from mcdist.util.arrays import Array
 
 _DECAY = 0.25  # a coefficient over its parent's, where the runs do not show that
 _INTERACTION = 0.5  # that of ab, over the product of those of a and b, for variance 1

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcdist.base.arrays import Array, ragged_range
 from mcdist.bases.factors import Factor
 from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.terms import Terms
-from mcdist.kernels.families import Family, Recurrence
+from mcdist.compiled.families import Family, Recurrence
+from mcdist.util.arrays import Array, ragged_range
 
 _HIGHEST = 64
 _EXPLODED = 4.0  # the mean square at the runs of a polynomial whose mean square should be 1

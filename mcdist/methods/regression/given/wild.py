@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcdist.base.arrays import Array
 from mcdist.bases.basis import Basis
 from mcdist.methods.regression.given.fitting import fit_given
 from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util.arrays import Array
 
 _ROWS = 1000  # of the fit without the suspects
 _HARMLESS = 0.003  # an error over the spread of the values

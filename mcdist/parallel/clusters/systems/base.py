@@ -7,9 +7,9 @@ import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from mcdist.base.signals import undisturbed
 from mcdist.parallel.clusters.commands import Answer, Commands
 from mcdist.parallel.executor import ClusterError
+from mcdist.util.signals import undisturbed
 
 with undisturbed():  # this import would turn Ctrl-C into a silent exit with status 0, for good
     import dask_jobqueue as dask_jobqueue

@@ -1,0 +1,118 @@
+"""`ask` and `tell`, for a model that runs elsewhere. Both replay the run from its checkpoint."""
+
+from contextlib import AbstractContextManager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcdist.api.problem import Problem
+from mcdist.api.remembered import remembered_codes
+from mcdist.parallel.evaluation import NoValues
+from mcdist.parallel.executor import Executor
+from mcdist.parallel.ledger import Ledger
+from mcdist.results.approximation import Approximation, approximation_of
+from mcdist.results.fit import Fit
+from mcdist.simulators.model import check_values, skips
+from mcdist.spaces.space import Space
+from mcdist.spaces.stored import rebuild
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.storage.opening import has_log, opened
+from mcdist.util.arrays import Array
+from mcdist.util.failure_codes import named_columns
+
+
+class Asked(NamedTuple):
+    """Whole-number `ids` (k,) and their `points` (k, d). A complete run has none."""
+
+    ids: Array
+    points: Array
+
+
+def ask(
+    space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | None = None
+) -> Asked:
+    """The points whose values are needed next, as the pair `ids` (k,) and `points` (k, d).
+
+    They can all run at once. Asking again gives those that are still missing; when `tell` has
+    them all, it gives the next round, and at the end none. The fit is that of `approximate`.
+    Raises ValueError if the checkpoint was made for another space or seed.
+
+    >>> from scipy import stats
+    >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
+    >>> while len((asked := mcdist.ask(space, 30, checkpoint="square", seed=0)).ids):
+    ...     fit = mcdist.tell("square", asked.ids, asked.points[:, 0] ** 2)
+    >>> round(fit.mean, 9)
+    10.0
+    """
+    return next_points(
+        Problem.check(None, space, n, job="approximate", seed=seed), Path(checkpoint)
+    )
+
+
+def next_points(problem: Problem, path: Path) -> Asked:
+    with opened(path) as checkpoint:
+        with suppress(NoValues):
+            _replay(problem, checkpoint, only_asks=True)
+        ledger = Ledger(checkpoint, problem.basis.d)
+        return Asked(ledger.open_ids, ledger.points[ledger.open_ids - 1])
+
+
+def tell(
+    checkpoint: str | PathLike[str],
+    ids: ArrayLike,
+    values: ArrayLike,
+    *,
+    space: Space | None = None,
+    on_failure: Literal["raise", "skip"] = "raise",
+    replace: bool = False,
+) -> Approximation:
+    """Keep the values, (k,) or (k, q), of the points with these ids, and return the fit so far.
+
+    Values may come in parts and in any order. NaN marks a failed run: `on_failure="skip"` goes on
+    without it, and otherwise `ModelError` is raised after the good values are kept. A space of
+    your own must be passed again. Raises ValueError for an id that was never asked for, or that
+    was told another value, unless `replace` is set. See `ask` for an example.
+    """
+    skip, numbers = skips(on_failure), np.atleast_1d(np.asarray(ids))
+    told = check_values(np.atleast_1d(values), len(numbers))
+    with asked_at(Path(checkpoint)) as stored:
+        problem = stored_problem(stored, space)
+        outputs = named_columns(stored.output_names, told[0].size)
+        told = remembered_codes(stored).blanked(told, outputs)
+        Ledger(stored, problem.basis.d).enter(numbers, told, skip=skip, replace=replace)
+        fit = fit_so_far(problem, stored)
+        # Until the last value is in, a poor fit is no news.
+        waiting = len(Ledger(stored, problem.basis.d).open_ids)
+        return approximation_of(fit if waiting else fit.announced())
+
+
+def asked_at(path: Path) -> AbstractContextManager[Checkpoint]:
+    if not has_log(path):
+        raise ValueError(f"{path} holds no points that were asked for. Run ask first.")
+    return opened(path)
+
+
+def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Problem:
+    stored = checkpoint.problem
+    if not stored:
+        raise ValueError(f"{checkpoint.folder} holds no points that were asked for. Run ask first.")
+    space = space or rebuild(stored["space"])
+    return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
+
+
+def _replay(problem: Problem, checkpoint: Checkpoint, only_asks: bool = False) -> Fit:
+    problem = problem.settled(checkpoint, reuse=False)
+    run = problem.start(Executor(), checkpoint)
+    run.only_asks = only_asks
+    fit = cast(Fit, problem.solve(run))
+    return fit if only_asks else problem.completed(fit, checkpoint)
+
+
+def fit_so_far(problem: Problem, checkpoint: Checkpoint) -> Fit:
+    try:
+        return _replay(problem, checkpoint)
+    except NoValues:
+        raise ValueError("No run has given a value yet, so there is no fit. Tell some.") from None

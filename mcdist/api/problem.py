@@ -1,0 +1,228 @@
+"""One checked request, and how it is carried out. Calls, sweeps and `ask` all come through here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from mcdist.api import limited
+from mcdist.bases.basis import Basis
+from mcdist.methods import defaults
+from mcdist.methods.method import ALGORITHMS, Algorithm, Approximator, Integrator, Mean
+from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
+from mcdist.methods.reliability.limits import Limits
+from mcdist.parallel.batches import default_batch, takes_probe
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.costs import Costs
+from mcdist.parallel.evaluation import Evaluator
+from mcdist.parallel.executor import Executor
+from mcdist.parallel.run import Run
+from mcdist.results.fit import Fit
+from mcdist.results.given import Given, stored_given
+from mcdist.results.integral import Integral
+from mcdist.results.runs import Runs, keep_given, runs_in
+from mcdist.simulators.agreement import disagreements
+from mcdist.simulators.identity import identify
+from mcdist.simulators.model import Model
+from mcdist.simulators.naming import InputNames
+from mcdist.simulators.programs.program import Program
+from mcdist.spaces.space import basis_of
+from mcdist.storage.checkpoint import Checkpoint, new_seed
+from mcdist.util import ceilings, checks
+from mcdist.util.display import per_output
+from mcdist.util.progress import Progress
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`model` is None where the values come from elsewhere."""
+
+    model: Model | None
+    basis: Basis
+    algorithm: Algorithm
+    n: int
+    seed: int | None
+    tolerance: float | None = None
+    batch_size: int | None = None
+    given: Given | None = None
+    by_default: bool = False  # no method was named
+    limits: Limits | None = None
+    searches: bool = False  # its n values are spent near the limits
+
+    @classmethod
+    def check(
+        cls,
+        model: Model | None,
+        space: object,
+        n: object,
+        *,
+        job: str,
+        method: object = None,
+        seed: object = None,
+        tolerance: object = None,
+        batch_size: object = None,
+        given: Given | None = None,
+    ) -> Problem:
+        basis = basis_of(space)
+        budget = checks.whole("n", n, high=ceilings.BUDGET)
+        wanted = defaults.for_given_runs(method, basis).method if given else method
+        chosen = defaults.choose(wanted, basis, job)
+        if given and given.function and model:
+            given = given.beside(identify(model.function))
+        defaults.check_budget(chosen, basis, budget)
+        return cls(
+            model,
+            basis,
+            chosen,
+            budget,
+            None if seed is None else checks.whole("seed", seed, low=0),
+            None if tolerance is None else checks.real("tolerance", tolerance),
+            None if batch_size is None else checks.whole("batch_size", batch_size),
+            given,
+            method is None,
+        )
+
+    def searching(self, limits: Limits) -> Problem:
+        """The same, with its values spent near these limits."""
+        if not self.basis.laws:
+            raise ValueError(
+                f"Runs near a limit need Inputs, not {self.basis!r}. State each input's law there, "
+                "or use approximate and then fit.probability."
+            )
+        if not isinstance(self.algorithm, AdaptiveAlgorithm):
+            raise ValueError(
+                f"The method {self.algorithm.name!r} needs points of its own. For runs near a "
+                "limit, use method='blend' or 'adaptive'."
+            )
+        limited.check_budget(self.n, self.basis.d)
+        return replace(self, limits=limits, searches=True)
+
+    def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
+        """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
+        if checkpoint is None:
+            return self if self.seed is not None else replace(self, seed=new_seed())
+        algorithm, old = self.algorithm, checkpoint.problem.get("method", {}).get("name")
+        # These methods can go on from each other's rounds.
+        grows = isinstance(algorithm, AdaptiveAlgorithm)
+        related = grows and issubclass(ALGORITHMS.get(old, Algorithm), AdaptiveAlgorithm)
+        if related and self.by_default:
+            algorithm = defaults.choose(old, self.basis, "approximate")
+        given = self.given or stored_given(checkpoint)
+        basis = self.basis.as_stored(checkpoint.problem.get("space", {}), resume=True)
+        settled = replace(self, basis=basis, algorithm=algorithm, given=given)
+        # The stored n is that of a fit's rounds. Runs near the limits come on top of it.
+        n = {"n": checkpoint.problem.get("n", 0)} if self.searches else {}
+        seed = checkpoint.claim(settled.describe() | n, reuse=reuse, grows=grows, related=related)
+        if given is not None:
+            keep_given(checkpoint, given.runs)
+        return replace(settled, seed=seed, limits=limited.kept_limits(checkpoint, self.limits))
+
+    def start(
+        self,
+        executor: Executor,
+        checkpoint: Checkpoint | None,
+        progress: Progress | None = None,
+        *,
+        alone: bool = True,
+    ) -> Run:
+        """The run of a settled problem. Unless it is `alone`, others share its workers."""
+        batch = self.batch_size or default_batch(self.model, self.n, alone=alone)
+        probe = self.batch_size is None and takes_probe(self.model, self.n)
+        evaluator = Evaluator(
+            self.model, executor, batch, checkpoint, progress or Progress(), Costs(self.n), probe
+        )
+        evaluator.costs.leaves_cores_idle = evaluator.f_executor is not executor
+        return Run(
+            evaluator,
+            cast(int, self.seed),
+            self.basis.d,
+            None if self.given is None else self.given.usable,
+        )
+
+    def completed(self, fit: Fit, checkpoint: Checkpoint | None) -> Fit:
+        """The fit with what the checkpoint knows of its runs and outputs, and with its findings."""
+        if checkpoint is not None:
+            outputs = checkpoint.outputs() or fit.outputs
+            if sum(output.size or 1 for output in outputs) == len(fit.surrogate.error):
+                if self.given is not None:
+                    self.given.check_outputs(outputs)
+                fit = replace(fit, outputs=outputs)
+            fit = replace(
+                fit, runs=runs_in(checkpoint) if fit.runs else checkpoint.folder.absolute()
+            )
+        fit = fit.examined(self.given)
+        if checkpoint is not None and isinstance(fit.runs, Runs):
+            fit = fit.noting(self._disagreements(fit, fit.runs, checkpoint))
+        return limited.with_limits(fit, self.limits)
+
+    def _disagreements(self, fit: Fit, runs: Runs, checkpoint: Checkpoint) -> Iterator[str]:
+        """Warnings on runs whose output a program did not print like that of the others."""
+        forms = [()] * runs.given + checkpoint.printed()
+        inputs = InputNames(self.basis.names, self.basis.choices)
+        function = self.model and self.model.function
+        return disagreements(
+            [output.name for output in fit.outputs],
+            [own if good else () for own, good in zip(forms, runs.good, strict=False)],
+            lambda row: inputs.words(runs.points[row]),
+            function.ends if isinstance(function, Program) else (),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "job": "approximate" if isinstance(self.algorithm, Approximator) else "integrate",
+            "space": self.basis.describe(),
+            "method": self.algorithm.describe(),
+            "n": self.n,
+            "seed": self.seed,
+            "function": None if self.model is None else identify(self.model.function),
+        }
+
+    def _budgets(self, run: Run, stops_early: bool) -> list[int]:
+        """With a tolerance, a method that cannot stop early runs on budgets that grow fourfold."""
+        least = max(64, self.algorithm.least_budget(self.basis))
+        budgets = [3 * self.n // 4**k for k in range(16, 0, -1) if 3 * self.n // 4**k >= least]
+        if self.tolerance is None or stops_early or len(budgets) < 2:
+            budgets = [self.n]
+        stored = run.remember("budgets", lambda: {"n": np.array(budgets)})["n"].tolist()
+        return stored if len(stored) > 1 else [self.n]
+
+    def solve(self, run: Run) -> Fit | Mean:
+        if not self.searches:
+            found = self._solve(run)
+            if run.only_asks or not limited.has_searched(run.evaluator.checkpoint):
+                return found
+        with one_thread():
+            return limited.solve_near_limits(self, run)
+
+    def _solve(self, run: Run) -> Fit | Mean:
+        method, tally = self.algorithm, run.evaluator
+        budgets = self._budgets(run, isinstance(method, Approximator) and method.stops_early)
+        confirmed, earlier = True, None
+        with one_thread():
+            for n in budgets:
+                run.scope = f"n = {n}, " if len(budgets) > 1 else ""
+                if isinstance(method, Approximator):
+                    surrogate = method.approximate(run, self.basis, n, self.tolerance)
+                    error = surrogate.error
+                elif isinstance(method, Integrator):
+                    mean = method.integrate(run, self.basis, n)
+                    error = mean.standard_error
+                    # A few points can all miss a part of f, so two budgets must agree.
+                    confirmed, earlier = earlier is not None and mean.agrees(earlier), mean
+                if self.tolerance is not None and confirmed and np.all(error <= self.tolerance):
+                    break
+        if not isinstance(method, Approximator):
+            return mean
+        runs = None if surrogate.drawn is None else Runs.of(*surrogate.drawn)
+        counts = tally.evaluations, tally.failed, run.seed
+        fit = Fit(self.basis, *counts, surrogate, not tally.shape, method.label, runs=runs)
+        return fit if self.given is None else fit.after(self.given)
+
+    def integral(self, run: Run, mean: Mean) -> Integral:
+        tally = run.evaluator
+        value, error = (per_output(a, not tally.shape) for a in (mean.value, mean.standard_error))
+        counts = tally.evaluations, tally.failed, run.seed
+        return Integral(value, error, *counts, mean.freedom, self.algorithm.label)

@@ -1,0 +1,119 @@
+"""Weighted least squares, by conjugate gradients on the two kernels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mcdist.bases.basis import Basis
+from mcdist.bases.span import Expansion, Span
+from mcdist.methods.method import Approximator, Level, Levels, Method
+from mcdist.methods.multilevel.update import level_sums
+from mcdist.parallel.run import Run
+from mcdist.surrogates.surrogate import Surrogate
+from mcdist.util import ceilings, checks
+from mcdist.util.arrays import Array, squared
+from mcdist.util.warn import warn
+
+_STEPS = 1000
+_HOLD = 1e-4
+
+
+@dataclass(frozen=True)
+class LeastSquares(Method):
+    """Weighted least squares on the first `terms` functions, after Cohen and Migliorati.
+
+    By default m is the largest with m max(2, ln m) <= n, which keeps the problem well conditioned.
+    No points × terms matrix is formed. It takes some 30 passes over the points, where `Optimized`
+    takes one. If you do not know which terms matter, use `Adaptive`. A run raises ValueError if
+    there are more terms than points.
+
+    >>> mcdist.plan(mcdist.spaces.MixedTorus(2, 1), 1000, method=LeastSquares()).levels
+    (Level(samples=1000, terms=190),)
+    """
+
+    terms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.terms is not None:
+            object.__setattr__(
+                self, "terms", checks.whole("terms", self.terms, high=ceilings.TERMS)
+            )
+
+
+class _LeastSquaresAlgorithm(Approximator, method=LeastSquares, name="least-squares"):
+    method: LeastSquares
+
+    def check(self, basis: Basis) -> None:
+        basis.check_terms(self.method.terms or 1)
+
+    def least_budget(self, basis: Basis) -> int:
+        return self.method.terms or 1
+
+    def levels(self, basis: Basis, n: int) -> Levels:
+        return (Level(n, self.method.terms or basis.at_most(stable_terms(n))),)
+
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+        stored = run.remember("levels", lambda: {"levels": np.array(self.levels(basis, n))})
+        span = basis.span(int(stored["levels"][0, 1]))
+        design = run.independent("points", n, span.sample, span.shard_points)
+        shards = [shard for _, part in run.observe([design]) for shard in part]
+        count, right, _ = run.total(partial(level_sums, span, None), design, shards)
+
+        def solve(penalty: float, mean: Array) -> tuple[Expansion, Array]:
+            def gram(direction: Array) -> Array:
+                run.status("solving")
+                image = run.total(partial(_gram_sums, span, direction), design, shards)
+                return np.asarray(image + penalty * direction)
+
+            pull = penalty * np.outer(span.integrals().conj(), mean) if penalty else 0
+            fit = Expansion(span, conjugate_gradients(gram, right + pull))
+            return fit, run.total(partial(level_sums, span, fit), design, shards)[2]
+
+        if count == n or not basis.factors:
+            fit, energy = solve(0, right[0])
+        else:
+            # Skipped points can leave a hole. A penalty holds the fit near its mean there, and is
+            # eased as far as the residual allows.
+            values = np.vstack([shard.values for shard in shards])
+            mean, spread = np.nanmean(values, axis=0), np.nanvar(values, axis=0).sum()
+            fit, energy = solve(_HOLD * count, mean)
+            if len(span) * energy.sum() < _HOLD * count**2 * spread:
+                fit, energy = solve(len(span) * energy.sum() / (count * spread), mean)
+        # Generalised cross-validation: a residual is smaller than the error by the factor 1 − m/n.
+        shrink = 1 - len(span) / count if count > len(span) else math.nan
+        return Surrogate(fit, np.sqrt(energy / count) / shrink)
+
+
+def stable_terms(n: int) -> int:
+    m = n / 2
+    for _ in range(40):
+        m = n / max(2, math.log(m))
+    return max(1, min(int(m), ceilings.TERMS))
+
+
+def _gram_sums(span: Span, direction: Array, x: Array, y: Array) -> Array:
+    return span.adjoint(span.evaluate(direction, x) * span.weights(x)[:, None], x)
+
+
+def conjugate_gradients(apply: Callable[[Array], Array], right: Array) -> Array:
+    """Solve A c = right to rounding, for a positive semidefinite A and each column by itself."""
+    scale = np.where(right.any(axis=0), abs(right).max(axis=0), 1)
+    residual = direction = right / scale
+    solution, size = np.zeros_like(residual), squared(residual).sum(axis=0)
+    goal = 1e-30 * size
+    for _ in range(_STEPS):
+        image = apply(direction)
+        curvature = np.sum((direction.conj() * image).real, axis=0)
+        moving = (size > goal) & (curvature > 0)
+        step = np.divide(size, curvature, out=np.zeros_like(size), where=moving)
+        solution, residual = solution + step * direction, residual - step * image
+        before, size = size, squared(residual).sum(axis=0)
+        if not np.any(moving & (size > goal)):
+            break
+        direction = residual + direction * np.divide(size, before, out=step, where=moving)
+    else:
+        warn("Least squares has not converged: it has too many terms for its points. Lower terms.")
+    return np.asarray(solution * scale)
