@@ -175,6 +175,16 @@ class InputsBasis(ProductBasis):
                 return list_terms(spectrum, self.d, steps, waves=False, alike=False)
             reach = min(m, 8 * reach)
 
+    def with_laws(self, laws: Mapping[str, Any]) -> "InputsBasis":
+        """The same inputs, all independent, of which some have other laws."""
+        other, found = InputsBasis(laws), object.__new__(InputsBasis)
+        factors = dict(zip(self.names, self._marginals, strict=True))
+        factors |= dict(zip(other.names, other.factors, strict=True))
+        vars(found).update(d=self.d, _own=self._own, _kind="", _pairs={})
+        descriptions = self._descriptions | other._descriptions
+        found._set(descriptions, [*factors.values()])  # noqa: SLF001 - its own copy
+        return found
+
     def as_stored(self, description: dict[str, Any], *, resume: bool) -> "InputsBasis":
         from mcdist.bases import marginals
 

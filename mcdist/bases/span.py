@@ -1,7 +1,7 @@
 """A finite set of basis functions, with all that a method needs to do with it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,6 +88,10 @@ class Expansion:
 
     def __call__(self, x: Array) -> Array:
         return self.span.evaluate(self.coefficients, x)
+
+    def only(self, columns: Sequence[int]) -> "Expansion":
+        """The function of some outputs alone."""
+        return Expansion(self.span, self.coefficients[:, list(columns)])
 
     @property
     def mean(self) -> Array:
