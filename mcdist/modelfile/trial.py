@@ -96,7 +96,8 @@ class Trial:
 
     def _run_function(self) -> Result:
         outcome = self._model(self.point[None])
-        for _, failure in outcome.failed:
+        if outcome.failed:
+            _, failure = outcome.failed[0]
             raise self._error(replace(failure, reason=f"{failure.reason}\n{_frames(failure)}"))
         return Result(outcome.good[0].values[0, ...], (), [Origin(self.file.description)])
 

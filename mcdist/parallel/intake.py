@@ -177,9 +177,10 @@ class Intake:
             # A stored run that is odd just stays unknown, and so is run again.
             at = slot.design.points(slot.index)[part.rows] if points is None else points
             vectorized = self._model.vectorized
+            advice = _TRANSPOSE if vectorized else ""
             failure = Failure(
                 at[0],
-                f"{fault}{_TRANSPOSE * vectorized}\n{part.said}".rstrip(),
+                f"{fault}{advice}\n{part.said}".rstrip(),
                 folder=part.folder,
                 fatal=vectorized or bool(self._no_two_alike),
                 kind=ShapeError if vectorized or self._model.inputs is None else ModelError,

@@ -95,8 +95,9 @@ def _origin(origin: Origin) -> str:
     if not origin.line:
         return f"from {origin.place}"
     text = origin.text.expandtabs().strip()
-    among = f" (of a column of {origin.rows:,})" * bool(origin.rows)
-    return f"from {origin.place}, line {origin.line}{among}: {text[:200]}{' …' * (len(text) > 200)}"
+    among = f" (of a column of {origin.rows:,})" if origin.rows else ""
+    shown = f"{text[:200]} …" if len(text) > 200 else text
+    return f"from {origin.place}, line {origin.line}{among}: {shown}"
 
 
 def _aligned(rows: Iterable[tuple[str, str, str]]) -> list[str]:

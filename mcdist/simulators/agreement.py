@@ -29,7 +29,11 @@ def disagreements(
 
 def _unlike(name: str, forms: dict[int, Form]) -> tuple[list[int], str]:
     voters = [*forms.values()][:VOTERS]
-    usual = min(voters, key=lambda own: sum(bool(own.doubt(v)) for v in voters), default=Form())
+
+    def dissenters(form: Form) -> int:
+        return sum(1 for other in voters if form.doubt(other))
+
+    usual = min(voters, key=dissenters, default=Form())
     rows = [row for row, form in forms.items() if usual.doubt(form)]
     if not rows:
         return [], ""
@@ -46,7 +50,8 @@ def _early(name: str, forms: dict[int, Form]) -> tuple[list[int], str]:
     if not histories:
         return [], ""
     early, longest = ended_early([*histories.values()])
-    rows = [[*histories][i] for i in early]
+    all_rows = list(histories)
+    rows = [all_rows[i] for i in early]
     if not rows:
         return [], ""
     return rows, (

@@ -98,7 +98,8 @@ def _axis_difference(usual: Output, run: Output) -> str | None:
         )
     # Whole numbers may name nodes, between which nothing can be interpolated.
     lacking = np.setdiff1d(wanted, axis)
-    if (wanted % 1 == 0).all() and np.isin(axis, wanted).all() and 0 < len(lacking) < len(axis) / 3:
+    are_nodes = (wanted % 1 == 0).all() and np.isin(axis, wanted).all()
+    if are_nodes and 0 < len(lacking) < len(axis) / 3:
         return f"{start} without a row for {lacking[0]:.12g}, which other runs have."
     return None
 

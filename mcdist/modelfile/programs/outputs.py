@@ -84,8 +84,9 @@ def _reader(section: Keys) -> Reader:
     way = next(filter(section.__contains__, _WAYS), None)
     if way is None:
         raise ValueError(f"Say how to find it, with one of: {', '.join(_WAYS)}.")
-    for key in (key for key in section.entries if key not in ("file", way, *_WAYS[way])):
-        raise ValueError(f"The key {key!r} does not go with {way!r}. Remove one of them.")
+    strays = [key for key in section.entries if key not in ("file", way, *_WAYS[way])]
+    if strays:
+        raise ValueError(f"The key {strays[0]!r} does not go with {way!r}. Remove one of them.")
     unit = _text(section, "unit") if "unit" in section else ""
     if way == "label":
         return Label(_text(section, "label").rstrip("=: \t") or _text(section, "label"), unit)

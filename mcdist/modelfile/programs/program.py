@@ -122,8 +122,9 @@ def _fail_if(section: Keys) -> tuple[str, ...]:
 def _templates(section: Keys, folder: Path) -> dict[str, Template]:
     given = section.entries.get("template", [])
     if isinstance(given, dict):
-        for target in (target for target, source in given.items() if isinstance(source, dict)):
-            raise ValueError(f'template: put the target that starts with {target}. in "quotes".')
+        dotted = [target for target, source in given.items() if isinstance(source, dict)]
+        if dotted:
+            raise ValueError(f'template: put the target that starts with {dotted[0]}. in "quotes".')
         pairs = [(target, paths.plain("template", source)) for target, source in given.items()]
     else:
         sources = [paths.plain("template", name) for name in section.several("template", [])]

@@ -133,7 +133,8 @@ def _wait(process: subprocess.Popen[bytes], allowance: Allowance) -> int:
         if allowance.left <= 0:
             raise subprocess.TimeoutExpired(process.args, given)
         _wait_briefly(process, min(_LOOK, allowance.left))
-        passed = -last + (last := time.monotonic())
+        now = time.monotonic()
+        passed, last = now - last, now
         allowance.left -= passed if passed < _SUSPENDED else _LOOK
     return process.returncode
 

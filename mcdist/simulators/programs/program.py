@@ -140,7 +140,9 @@ class Program:
         for name, stamp in before.items():
             if stamp is not None and stamp == _stamp(work.folder / name):
                 raise RunFailed(f"did not write {name}, which was there before it started.")
-        for word in (word for word, stamp in shared.items() if stamp != _stamp(self.beside[word])):
+        changed = [word for word, stamp in shared.items() if stamp != _stamp(self.beside[word])]
+        if changed:
+            word = changed[0]
             raise ModelChanged(
                 f"found that {self.beside[word]} changed while it ran. All runs share that file, "
                 f"since the command names it and it lies beside the model. If the program writes "
@@ -164,7 +166,7 @@ class Program:
         """Returns the names of the processes that a step left running."""
         allowance, left = process.Allowance(self.timeout), list[str]()
         for step, words in enumerate(self.words(point)):
-            at = f" in step {step + 1} ({self.commands[step][0]})" * (len(self.commands) > 1)
+            at = f" in step {step + 1} ({self.commands[step][0]})" if len(self.commands) > 1 else ""
             stdin = self._stdin(work, is_last=step + 1 == len(self.commands))
             try:
                 status, running = process.execute(words, work, self.threads, allowance, stdin)

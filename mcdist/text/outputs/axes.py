@@ -34,11 +34,24 @@ def slack(step: float, span: float) -> float:
 
 def reaches(axis: Array, places: Array) -> bool:
     """Whether a monotone axis covers these places, or falls just short of them."""
-    own, span = np.unique(axis), float(np.ptp(places) or np.ptp(axis))
+    own = np.unique(axis)
+    if _is_logarithmic(own):  # or whole decades would be a small share of the span
+        if places.min() <= 0:
+            return False
+        own, places = np.log(own), np.log(places)
+    span = float(np.ptp(places) or np.ptp(own))
     first, last = (own[1] - own[0], own[-1] - own[-2]) if len(own) > 1 else (0.0, 0.0)
     return bool(
         places.min() >= own[0] - slack(first, span) and places.max() <= own[-1] + slack(last, span)
     )
+
+
+def _is_logarithmic(rising: Array) -> bool:
+    """Whether an axis spans two decades or more in like ratios, as a sweep of frequencies does."""
+    if len(rising) < 3 or not 0 < rising[0] <= rising[-1] / 100:
+        return False
+    steps = np.diff(np.log(rising))[:-1]  # the last is often cut to meet the end
+    return bool(steps.max() < 1.5 * steps.min())
 
 
 def resampled(values: Array, axis: Array, places: Array) -> Array:
@@ -46,10 +59,13 @@ def resampled(values: Array, axis: Array, places: Array) -> Array:
     if axis[0] > axis[-1]:
         axis, values = axis[::-1], values[::-1]
     if len(axis) > 1:
-        axis, values = (
-            np.concatenate([[2 * a[0] - a[1]], a, [2 * a[-1] - a[-2]]]) for a in (axis, values)
-        )
+        axis, values = _extended(axis), _extended(values)
     return np.asarray(np.interp(places, axis, values))
+
+
+def _extended(row: Array) -> Array:
+    """With its first step once more before it, and its last after it."""
+    return np.concatenate([[2 * row[0] - row[1]], row, [2 * row[-1] - row[-2]]])
 
 
 def pooled(axes: Sequence[Array]) -> Array:
@@ -61,11 +77,13 @@ def pooled(axes: Sequence[Array]) -> Array:
     rising = [np.unique(axis) for axis in axes if np.ptp(axis)]
     if not rising:
         return np.zeros(0)
-    starts, ends = (np.array([axis[i] for axis in rising]) for i in (0, -1))
-    first, last = (np.median([np.diff(axis)[i] for axis in rising]) for i in (0, -1))
+    starts = np.array([axis[0] for axis in rising])
+    ends = np.array([axis[-1] for axis in rising])
+    first_step = np.median([axis[1] - axis[0] for axis in rising])
+    last_step = np.median([axis[-1] - axis[-2] for axis in rising])
     least = _LEAST_SLACK * (np.median(ends) - np.median(starts))
-    low = starts[starts < np.median(starts) + max(0.99 * first, least)].max()
-    high = ends[ends > np.median(ends) - max(0.99 * last, least)].min()
+    low = starts[starts < np.median(starts) + max(0.99 * first_step, least)].max()
+    high = ends[ends > np.median(ends) - max(0.99 * last_step, least)].min()
     if low >= high:
         return np.zeros(0)
     places = np.concatenate([np.clip(axis, low, high) for axis in rising])

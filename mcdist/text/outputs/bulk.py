@@ -51,7 +51,7 @@ class Likeness(NamedTuple):
 def likeness(row: Row, columns: set[int], start: str, fixed: int | None = None) -> Likeness | None:
     """Of rows with words of the same kinds, and no gap that is wide enough for an empty cell.
 
-    They must have the same `start`, and the same word `fixed`, which is a unit.
+    They must match the pattern `start`, and have the same word `fixed`, which is a unit.
     """
     texts, starts, ends, kinds = row.words
     if len(texts) > _WIDEST:
@@ -61,7 +61,7 @@ def likeness(row: Row, columns: set[int], start: str, fixed: int | None = None) 
         words[fixed] = re.escape(texts[fixed])
     gaps = [_marks(row.text[: starts[0]])]
     if start:
-        gaps[0] = rf"(?=[ \t|]*+{re.escape(start)}){gaps[0]}"
+        gaps[0] = f"(?={start}){gaps[0]}"
     elif kinds[0] != NUMBER:
         gaps[0] = f"(?!{NO_ROW}){gaps[0]}"
     for i in range(1, len(texts)):
@@ -69,7 +69,10 @@ def likeness(row: Row, columns: set[int], start: str, fixed: int | None = None) 
         pitch = max(starts[i] - starts[i - 1], ends[i] - ends[i - 1])
         joined = f"|{_JOINED}" if kinds[i - 1] == kinds[i] == NUMBER else ""
         gaps.append(_marks(gap) if gap.strip() else rf"(?:[ \t]{{1,{pitch}}}+{joined})")
-    return _compiled((*gaps, _marks(row.text[ends[-1] :])), tuple(words), tuple(sorted(columns)))
+    gaps.append(_marks(row.text[ends[-1] :]))
+    # Lines of text that are merely alike may be something else beyond an empty line.
+    between = rf"(?:{_BLANKS}\n)*+" if start or kinds[0] == NUMBER else ""
+    return _compiled(tuple(gaps), tuple(words), tuple(sorted(columns)), between)
 
 
 def _marks(gap: str) -> str:
@@ -77,12 +80,14 @@ def _marks(gap: str) -> str:
 
 
 @lru_cache(maxsize=64)
-def _compiled(gaps: tuple[str, ...], words: tuple[str, ...], columns: tuple[int, ...]) -> Likeness:
+def _compiled(
+    gaps: tuple[str, ...], words: tuple[str, ...], columns: tuple[int, ...], between: str
+) -> Likeness:
     row = "".join(gap + word for gap, word in zip(gaps, (*words, r"\n"), strict=True))
     quick = [word.replace(_NUMBER, _CHECKED) for word in words[: columns[-1] + 1]]
     start = "".join(gaps[i] + (f"({w})" if i in columns else w) for i, w in enumerate(quick))
     return Likeness(
-        re.compile(rf"(?:(?:{_BLANKS}\n)*+{row})++"),
+        re.compile(f"(?:{between}{row})++"),
         re.compile(rf"^{start}.*+\n", re.MULTILINE),
         columns,
         len(words),

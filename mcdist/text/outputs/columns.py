@@ -45,8 +45,9 @@ class Stretch(NamedTuple):
         good = np.isfinite(self.values)
         if self.positions is not None:
             good &= np.isfinite(self.positions)
-        for row in np.arange(len(good))[rows][~good[rows]][:1].tolist():
-            cell = self.cell(row)
+        bad = np.arange(len(good))[rows][~good[rows]]
+        if len(bad):
+            cell = self.cell(int(bad[0]))
             finite(cell.word, cell.line, cell.text)
             finite(cell.position, cell.line, cell.text)
 

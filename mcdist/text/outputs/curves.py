@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from mcdist.text.outputs import axes
 from mcdist.text.outputs.columns import Cell, Column, Stretch
-from mcdist.text.outputs.found import Doubts, Found, Unreadable
+from mcdist.text.outputs.found import Doubts, Found, Unreadable, garbled_line, quote
 from mcdist.text.outputs.histories import TIME, Course
+from mcdist.text.outputs.suffixes import changes_scale, differ_in_prefix
 from mcdist.util import ceilings
 from mcdist.util.arrays import Array
 
@@ -33,10 +35,14 @@ class Curve:
 
     def read(self, path: Path, doubts: Doubts) -> Found:
         course = Course()
-        stretches = course.following(self.column.stretches(path, doubts))
+        stretches = self.column.stretches(path, doubts)
+        is_one_row = self.row is not None or self.take == "last"
+        if self.branch or not is_one_row:
+            stretches = _in_one_unit(stretches, doubts)
         if self.branch:
             stretches = _branch(stretches, self.branch)
-        if self.row is not None or self.take == "last":
+        stretches = course.following(stretches)
+        if is_one_row:
             found = _pick(stretches, self.row)
         elif self.take == "mean":
             found = _mean(stretches, doubts)
@@ -45,13 +51,45 @@ class Curve:
         else:
             found = _whole(stretches, self.at)
         if self.end is not None and not math.isnan(self.end):
-            if not course.is_axis:
-                raise Unreadable("the first column is no axis for end. Name one with along")
-            if fault := course.history.short_of(self.end):
-                raise Unreadable(fault)
+            _check_end(course, self.end, doubts)
         if self.take and course.is_axis and not self.branch:
             return replace(found, form=replace(found.form, history=course.history))
         return found
+
+
+def _check_end(course: Course, end: float, doubts: Doubts) -> None:
+    if not course.is_axis:
+        raise Unreadable(
+            f"{course.history.along} does not run one way, so it is no axis for end. Name one "
+            "with along, or choose a branch"
+        )
+    history = course.history
+    if fault := history.short_of(end):
+        raise Unreadable(fault)
+    if course.is_guessed and history.passes(end):
+        doubts["axis"] = (
+            f"end = {end:.6g} was taken to be in {history.along}, which goes on to "
+            f"{history.end:.6g}. Name the axis that you mean with along"
+        )
+
+
+def _in_one_unit(stretches: Iterator[Stretch], doubts: Doubts) -> Iterator[Stretch]:
+    """For rows that are compared, or joined into a curve. All get the form of the first."""
+    first = next(stretches)
+    yield first
+    for stretch in stretches:
+        units = first.form.suffix, stretch.form.suffix
+        if differ_in_prefix(*units):
+            line, text, *_ = stretch.cell(0)
+            why = f"has another unit than line {first.cell(0).line}. Print plain numbers"
+            raise garbled_line(line, text, why)
+        if "unit" not in doubts and changes_scale(*units):
+            line, text, *_ = stretch.cell(0)
+            doubts["unit"] = (
+                f"line {line}, {quote(text)}, may be in another unit than line "
+                f"{first.cell(0).line}. Its number was taken as it stands"
+            )
+        yield stretch._replace(form=first.form)
 
 
 def _found(stretch: Stretch, row: int, value: float, count: int) -> Found:
@@ -90,10 +128,10 @@ def _extreme(stretches: Iterator[Stretch], take: str) -> Found:
 @np.errstate(over="ignore", invalid="ignore")
 def _mean(stretches: Iterator[Stretch], doubts: Doubts) -> Found:
     """Of the rows. Along an axis it is the integral by the trapezoidal rule, over the length."""
-    first = stretch = next(stretches)
+    first = next(stretches)
     count, total, area, length, moved = 0, 0.0, 0.0, 0.0, 0.0
     values = places = np.zeros(0)
-    while True:
+    for stretch in chain([first], stretches):
         stretch.check()
         count += len(stretch.values)
         total = float(np.cumsum(np.append(total, stretch.values))[-1])
@@ -102,9 +140,6 @@ def _mean(stretches: Iterator[Stretch], doubts: Doubts) -> Found:
             steps = np.diff(places)
             area += float(np.sum(steps * (values[1:] + values[:-1]))) / 2
             length, moved = length + float(steps.sum()), moved + float(abs(steps).sum())
-        if (following := next(stretches, None)) is None:
-            break
-        stretch = following
     mean = total / count
     if first.positions is not None and moved:
         if not math.isclose(abs(length), moved):

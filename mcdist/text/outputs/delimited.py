@@ -8,7 +8,9 @@ from pathlib import Path
 
 from mcdist.text.outputs.columns import Cell, Stretch
 from mcdist.text.outputs.found import Doubts, Unreadable, garbled_line, quote
+from mcdist.text.outputs.headings import UnknownHeading
 from mcdist.text.outputs.histories import key_column
+from mcdist.text.outputs.printed import PrintedColumn
 from mcdist.text.tables.cells import AmbiguousMark
 from mcdist.text.tables.header import best_header
 from mcdist.text.tables.rows import Block
@@ -28,7 +30,15 @@ class NamedColumn:
 
     def stretches(self, path: Path, doubts: Doubts) -> Iterator[Stretch]:
         source = Source.of(path, printed=True)
-        table, columns = self._open(source)
+        wanted = [self.column] if self.along is None else [self.column, self.along]
+        try:
+            table = Table.find(source, wanted)
+        except ValueError as error:  # from a workbook
+            raise Unreadable(str(error).removesuffix(".")) from None
+        if table is None:
+            yield from self._printed(source, path, doubts)
+            return
+        columns = [_index(table.names, name) for name in wanted]
         empty = True
         try:
             for block in table.blocks():
@@ -46,16 +56,14 @@ class NamedColumn:
                 f"numbers: {quote(' '.join(row.cells))}",
             )
 
-    def _open(self, source: Source) -> tuple[Table, list[int]]:
-        """The table, and the places of the column and of its axis."""
-        wanted = [self.column] if self.along is None else [self.column, self.along]
-        try:
-            table = Table.find(source, wanted)
-        except ValueError as error:  # from a workbook
-            raise Unreadable(str(error).removesuffix(".")) from None
-        if table is None:
+    def _printed(self, source: Source, path: Path, doubts: Doubts) -> Iterator[Stretch]:
+        """A printed table may mix tabs, blanks and brackets, as OpenFOAM's forces do."""
+        if source.is_workbook or not any(self.column in line for line in source.top()):
             raise self._no_header(source)
-        return table, [_index(table.names, name) for name in wanted]
+        try:
+            yield from PrintedColumn("", self.column, self.along).stretches(path, doubts)
+        except UnknownHeading:
+            raise self._no_header(source) from None
 
     def _no_header(self, source: Source) -> Unreadable:
         lines = [] if source.is_workbook else source.top()

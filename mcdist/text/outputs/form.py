@@ -78,6 +78,10 @@ class History(NamedTuple):
             return f"the table ends at {self.along} = {self.end:.6g}, short of end = {wanted:.6g}"
         return None
 
+    def passes(self, place: float) -> bool:
+        """Whether the table goes on for more than one row beyond this place."""
+        return self.before_end > place if self.end > self.start else self.before_end < place
+
 
 @dataclass(frozen=True)
 class Form:
@@ -94,8 +98,8 @@ class Form:
         if changes_scale(self.suffix, run.suffix):
             return (
                 f"{_called(run.suffix)}, where other runs give it in {_called(self.suffix)}: "
-                f"{run.line}. Make the solver print plain numbers, or state the unit without its "
-                'prefix, as in unit = "s".'
+                f"{run.line}. Make the solver print plain numbers, or state the unit that you "
+                'want, as in unit = "s".'
             )
         if self.place and run.place and self.place.misleads(run.place):
             return (

@@ -2,7 +2,7 @@
 
 import re
 
-from mcdist.text.outputs.found import Unreadable
+from mcdist.text.outputs.found import Doubts, Unreadable
 from mcdist.text.outputs.rows import Row
 from mcdist.text.outputs.words import NUMBER, Words, split
 from mcdist.util import checks
@@ -11,14 +11,23 @@ _BESIDE = 3  # characters by which a short number may miss the heading above it
 _UNIT = re.compile(r" +(?:\([^()]*\)|\[[^\[\]]*\])")
 
 
+class UnknownHeading(Unreadable):
+    """No single column has that heading."""
+
+
 def one_each(first: Row, count: int, *, units: bool = False) -> list[str]:
     """The nearest header line with one word for each column. With `units`, those join a word."""
     for _, text in reversed(first.above):
         line = _UNIT.sub(lambda unit: unit[0].replace(" ", ""), text) if units else text
         words = split(line.strip().lstrip("#%")).texts
         if len(words) == count and any(word[:1].isalpha() for word in words):
-            return words
+            return [_without_stray_brackets(word) for word in words]
     return []
+
+
+def _without_stray_brackets(word: str) -> str:
+    """OpenFOAM heads a vector with (x y z)."""
+    return word if "(" in word and ")" in word else word.strip("()")
 
 
 def index_of(name: str, first: Row, words: Words) -> int | None:
@@ -33,10 +42,22 @@ def index_of(name: str, first: Row, words: Words) -> int | None:
     return counted
 
 
-def unknown(name: str, first: Row) -> Unreadable:
+def check_position(name: str, first: Row, index: int, doubts: Doubts) -> None:
+    """A heading of two words can make the count fit by chance."""
+    for line, text in reversed(first.above):
+        if (below := _below(name, text, first.words)) is not None:
+            if below != index:
+                doubts["heading"] = (
+                    f"{name!r} was taken for column {index + 1}, by counting the words of line "
+                    f"{line}, but it stands above column {below + 1}. Give the column's number"
+                )
+            return
+
+
+def unknown(name: str, first: Row) -> UnknownHeading:
     headings = one_each(first, len(first.words.texts))
     hint = checks.unknown("column", name, headings) if headings and name not in headings else ""
-    return Unreadable(
+    return UnknownHeading(
         f"the header above line {first.line} does not give one column the name {name!r}. "
         f"{hint + ' ' if hint else ''}Give the column's number"
     )

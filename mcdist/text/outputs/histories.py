@@ -29,6 +29,7 @@ class Course:
         self._along, self._rows = "", 0
         self._start, self._last = 0.0, np.zeros(0)
         self._rises = self._falls = True
+        self.is_guessed = False  # the axis was not named, and no heading calls it a time
 
     def following(self, stretches: Iterator[Stretch]) -> Iterator[Stretch]:
         for stretch in stretches:
@@ -37,8 +38,11 @@ class Course:
                 axis = np.arange(self._rows + 1.0, self._rows + count + 1)
             if not self._rows:
                 self._start = float(axis[0])
-                keys = "row" if stretch.keys is None else stretch.key_name
-                self._along = keys if stretch.positions is None else stretch.cell(0).along
+                if stretch.positions is not None:
+                    self._along = stretch.cell(0).along
+                else:
+                    self._along = "row" if stretch.keys is None else stretch.key_name
+                    self.is_guessed = not TIME.fullmatch(self._along)
             places = np.append(self._last, axis)
             self._rises = self._rises and bool((places[1:] >= places[:-1]).all())
             self._falls = self._falls and bool((places[1:] <= places[:-1]).all())

@@ -81,7 +81,9 @@ class Label:
             if sign and (value := _value(rest, sign[1])) is not None:
                 digits = NUMBER.match(rest)
                 suffix = suffix_at(rest[digits.end() :]) if digits else ""
-                if digits and suffix == self.unit != "":  # 1.5m is then no number with a scale
+                if (
+                    digits and self.unit and suffix == self.unit
+                ):  # 1.5m is then no number with a scale
                     value = value_of(digits)
                 return _Place(*window.line_at(at), value, suffix), wordy, named
             if wordy is None and (sign or _FAILED.search(rest)):
@@ -99,7 +101,7 @@ def _found(place: _Place, unit: str, doubts: Doubts) -> Found:
     elif may_be_scale(suffix):
         doubts["scale"] = (
             f"line {line}, {quote(text)}, was read as {value:.12g}, but {suffix.strip()} may be or "
-            'hold a scale. State the unit, as in unit = "s": then a prefix before it is applied'
+            'hold a scale. State the unit that you want, as in unit = "s", to have it converted'
         )
     return Found(value, line, text, form=Form(suffix, line=quote(text)))
 
@@ -151,7 +153,11 @@ class Pattern:
             raise Unreadable(f"nothing matches the pattern {self.expression!r}")
         window, match = last
         line, text = window.line_at(max(match.start(), match.start(1)))
-        value = finite((match[1] or "").strip(), line, text)
+        word, end = (match[1] or "").strip(), match.end(1)
+        if self.unit and (digits := NUMBER.match(word)) and suffix_at(word[digits.end() :]):
+            end = window.text.index(word, match.start(1)) + digits.end()  # the unit is in the group
+            word = digits[0]
+        value = finite(word, line, text)
         if match.end() == len(window.text) and not window.is_last:
             raise garbled_line(line, text, "starts a match that is too long to follow")
         if _is_part(window.text, *match.span(1)):
@@ -161,8 +167,8 @@ class Pattern:
                 f"line {line}, {quote(text)}, was taken, but not the later line {later.line}, "
                 f"{quote(later.text)}. Check that the pattern allows a minus sign"
             )
-        suffix = suffix_at(window.text[match.end(1) : match.end(1) + 100])
-        is_spelt_out = bool(suffix) and self.expression.count(suffix.strip()) > 0
+        suffix = suffix_at(window.text[end : end + 100])
+        is_spelt_out = bool(suffix) and suffix.strip() in self.expression
         return _found(_Place(line, text, value, suffix), self.unit, {} if is_spelt_out else doubts)
 
     def _unmatched(self, window: Window, start: int) -> _Place | None:

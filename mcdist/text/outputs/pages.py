@@ -61,9 +61,16 @@ class Table:
                     f"the table ends at the text {quote(row.above[0][1])}, but its rows seem to go "
                     f"on at {place}. Only a page break that repeats the header is passed over"
                 )
+            elif last is first and gap and not any(map(str.isalnum, "".join(gap))):
+                doubts["cut"] = (
+                    f"the table ends at the ruled line below its only row, {quote(first.text)}, "
+                    f"but rows follow at {place}. If that first line is a header, give a piece of "
+                    "the ruled line as after"
+                )
             return False
-        again, ended = (r.words.texts[0] == first.words.texts[0] for r in (row, last))
-        if (again or row.key == first.key) and not (new_page and ended):
+        starts_anew = row.words.texts[0] == first.words.texts[0] or row.key == first.key
+        is_constant = last.words.texts[0] == first.words.texts[0]  # the first column, so far
+        if starts_anew and not (new_page and is_constant):
             doubts["twice"] = (
                 f"the header comes again and the rows start anew at {place}. Only the first "
                 "table was read. Give occurrence, to say which one you mean"

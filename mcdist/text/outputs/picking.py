@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from mcdist.text.outputs.form import Form, Place
 from mcdist.text.outputs.found import Doubts, garbled_line, quote
 from mcdist.text.outputs.histories import key_column
 from mcdist.text.outputs.listing import PRINTERS_GAP
+from mcdist.text.outputs.named_rows import check_first_row
 from mcdist.text.outputs.pages import check_joined, check_stars
 from mcdist.text.outputs.rows import Row
-from mcdist.text.outputs.suffixes import changes_scale, may_be_scale
+from mcdist.text.outputs.suffixes import may_be_scale
 from mcdist.text.outputs.words import BRACKETS, NUMBER, TEXT, Words, split
 from mcdist.util.arrays import Array
 from mcdist.util.units import is_unit
@@ -41,8 +43,11 @@ class Picker:
         self._check(first)
         if not start:
             _check_start(first, doubts)
+        check_first_row(first, self._indices[0], doubts)
         if isinstance(column, int):
             _check_brackets(first, max(self._indices), doubts)
+        else:
+            headings.check_position(column, first, self._indices[0], doubts)
         self._unit = _unit_after(first.words, self._indices[0])
         names = headings.one_each(first, len(first.words.texts), units=True)
         self._form = Form(
@@ -52,15 +57,18 @@ class Picker:
             line=quote(first.text),
         )
         self._along = "" if along is None else _name(along, self._indices[1], first)
-        names, key = headings.one_each(first, len(first.words.texts)), None
-        if along is None:
-            key = key_column(names, self._indices[0])
-        self._keys = [key] if key is not None and first.words.kinds[key] == NUMBER else []
-        self._key_name = "".join(_name(key + 1, key, first) for key in self._keys)
+        names = headings.one_each(first, len(first.words.texts)) or names
+        key = key_column(names, self._indices[0]) if along is None else None
+        self._keys: list[int] = []  # the column that stands in for an axis, if one does
+        self._key_name = ""
+        if key is not None and first.words.kinds[key] == NUMBER:
+            self._keys = [key]
+            self._key_name = names[key] if names and names[key] else f"column {key + 1}"
         self._taken = self._indices + self._keys
         self._parts: list[Sequence[Sequence[float | None] | Array]] = []  # each has those columns
         self._count = 0  # of their rows
         self._sources: list[tuple[int, _Locate]] = []
+        self._finished: list[Stretch] = []
         self._all_spaced = isinstance(column, int)
 
     def likeness(self) -> Likeness | None:
@@ -72,10 +80,8 @@ class Picker:
         """Returns whether its words are of the same kinds as the first row's."""
         self._all_spaced = self._all_spaced and row.text.startswith(PRINTERS_GAP)
         indices = self._check(row)
-        if changes_scale(self._unit, _unit_after(row.words, indices[0])):
-            why = f"has another unit than line {self._first.line}. Print plain numbers"
-            raise garbled_line(row.line, row.text, why)
-        words = ["".join(row.words.texts[i : i + 1]) for i in indices + self._keys]
+        self._go_on_in(_unit_after(row.words, indices[0]), row.text)
+        words = [row.words.text_at(i) for i in indices + self._keys]
         self._keep(
             [[number(word)] for word in words], lambda _: self._cell(row.line, row.text, indices)
         )
@@ -86,12 +92,20 @@ class Picker:
             above, own = like.row(text, index)
             return self._cell(line + above, own, self._indices)
 
+        self._go_on_in(self._unit, self._first.text)
         self._keep([found[i] for i in self._taken], locate)
 
+    def _go_on_in(self, unit: str, text: str) -> None:
+        """The rows of a stretch share one unit."""
+        if unit != self._form.suffix:
+            if self._count:
+                self._finished.append(self._stretch())
+            self._form = replace(self._form, suffix=unit, line=quote(text))
+
     def _cell(self, line: int, text: str, indices: list[int]) -> Cell:
-        words = split(text).texts
-        word, *position = ("".join(words[i : i + 1]) for i in indices)
-        return Cell(line, text, word, "".join(position), self._along)
+        words = split(text)
+        position = words.text_at(indices[1]) if self._along else ""
+        return Cell(line, text, words.text_at(indices[0]), position, self._along)
 
     def _keep(self, columns: Sequence[Sequence[float | None] | Array], locate: _Locate) -> None:
         self._sources.append((self._count, locate))
@@ -99,6 +113,8 @@ class Picker:
         self._count += len(columns[0])
 
     def full(self) -> Iterator[Stretch]:
+        finished, self._finished = self._finished, []
+        yield from finished
         if self._count >= _STRETCH:
             yield self._stretch()
 
@@ -123,7 +139,8 @@ class Picker:
             start, locate = sources[bisect_right(sources, row, key=lambda source: source[0]) - 1]
             return locate(row - start)
 
-        positions, keys = (others[0] if used else None for used in (self._along, self._keys))
+        positions = others[0] if self._along else None
+        keys = others[0] if self._keys else None
         return Stretch(values, positions, cell, self._form, keys, self._key_name)
 
     def _check(self, row: Row) -> list[int]:

@@ -1,14 +1,15 @@
 """A column of a table that a solver printed, perhaps over several pages."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from mcdist.text.outputs.bulk import Likeness, likeness
 from mcdist.text.outputs.columns import Stretch
-from mcdist.text.outputs.found import Doubts, Unreadable
+from mcdist.text.outputs.found import Doubts, Unreadable, quote
 from mcdist.text.outputs.listing import Listing
-from mcdist.text.outputs.named_rows import rule_for
+from mcdist.text.outputs.named_rows import Alike, Starting, rule_for
 from mcdist.text.outputs.pages import Table
 from mcdist.text.outputs.picking import Picker
 from mcdist.text.outputs.rows import Row, Rows, Rule
@@ -62,15 +63,15 @@ class PrintedColumn:
             table, count, like = Table(row, strict=False, scattered=bool(self.starts_with)), 0, None
             while table.takes(row := rows.next(), {}):
                 if (count := count + 1) == _SHORT:
-                    like = likeness(row, {0}, self.starts_with or "")
+                    like = likeness(row, {0}, _start(rows.rule))
                 _take_bulk(rows, table, row, like)
             if row.words.texts and not row.titled:
                 row = rows.next_titled()
 
     def _read(self, rows: Rows, row: Row, doubts: Doubts) -> Iterator[Stretch]:
         table = Table(row, strict=True, scattered=bool(self.starts_with))
-        picker = Picker(row, self.column, self.along, self.starts_with or "", doubts)
-        count, like = 0, None
+        picker = Picker(row, self.column, self.along, _start(rows.rule), doubts)
+        first, count, like = row, 0, None
         while True:
             is_usual = picker.add(row)
             if like is None and is_usual and (count := count + 1) == _SHORT:
@@ -79,11 +80,29 @@ class PrintedColumn:
             if like and (bulk := _take_bulk(rows, table, row, like)):
                 picker.add_bulk(line, like, *bulk)
             yield from picker.full()
+            following = rows.listing.line + 1
             if not table.takes(row := rows.next(), doubts):
                 break
+            if isinstance(rows.rule, Alike) and row.line > following and not row.above:
+                _doubt_gap(first, row, doubts)
         if self.occurrence:
             doubts.pop("twice", None)
         yield from picker.rest()
+
+
+def _start(rule: Rule) -> str:
+    return rule.start.pattern if isinstance(rule, Starting) else ""
+
+
+def _doubt_gap(first: Row, row: Row, doubts: Doubts) -> None:
+    """Named rows may come in groups, which then start alike. A line of a log may follow them."""
+    names = {re.sub(r"[0-9]+", "0", own.words.texts[0]) for own in (first, row)}
+    if len(names) > 1:
+        doubts.setdefault(
+            "gap",
+            f"line {row.line}, {quote(row.text)}, was taken for a row, though an empty line parts "
+            "it from the table. Say which lines are rows with starts_with",
+        )
 
 
 def _take_bulk(

@@ -60,21 +60,25 @@ class Rows:
     """The rows of a listing, one by one. An empty title stands at the top."""
 
     def __init__(self, listing: Listing, title: str, rule: Rule) -> None:
-        self.listing, self._title, self._rule = listing, title, rule
+        self.listing, self._title, self.rule = listing, title, rule
 
     def next(self) -> Row:
         """At the end of the file, one without words."""
         above: deque[tuple[int, str]] = deque()
-        titled, new_page = int(not self._title and not self.listing.line), False
+        is_top = not self._title and not self.listing.line
+        titled, new_page = 1 if is_top else 0, False
         while (text := self.listing.read()) is not None:
             line, new_page = self.listing.line, new_page or "\f" in text
             has_title = bool(self._title) and self._title in text
-            if not has_title and (words := self._rule.words(line, text)):
+            if not has_title and (words := self.rule.words(line, text)):
                 if text.endswith(TOO_LONG):
                     raise garbled_line(line, text.removesuffix(TOO_LONG), "is too long for a row")
                 return Row(line, text, words, list(above), titled, new_page)
             if text.strip():
-                titled = 1 if has_title else titled + bool(titled)
+                if has_title:
+                    titled = 1
+                elif titled:
+                    titled += 1
                 if len(above) == HEADER:
                     del above[1]  # not the first, which tells how the table above ended
                 above.append((line, text[:2000]))
@@ -88,4 +92,4 @@ class Rows:
         return self.next()
 
     def _is_row(self, text: str) -> bool:
-        return self._rule.words(self.listing.line, text) is not None
+        return self.rule.words(self.listing.line, text) is not None

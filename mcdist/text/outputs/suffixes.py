@@ -10,10 +10,18 @@ _POWERS |= {"K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12}
 # A circuit simulator that prints capitals means milli by M, and these hardly come in millions.
 _NEVER_MEGA = {"V", "A", "s", "S", "F", "H"}
 # A word that has = or : after it is the next label.
-_SUFFIX = re.compile(r"([ \t]*+)[(\[]?((?:[^\W\d_]|[%°])[\w%°/^·]*+)(?![ \t]*[=:])")
+_SUFFIX = re.compile(
+    r"""([ \t]*+) [(\[]?
+    ( (?: [^\W\d_] | [%°] ) (?: [\w%°/^·] | (?: \*\* | - ) [0-9] (?! \.? \w ) )*+ )  # mm**2, s-1
+    (?! [ \t]* [=:] )
+    """,
+    re.VERBOSE,
+)
+# These only look like a prefix and a unit.
+_WHOLE = {"min", "ft", "nmi", "Pa"}
 # Instruments and circuit simulators choose the prefix of these units by the size of the value.
 _AUTOSCALED = re.compile(r"(?:meg|[afpnuµμmkxgt])(?:v|a|s|sec|hz|ohms?|ω|f|h|w)", re.IGNORECASE)
-_SCALE = re.compile(r"[kMGxuµμnp]|(?i:meg|thousands?|[mb]illions?)")
+_SCALE = re.compile(r"[kMGuµμnp]|(?i:meg|thousands?|[mb]illions?)")
 _MULTIPLE = re.compile(r"(?i:min(?:ute)?s?|h|hrs?|hours?|days?|[kmgt]i?b(?:ytes?)?)|%")
 
 
@@ -28,6 +36,8 @@ def may_be_scale(suffix: str) -> bool:
     word = suffix.strip()
     if word == suffix and word.lower() in ("a", "x"):  # SPICE's atto and mega
         return True
+    if word in _WHOLE:
+        return False
     autoscaled = _AUTOSCALED.fullmatch(word) and (word == suffix or not word.isupper())
     return bool((autoscaled and word.lower() not in ("as", "ah")) or _SCALE.fullmatch(word))
 
@@ -41,20 +51,37 @@ def changes_scale(first: str, second: str) -> bool:
     return any(s and (s == s.strip() or _is_multiple(s.strip())) for s in (first, second))
 
 
+def differ_in_prefix(first: str, second: str) -> bool:
+    """Whether these are two multiples of one unit, as mV and V are."""
+    (prefix, base), (other_prefix, other_base) = _parts(first.strip()), _parts(second.strip())
+    return base == other_base and prefix != other_prefix
+
+
+def _parts(word: str) -> tuple[str, str]:
+    """The prefix, which may be empty, and the unit."""
+    for prefix in _POWERS:
+        if prefix and word.startswith(prefix) and word not in _WHOLE:
+            base = word.removeprefix(prefix)
+            if is_unit(base):
+                return prefix, base
+    return "", word
+
+
 def _is_multiple(word: str) -> bool:
     prefixed = word[0] in _POWERS and is_unit(word[1:])
     return prefixed or may_be_scale(f" {word}") or _MULTIPLE.fullmatch(word) is not None
 
 
 def in_unit(value: float, suffix: str, unit: str) -> float | None:
-    """The value in that unit, if the suffix is the unit with or without a prefix."""
+    """The value in that unit, if the suffix differs from it by a prefix at most."""
     word = suffix.strip()
-    prefix = word.removesuffix(unit)
-    if prefix == word or prefix not in _POWERS:
+    if word == unit:
+        return value
+    stated, base = _parts(unit)
+    printed = word.removesuffix(base)
+    if not word.endswith(base) or printed not in _POWERS or word in _WHOLE - {base}:
         return None
-    # The prefix of km2 is squared too.
-    if (prefix and not re.match(r"[^\W\d]+(?:/|\Z)", unit)) or (
-        prefix == "M" and unit in _NEVER_MEGA
-    ):
+    has_power = not re.match(r"[^\W\d¹²³⁴]+(?:/|\Z)", base)  # the prefix of km2 is squared too
+    if has_power or (printed == "M" and base in _NEVER_MEGA):
         return None
-    return float(Decimal(repr(value)).scaleb(_POWERS[prefix]))
+    return float(Decimal(repr(value)).scaleb(_POWERS[printed] - _POWERS[stated]))

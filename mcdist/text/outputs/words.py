@@ -11,6 +11,7 @@ BRACKETS = "()[]{}"
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\s+")
 _BRACKETED = re.compile(r"[(\[{]*([^()\[\]{}]+)[)\]}]*")
 _LIST_OF_LISTS = re.compile(r"[(\[{]*[^()\[\]{}]+(?:[)\]}]+[(\[{]+[^()\[\]{}]+)*[)\]}]*")
+_SUBSCRIPTS = re.compile(r"(?:[(\[][0-9]+[)\]]){2,}")  # [2][3] is one label
 
 
 class Words(NamedTuple):
@@ -18,6 +19,10 @@ class Words(NamedTuple):
     starts: tuple[int, ...]
     ends: tuple[int, ...]
     kinds: str
+
+    def text_at(self, index: int) -> str:
+        """Empty beyond the last word."""
+        return self.texts[index] if index < len(self.texts) else ""
 
 
 def split(line: str) -> Words:
@@ -45,7 +50,7 @@ def _numbers_in(word: str, start: int) -> list[tuple[int, str, str]]:
     if number(word) is not None:
         return [(start, word, NUMBER)]
     inner = [(0, word)]
-    if not is_garbled(word) and _LIST_OF_LISTS.fullmatch(word):
+    if not is_garbled(word) and not _SUBSCRIPTS.fullmatch(word) and _LIST_OF_LISTS.fullmatch(word):
         inner = [(match.start(1), match[1]) for match in _BRACKETED.finditer(word)]
     found = []
     for offset, piece in inner:
