@@ -140,3 +140,10 @@ def test_modflows_header_of_column_numbers_is_not_taken_for_the_table_in_silence
 def test_a_heading_that_is_counted_to_another_column_than_it_stands_above_says_so():
     text = "LOADS\n   Load case   fx   fy\n           1  3.0  4.0  ok\n"
     assert read(text, "stands above column 2", after="LOADS", column="fx") == [4]
+
+
+def test_a_row_above_the_second_line_of_an_element_is_read_with_a_warning():
+    text = "    1   48.0   47.0   0.0\n        46.0   45.0\n    2   44.0   43.0   0.0\n"
+    assert read(text, "further down line 2", column=2, row=1) == 48
+    for keys in ({"row": 2}, {"row": 3}, {"take": "last"}, {"take": "max"}, {}):
+        assert "has not the columns" in refusal(text, column=2, **keys)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcdist.text.outputs import axes
 from mcdist.text.outputs.columns import Cell, Column, Stretch
-from mcdist.text.outputs.found import Doubts, Found, Unreadable, garbled_line, quote
+from mcdist.text.outputs.found import Doubts, Found, ShortRow, Unreadable, garbled_line, quote
 from mcdist.text.outputs.histories import TIME, Course
 from mcdist.text.outputs.suffixes import changes_scale, differ_in_prefix
 from mcdist.util import ceilings
@@ -43,7 +43,7 @@ class Curve:
             stretches = _branch(stretches, self.branch)
         stretches = course.following(stretches)
         if is_one_row:
-            found = _pick(stretches, self.row)
+            found = _pick(stretches, self.row, doubts)
         elif self.take == "mean":
             found = _mean(stretches, doubts)
         elif self.take:
@@ -97,14 +97,19 @@ def _found(stretch: Stretch, row: int, value: float, count: int) -> Found:
     return Found(float(value), cell.line, cell.text, rows=count, form=stretch.form)
 
 
-def _pick(stretches: Iterator[Stretch], row: int | None) -> Found:
+def _pick(stretches: Iterator[Stretch], row: int | None, doubts: Doubts) -> Found:
     """That row, or the last."""
     count, picked = 0, None
-    for stretch in stretches:  # to the end, where a reader may still object
-        size = len(stretch.values)
-        if row is None or count < row <= count + size:
-            picked = stretch, size - 1 if row is None else row - count - 1
-        count += size
+    try:
+        for stretch in stretches:  # to the end, where a reader may still object
+            size = len(stretch.values)
+            if row is None or count < row <= count + size:
+                picked = stretch, size - 1 if row is None else row - count - 1
+            count += size
+    except ShortRow as error:  # such as the second line of an element's stresses
+        if row is None or picked is None:
+            raise
+        doubts["ragged"] = f"row {row} was read, but further down {error}"
     if picked is None:
         raise Unreadable(f"there is no row {row}: the column has {count}")
     stretch, index = picked

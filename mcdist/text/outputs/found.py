@@ -17,6 +17,10 @@ class Unreadable(Exception):
     """The file does not hold what was asked for. The message says why, as a clause."""
 
 
+class ShortRow(Unreadable):
+    """A row has fewer numbers than the first. The rows above it have been read, and are sound."""
+
+
 @dataclass(frozen=True)
 class Found:
     """A number or a curve, with the line on which it starts."""

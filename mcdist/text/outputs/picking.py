@@ -12,7 +12,7 @@ from mcdist.text.outputs import headings
 from mcdist.text.outputs.bulk import Likeness, likeness
 from mcdist.text.outputs.columns import Cell, Stretch
 from mcdist.text.outputs.form import Form, Place
-from mcdist.text.outputs.found import Doubts, garbled_line, quote
+from mcdist.text.outputs.found import Doubts, ShortRow, Unreadable, garbled_line, quote
 from mcdist.text.outputs.histories import key_column
 from mcdist.text.outputs.listing import PRINTERS_GAP
 from mcdist.text.outputs.named_rows import check_first_row
@@ -172,12 +172,11 @@ class Picker:
         if index >= len(own.kinds):
             raise garbled_line(row.line, row.text, f"has no column {index + 1}")
         if not is_there:
-            raise garbled_line(
-                row.line,
-                row.text,
-                f"has not the columns of line {first.line}, {quote(first.text)}. A field has "
-                "joined its neighbour, or a cell is empty. Widen the solver's format, or give the "
-                "column by its heading. It reads",
+            fault = ShortRow if own.numbers < usual.numbers else Unreadable
+            raise fault(
+                f"line {row.line} has not the columns of line {first.line}, {quote(first.text)}. "
+                "A field has joined its neighbour, or a cell is empty. Widen the solver's format, "
+                f"or give the column by its heading. It reads: {quote(row.text)}"
             )
         if own.numbers != usual.numbers:
             self._doubts["ragged"] = (

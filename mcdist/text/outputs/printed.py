@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mcdist.text.outputs.bulk import Likeness, likeness
 from mcdist.text.outputs.columns import Stretch
-from mcdist.text.outputs.found import Doubts, Unreadable, quote
+from mcdist.text.outputs.found import Doubts, ShortRow, Unreadable, quote
 from mcdist.text.outputs.listing import Listing
 from mcdist.text.outputs.named_rows import Alike, Starting, rule_for
 from mcdist.text.outputs.pages import Table
@@ -73,7 +73,11 @@ class PrintedColumn:
         picker = Picker(row, self.column, self.along, _start(rows.rule), doubts)
         first, count, like = row, 0, None
         while True:
-            is_usual = picker.add(row)
+            try:
+                is_usual = picker.add(row)
+            except ShortRow:
+                yield from picker.rest()
+                raise
             if like is None and is_usual and (count := count + 1) == _SHORT:
                 like = picker.likeness()
             line = rows.listing.line + 1
