@@ -26,7 +26,8 @@ from mcdist.surrogates.surrogate import Surrogate
 from mcdist.sweeps.functions import builtin_function
 from mcdist.sweeps.known import KnownFunction
 from mcdist.sweeps.study import Study
-from mcdist.util.arrays import Array, squared
+from mcdist.util.arrays import Array
+from mcdist.util.squares import SumOfSquares, unit_of
 
 _ROUNDING = 2e-15  # an error below this share of the result says nothing about the method
 
@@ -135,10 +136,12 @@ def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> di
     f = _known(problem)
     if isinstance(solved, Mean):
         integral = problem.integral(run, solved)
-        truth = f.integral if f else math.nan if study.integral is None else study.integral
+        truth = f.integral if f else study.integral
+        if truth is None:
+            truth = math.nan
         return {
-            "error": float(np.linalg.norm(np.ravel(integral.value - truth))),
-            "rounding": _ROUNDING * float(np.linalg.norm(np.ravel(integral.value))),
+            "error": _norm(integral.value - truth),
+            "rounding": _ROUNDING * _norm(integral.value),
             "value": integral.value,
             "standard_error": integral.standard_error,
             "terms": solved.terms,
@@ -149,10 +152,10 @@ def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> di
     count = min(max(problem.n, 256), 4096) if study.test_points is None else study.test_points
     if math.isnan(error) and count:
         design = run.independent("test points", count, problem.basis.sample)
-        misses = partial(_squared_misses, solved.surrogate)
-        error = math.sqrt(next(run.totals([design], lambda _: misses)) / count)
+        squares = partial(_squared_residuals, solved.surrogate)
+        error = float(next(run.totals([design], lambda _: squares)).root(count))
     terms = 0 if empty else len(result.coefficients)
-    rounding = _ROUNDING * float(np.linalg.norm(result.coefficients))
+    rounding = _ROUNDING * _norm(result.coefficients)
     return {
         "error": error,
         "rounding": rounding,
@@ -161,8 +164,15 @@ def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> di
     }
 
 
-def _squared_misses(g: Surrogate, x: Array, y: Array) -> float:
-    return float(squared(y - g(x)).sum())
+def _squared_residuals(g: Surrogate, x: Array, y: Array) -> SumOfSquares:
+    return SumOfSquares.of(np.ravel(y - g(x)))
+
+
+def _norm(values: Any) -> float:
+    """The Euclidean norm, at any scale."""
+    flat = np.ravel(values)
+    unit = unit_of(flat)
+    return float(np.linalg.norm(flat / unit) * unit)
 
 
 def _theory(problem: Problem, terms: int) -> dict[str, float]:

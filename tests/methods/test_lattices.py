@@ -67,7 +67,7 @@ def test_the_sums_are_the_dense_ones_wherever_m_cuts(space, state, prime, before
     found = lattice_sums(basis.span(m), Expansion(basis.span(before), c), lattice, x, y)
     assert found.points == good.sum()
     assert np.allclose(found.sums, matrix.T @ residual, rtol=0, atol=1e-8)
-    assert np.allclose(found.energy, np.sum(abs(residual) ** 2, axis=0))
+    assert np.allclose(found.energy.in_unit(1), np.sum(abs(residual) ** 2, axis=0))
     assert found.broken == (state != "whole")
 
 

@@ -1,7 +1,6 @@
-"""Weighted least squares, by conjugate gradients on the two kernels."""
+"""Weighted least squares, by conjugate gradients on the normal equations."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,21 +8,23 @@ import numpy as np
 
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion, Span
+from mcdist.methods.linear.conjugate_gradients import ConjugateGradients, Operator
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.methods.multilevel.update import level_sums
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 from mcdist.util import ceilings, checks
-from mcdist.util.arrays import Array, squared
+from mcdist.util.arrays import Array
+from mcdist.util.squares import SumOfSquares, unit_of
 from mcdist.util.warn import warn
 
 _STEPS = 1000
-_HOLD = 1e-4
+_RIDGE = 1e-4  # the largest penalty for each point, where some were skipped
 
 
 @dataclass(frozen=True)
 class LeastSquares(Method):
-    """Weighted least squares on the first `terms` functions, after Cohen and Migliorati.
+    """Weighted least squares on the first `terms` functions, after Cohen and Migliorati (2017).
 
     By default m is the largest with m max(2, ln m) <= n, which keeps the problem well conditioned.
     No points × terms matrix is formed. It takes some 30 passes over the points, where `Optimized`
@@ -62,29 +63,31 @@ class _LeastSquaresAlgorithm(Approximator, method=LeastSquares, name="least-squa
         shards = [shard for _, part in run.observe([design]) for shard in part]
         count, right, _ = run.total(partial(level_sums, span, None), design, shards)
 
-        def solve(penalty: float, mean: Array) -> tuple[Expansion, Array]:
+        def solve(penalty: float, mean: Array) -> tuple[Expansion, SumOfSquares]:
             def gram(direction: Array) -> Array:
                 run.status("solving")
                 image = run.total(partial(_gram_sums, span, direction), design, shards)
                 return np.asarray(image + penalty * direction)
 
-            pull = penalty * np.outer(span.integrals().conj(), mean) if penalty else 0
-            fit = Expansion(span, conjugate_gradients(gram, right + pull))
+            prior = penalty * np.outer(span.integrals().conj(), mean) if penalty else 0
+            fit = Expansion(span, _solve_to_rounding(gram, right + prior))
             return fit, run.total(partial(level_sums, span, fit), design, shards)[2]
 
         if count == n or not basis.factors:
             fit, energy = solve(0, right[0])
         else:
-            # Skipped points can leave a hole. A penalty holds the fit near its mean there, and is
-            # eased as far as the residual allows.
+            # Skipped points can leave a hole. A ridge penalty holds the fit near its mean there,
+            # and is eased as far as the residual allows.
             values = np.vstack([shard.values for shard in shards])
-            mean, spread = np.nanmean(values, axis=0), np.nanvar(values, axis=0).sum()
-            fit, energy = solve(_HOLD * count, mean)
-            if len(span) * energy.sum() < _HOLD * count**2 * spread:
-                fit, energy = solve(len(span) * energy.sum() / (count * spread), mean)
+            mean, unit = np.nanmean(values, axis=0), unit_of(values).max()
+            variance = np.nanvar(values / unit, axis=0).sum()
+            fit, energy = solve(_RIDGE * count, mean)
+            noise = len(span) * energy.in_unit(unit).sum()
+            if noise < _RIDGE * count**2 * variance:
+                fit, energy = solve(noise / (count * variance), mean)
         # Generalised cross-validation: a residual is smaller than the error by the factor 1 − m/n.
         shrink = 1 - len(span) / count if count > len(span) else math.nan
-        return Surrogate(fit, np.sqrt(energy / count) / shrink)
+        return Surrogate(fit, energy.root(count) / shrink)
 
 
 def stable_terms(n: int) -> int:
@@ -98,22 +101,17 @@ def _gram_sums(span: Span, direction: Array, x: Array, y: Array) -> Array:
     return span.adjoint(span.evaluate(direction, x) * span.weights(x)[:, None], x)
 
 
-def conjugate_gradients(apply: Callable[[Array], Array], right: Array) -> Array:
-    """Solve A c = right to rounding, for a positive semidefinite A and each column by itself."""
+def _solve_to_rounding(gram: Operator, right: Array) -> Array:
     scale = np.where(right.any(axis=0), abs(right).max(axis=0), 1)
-    residual = direction = right / scale
-    solution, size = np.zeros_like(residual), squared(residual).sum(axis=0)
-    goal = 1e-30 * size
+    residual = right / scale
+    iteration = ConjugateGradients(gram, np.zeros_like(residual), residual)
+    goal = 1e-30 * iteration.squared_residual
+    active = iteration.squared_residual > goal
     for _ in range(_STEPS):
-        image = apply(direction)
-        curvature = np.sum((direction.conj() * image).real, axis=0)
-        moving = (size > goal) & (curvature > 0)
-        step = np.divide(size, curvature, out=np.zeros_like(size), where=moving)
-        solution, residual = solution + step * direction, residual - step * image
-        before, size = size, squared(residual).sum(axis=0)
-        if not np.any(moving & (size > goal)):
+        decrease = iteration.step(active)
+        active = (decrease > 0) & (iteration.squared_residual > goal)
+        if not active.any():
             break
-        direction = residual + direction * np.divide(size, before, out=step, where=moving)
     else:
         warn("Least squares has not converged: it has too many terms for its points. Lower terms.")
-    return np.asarray(solution * scale)
+    return np.asarray(iteration.solution * scale)

@@ -1,4 +1,4 @@
-"""Sparse-grid interpolation.
+"""Sparse-grid interpolation (Smolyak, 1963), by hierarchical surpluses.
 
 The grid's points and the interpolant's terms have the same multi-indices. So values become
 coefficients by univariate transforms, along one axis at a time.
@@ -23,7 +23,8 @@ from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.run import Run
 from mcdist.surrogates.surrogate import Surrogate
 from mcdist.util import ceilings, checks
-from mcdist.util.arrays import Array, squared
+from mcdist.util.arrays import Array
+from mcdist.util.squares import SumOfSquares
 
 if TYPE_CHECKING:
     from mcdist.methods.linear.interpolation import Interpolation
@@ -76,12 +77,13 @@ class _SmolyakAlgorithm(Approximator, method=Smolyak, name="smolyak"):
                 "Use method='least-squares', which can go without some."
             )
         surplus = _along_axes(_hierarchise, rules, terms, y.view(float))
-        newest = surplus * (np.arange(len(terms)) >= len(terms) - spectrum.counts[-1])[:, None]
+        newest = surplus.copy()
+        newest[: len(terms) - spectrum.counts[-1]] = 0
         both = _along_axes(_synthesise, rules, terms, np.hstack([surplus, newest]))
         both = _along_axes(lambda rule, c, _: rule.orthonormal(c), rules, terms, both)
         coefficients, last = np.hsplit(both.view(y.dtype), 2)
         fit = Expansion(ProductSpan(with_legendre(factors), terms), coefficients.copy())
-        return Surrogate(fit, np.sqrt(squared(last).sum(axis=0)))
+        return Surrogate(fit, SumOfSquares.of(last).root())
 
 
 def _rules(basis: Basis) -> list[Interpolation]:
@@ -127,7 +129,7 @@ def _along_axes(
 
 
 def _hierarchise(rule: Interpolation, values: Array, top: int) -> Array:
-    """Replace each value by what the level before its own misses there."""
+    """Replace each value by its surplus: the residual of the level before its own."""
     for level in range(top, 0, -1):
         old, size = rule.size(level - 1), rule.size(level)
         coarse = np.pad(rule.coefficients(values[:old], level - 1), [(0, size - old), (0, 0)])

@@ -1,7 +1,7 @@
 """A level's sums on a lattice, from one FFT, and the error that they show."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,6 +13,7 @@ from mcdist.methods.multilevel.lattices import Lattice
 from mcdist.methods.multilevel.update import update
 from mcdist.surrogates.surrogate import Surrogate
 from mcdist.util.arrays import Array, label_rows, ragged_range, squared
+from mcdist.util.squares import SumOfSquares, unit_of
 
 _ROUNDING = 1e-14  # between a stored coordinate and the lattice's, which may come from another CPU
 
@@ -22,8 +23,8 @@ class LatticeSums(NamedTuple):
 
     points: int
     sums: Array  # Σ (f − g) b_j
-    energy: Array  # Σ |f − g|²
-    shared: Array  # N² × the energy that terms in one bin take from each other
+    energy: SumOfSquares  # Σ |f − g|²
+    shared: SumOfSquares  # N² × the energy that terms in one bin take from each other
     taken: int  # N × the bins that hold a term
     broken: int  # lattices with a skipped or a moved point
 
@@ -38,6 +39,7 @@ def lattice_sums(
         return _plain_sums(span, g, x[good], y[good])
     old = np.zeros((0, y.shape[1])) if g is None else g.coefficients
     dtype = np.result_type(y, old, float)
+    unit = np.maximum(unit_of(y), unit_of(old))
     # The basis is real, so real and imaginary parts are outputs of their own.
     values, old = (np.ascontiguousarray(a, dtype).view(float) for a in (y, old))
     terms, places = _grouped(span)
@@ -46,6 +48,7 @@ def lattice_sums(
         old, listed = np.zeros((len(terms), old.shape[1])), old
         old[places[: len(listed)]] = listed
     sums, energies = np.empty((len(span), old.shape[1])), np.empty((old.shape[1], 3))
+    parts = old.shape[1] // len(unit)
     for column in range(old.shape[1]):
         own, known = (np.ascontiguousarray(a[:, column]) for a in (values, old))
         if count == size:
@@ -57,13 +60,15 @@ def lattice_sums(
             bins = prime_fft.transform(np.where(good, own + prime_fft.inverse(bins), 0))
         means, hits = lattices.gather(bins, *waves)
         np.multiply(means if places is None else means[places], size, out=sums[:, column])
+        bins *= 1 / unit[column // parts]
         energies[column] = lattices.energies(bins, hits)
-    energy, shared, _ = size * energies.reshape(y.shape[1], -1, 3).sum(axis=1).T
+    energy, shared, _ = size * energies.reshape(-1, parts, 3).sum(axis=1).T
     taken = size * int(energies[0, 2])
-    return LatticeSums(count, sums.view(dtype), energy, size * shared, taken, int(count < size))
+    squares = SumOfSquares(energy, unit), SumOfSquares(size * shared, unit)
+    return LatticeSums(count, sums.view(dtype), *squares, taken, int(count < size))
 
 
-def lattice_update(span: Span, g: Expansion | None, *totals: Array) -> Surrogate:
+def lattice_update(span: Span, g: Expansion | None, *totals: Any) -> Surrogate:
     """The same update. Its error is estimated for the lattices that were drawn, good or bad.
 
     A term's noise is what else lies in its bin: other terms, which are known, and its share of the
@@ -71,14 +76,14 @@ def lattice_update(span: Span, g: Expansion | None, *totals: Array) -> Surrogate
     """
     count, sums, energy, shared, taken, broken = totals
     result = update(span, g, int(count), sums, energy)
-    n = float(count)
-    residual, gain = energy / n, squared(sums).sum(axis=0) / n**2
-    collisions, crowding = shared / n**2, taken / n**2
+    n, unit = float(count), energy.unit
+    residual, gain = energy.scaled / n, squared(sums / unit).sum(axis=0) / n**2
+    collisions, crowding = shared.in_unit(unit) / n**2, taken / n**2
     if crowding > 0.9:  # too few bins are free to tell
         return result
     tail = np.maximum(residual - gain + collisions, 0) / (1 - crowding)
     # One large wave of the tail can hide in a term's bin, so allow for the mean noise at least.
-    error = np.sqrt(np.maximum(collisions + (1 + crowding) * tail, len(span) * residual / n))
+    error = np.sqrt(np.maximum(collisions + (1 + crowding) * tail, len(span) * residual / n)) * unit
     return replace(result, error=np.maximum(error, result.error) if broken else error)
 
 
@@ -91,8 +96,8 @@ def _moved(lattice: Lattice, x: Array, good: Array) -> bool:
 
 def _plain_sums(span: Span, g: Expansion | None, x: Array, y: Array) -> LatticeSums:
     residual = y if g is None else y - g(x)
-    energy = squared(residual).sum(axis=0)
-    return LatticeSums(len(x), span.adjoint(residual, x), energy, 0 * energy, 0, 1)
+    energy = SumOfSquares.of(residual)
+    return LatticeSums(len(x), span.adjoint(residual, x), energy, energy * 0, 0, 1)
 
 
 _groups: WeakKeyDictionary[Span, tuple[Terms, Array | None]] = WeakKeyDictionary()

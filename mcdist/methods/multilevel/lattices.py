@@ -1,4 +1,4 @@
-"""Random lattices as the points of a level: where they apply, their sizes, and their design."""
+"""Random rank-1 lattices as the points of a level: where they apply, their sizes and design."""
 
 import math
 from typing import Any, NamedTuple, cast

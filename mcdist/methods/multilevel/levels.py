@@ -40,7 +40,7 @@ class Scheduled(Approximator):
     def describe(self) -> dict[str, Any]:
         """Without the default points, since stores and the seeds of sweeps go by this."""
         options = super().describe().items()
-        return dict(option for option in options if option != ("points", "independent"))
+        return {key: value for key, value in options if (key, value) != ("points", "independent")}
 
     def levels(self, basis: Basis, n: int) -> Levels:
         levels = self.schedule(basis, n)

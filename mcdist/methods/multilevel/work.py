@@ -7,7 +7,7 @@ from mcdist.methods.multilevel.lattices import cut
 
 
 def operations(levels: Levels, d: int, points: str) -> float:
-    """Multiply-adds, roughly. Independent points take fewer where the kernels use FFTs."""
+    """Multiply-adds, roughly. Independent points take fewer where the loops use FFTs."""
     total, before = 0.0, 0
     for level in levels:
         (n, m), count = cut(level, d) if points == "lattice" else (level, 0)

@@ -12,7 +12,7 @@ from mcdist.parallel.run import Run
 
 @dataclass(frozen=True)
 class ControlVariate(Method):
-    """The exact integral of a surrogate from half of the budget, plus a rule for what it misses.
+    """The exact integral of a surrogate from half of the budget, plus a rule for its residual.
 
     The rule gets all that the surrogate leaves of the budget, at fresh points, so the result is
     unbiased. Both parts can be given by name. `rule` defaults to "sobol" after "adaptive", and

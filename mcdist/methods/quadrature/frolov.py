@@ -1,4 +1,4 @@
-"""The randomized Frolov rule."""
+"""The randomized Frolov rule (Krieg and Novak, 2017; Ullrich, 2017)."""
 
 import math
 from dataclasses import dataclass
@@ -80,5 +80,5 @@ def _rule(factors: Factors, most: int, rng: np.random.Generator) -> dict[str, Ar
     if len(t) > most:  # rare; a random subset with larger weights is still unbiased
         t, weight = t[rng.choice(len(t), most, replace=False)], weight * len(t) / most
     k = _FLATNESS.get(d, 1) + 1
-    slopes = (t * (1 - t)) ** (k - 1) / beta(k, k)
-    return {"points": factors.quantile(betainc(k, k, t)), "weights": weight * slopes.prod(axis=1)}
+    jacobian = (t * (1 - t)) ** (k - 1) / beta(k, k)
+    return {"points": factors.quantile(betainc(k, k, t)), "weights": weight * jacobian.prod(axis=1)}

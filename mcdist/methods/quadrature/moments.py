@@ -1,4 +1,4 @@
-"""A mean with its standard error, from parts that add."""
+"""A mean with its standard error, from parts that add (Chan, Golub and LeVeque, 1979)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from mcdist.bases.span import Expansion
 from mcdist.methods.method import Mean
-from mcdist.util.arrays import Array, squared
+from mcdist.util.arrays import Array
+from mcdist.util.squares import SumOfSquares
 
 
 @dataclass(frozen=True)
@@ -17,23 +18,23 @@ class Moments:
 
     count: int
     mean: Array
-    spread: Array
+    spread: SumOfSquares
 
     @classmethod
     def of(cls, values: Array) -> Moments:
         columns = np.ascontiguousarray(values.T)  # NumPy sums pairwise only along a row
         mean = columns.sum(axis=1) / max(1, len(values))
-        return cls(len(values), mean, squared(columns - mean[:, None]).sum(axis=1))
+        return cls(len(values), mean, SumOfSquares.of(columns - mean[:, None], axis=1))
 
     def __add__(self, other: Moments) -> Moments:
         count, gap = self.count + other.count, other.mean - self.mean
         share = other.count / max(1, count)
-        spread = self.spread + other.spread + squared(gap) * self.count * share
+        spread = self.spread + other.spread + SumOfSquares.of(gap[None]) * self.count * share
         return Moments(count, self.mean + share * gap, spread)
 
     def estimate(self) -> Mean:
-        pairs = self.count * (self.count - 1) or np.nan
-        return Mean(self.mean, np.sqrt(self.spread / pairs), self.count - 1)
+        pairs = self.count * (self.count - 1) if self.count > 1 else np.nan
+        return Mean(self.mean, self.spread.root(pairs), self.count - 1)
 
 
 def residual_moments(control: Expansion | None, x: Array, y: Array) -> Moments:

@@ -1,4 +1,4 @@
-"""Scrambled Sobol' points."""
+"""Randomized quasi-Monte Carlo on Sobol' points, with Matoušek's linear scrambling (1998)."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -12,6 +12,7 @@ from mcdist.parallel.design import Design, Shard
 from mcdist.parallel.executor import add
 from mcdist.parallel.run import Run, Sums
 from mcdist.util.arrays import Array, squared
+from mcdist.util.squares import unit_of
 
 Parts = Sequence[tuple[Design, list[Shard]]]
 
@@ -28,8 +29,10 @@ class Scaling(NamedTuple):
         """So that squares neither overflow nor lose their digits to a large mean."""
         y = np.vstack([shard.values for _, shards in parts for shard in shards])
         y = y[~np.isnan(y[:, 0])]
-        scale = np.ldexp(0.5, np.frexp(abs(y).max(axis=0, initial=0))[1])  # divides exactly
-        return cls(centred * np.sum(y / scale, axis=0) / max(1, len(y)), scale, density)
+        scale = unit_of(y)
+        if centred and len(y):
+            return cls(np.sum(y / scale, axis=0) / len(y), scale, density)
+        return cls(np.zeros(len(scale), y.dtype), scale, density)
 
     def weights(self, x: Array) -> Array:
         return np.ones((len(x), 1)) if self.density is None else self.density.weights(x)[:, None]
@@ -49,10 +52,10 @@ class Sample:
         shards = (shard for _, part in self.parts for shard in part)
         return sum(int(np.count_nonzero(~np.isnan(shard.values[:, 0]))) for shard in shards)
 
-    def misfit(self, span: Span, c: Array) -> tuple[Array, Array]:
+    def residual(self, span: Span, c: Array) -> tuple[Array, Array]:
         """B* W (y − B c) / n, and the weighted mean of |y − B c|²."""
-        pull, energy = self._total(partial(_misfit, self.scaling, span, c))
-        return pull / self.count, energy / self.count
+        projected, energy = self._total(partial(_residual, self.scaling, span, c))
+        return projected / self.count, energy / self.count
 
     def product(self, span: Span, c: Array) -> Array:
         """B* W B c / n."""
@@ -71,7 +74,7 @@ def _if_any(sums: Sums, x: Array, y: Array) -> Any:
     return sums(x, y) if len(x) else None
 
 
-def _misfit(scaling: Scaling, span: Span, c: Array, x: Array, y: Array) -> tuple[Array, Array]:
+def _residual(scaling: Scaling, span: Span, c: Array, x: Array, y: Array) -> tuple[Array, Array]:
     residual = y / scaling.scale - scaling.shift
     if c.any():
         residual = residual - span.evaluate(c, x)

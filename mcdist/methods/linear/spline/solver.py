@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcdist.bases.span import Span
+from mcdist.methods.linear.conjugate_gradients import ConjugateGradients
 from mcdist.methods.linear.spline.sample import Sample
 from mcdist.util.arrays import Array, squared
 
@@ -33,49 +34,40 @@ class Solver:
 
     def solve(self, span: Span, start: Array, share: float) -> tuple[Array, bool]:
         """Go on until recent steps gain less than this share of J. Also tells if they did."""
-        c, left, settled = np.pad(start, [(0, len(span) - len(start)), (0, 0)]), STEPS, False
+        c = np.pad(start, [(0, len(span) - len(start)), (0, 0)])
+        left, settled = STEPS, False
         while left > 0 and not settled:
             c, steps, settled = self._descend(span, c, share, left)
             left -= steps
         return c, settled
 
-    def _precondition(self, gradient: Array) -> Array:
+    def _precondition(self, residual: Array) -> Array:
         from scipy.linalg import cho_solve
 
         size = len(self.factor)
-        result: Array = gradient / (_DIAGONAL + self.penalty[: len(gradient)])
-        result[:size] = cho_solve((self.factor, False), gradient[:size], check_finite=False)
+        result: Array = residual / (_DIAGONAL + self.penalty[: len(residual)])
+        result[:size] = cho_solve((self.factor, False), residual[:size], check_finite=False)
         return result
 
     def _descend(self, span: Span, c: Array, share: float, steps: int) -> tuple[Array, int, bool]:
         """Each output by itself, from the true residual, until J settles or must be found anew."""
         penalty, exact = self.penalty[: len(span)], len(span) == len(self.factor)
-        pull, energy = self.sample.misfit(span, c)
-        gradient = pull - penalty * c
-        history = [energy + np.sum(penalty * squared(c), axis=0)]
-        direction = self._precondition(gradient)
-        slope = _inner(gradient, direction)
-        moving = slope > _ROUNDING
-        spent = np.zeros_like(moving)
-        while moving.any() and len(history) <= steps:
-            image = self.sample.product(span, direction) + penalty * direction
-            length = _ratio(slope, _inner(direction, image), moving)
-            c, gradient = c + length * direction, gradient - length * image
-            history.append(history[-1] - length * slope)
-            steepest = self._precondition(gradient)
-            before, slope = slope, _inner(gradient, steepest)
+
+        def normal_matrix(direction: Array) -> Array:
+            return np.asarray(self.sample.product(span, direction) + penalty * direction)
+
+        projected, mean_square = self.sample.residual(span, c)
+        iteration = ConjugateGradients(
+            normal_matrix, c, projected - penalty * c, self._precondition
+        )
+        history = [mean_square + np.sum(penalty * squared(c), axis=0)]  # of J
+        active = iteration.squared_residual > _ROUNDING
+        needs_restart = np.zeros_like(active)
+        while active.any() and len(history) <= steps:
+            history.append(history[-1] - iteration.step(active))
             # J exceeds its minimum by the gains still to come. The last third stands for those.
             earlier = max(0, len(history) - 1 - max(2, len(history) // 3))
-            gain = slope if exact else history[earlier] - history[-1]
-            spent |= moving & (history[-1] < _RESTART * history[0])
-            moving &= ~spent & (gain > share * history[-1] + _ROUNDING)
-            direction = steepest + _ratio(slope, before, moving) * direction
-        return c, len(history), not np.any(moving | spent)
-
-
-def _inner(a: Array, b: Array) -> Array:
-    return np.asarray(np.sum((a.conj() * b).real, axis=0))
-
-
-def _ratio(a: Array, b: Array, moving: Array) -> Array:
-    return np.asarray(np.divide(a, b, out=np.zeros_like(a), where=moving & (b > 0)))
+            excess = iteration.squared_residual if exact else history[earlier] - history[-1]
+            needs_restart |= active & (history[-1] < _RESTART * history[0])
+            active &= ~needs_restart & (excess > share * history[-1] + _ROUNDING)
+        return iteration.solution, len(history), not np.any(active | needs_restart)

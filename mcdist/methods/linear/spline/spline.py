@@ -19,7 +19,7 @@ from mcdist.util.warn import warn
 
 _PENALTY = 0.3  # on term n + 1. The errors on single terms rose by up to 9% at 0.5.
 _STEEPEST = 100.0  # the log of a penalty that leaves a coefficient at 0, and cannot overflow
-_HOLD = 1e-4  # as in least squares
+_RIDGE = 1e-4  # as in least squares
 _DENSE = 2048  # terms, up to which Cholesky's method takes under a second
 _BLOCK = 256  # terms whose Gram matrix a large problem forms, in less time than a few passes
 _SETTLED = 2e-3  # this share of J leaves the error within a few percent of the exact solution's
@@ -31,6 +31,7 @@ _FLOOR = 1e-3  # a hundredth of the freedom that is left on the Sobolev spaces
 class Spline(Method):
     """Least squares on the first 2n terms, each held back by its singular value.
 
+    This is a smoothing spline, or Tikhonov regularisation in the space's own norm (Wahba, 1990).
     On single terms of the unit ball its error is close to σ(n + 1), which is measured and not
     proved. It takes some tens of passes over the points, where `Optimized` takes one and has a
     guarantee. Raises ValueError on a space without singular values; there, use `Adaptive` or
@@ -66,23 +67,26 @@ class _SplineAlgorithm(Approximator, method=Spline, name="spline"):
         span, constant = spans[-1], _constant(basis)
         parts = _observe(run, points.designs(run, basis, span, n))
         scaling = Scaling.of(parts, None if basis.factors else span, centred=bool(constant))
-        whole, even, checks = (Sample(run, some, scaling) for some in (parts, parts[:1], parts[1:]))
+        whole = Sample(run, parts, scaling)
+        even, checks = Sample(run, parts[:1], scaling), Sample(run, parts[1:], scaling)
         error = np.full(len(scaling.scale), np.nan)
         if not whole.count:
             return Surrogate(Expansion(basis.span(1), np.zeros((1, len(error)))), error)
         checked = checks.count >= points.LEAST_CHECKS and even.count > 1
         fitted = even if checked else whole
         penalty = _penalty(basis, len(span), whole.count)
-        penalty[0] *= not constant
+        if constant:
+            penalty[0] = 0
         gram = fitted.gram(spans[0])
-        c, settled, hold = _fit(fitted, spans, penalty, gram, _HOLD * (whole.count < n))
+        ridge = _RIDGE if whole.count < n else 0.0
+        c, settled, ridge = _fit(fitted, spans, penalty, gram, ridge)
         if checked:
             # Check points can miss an error that is local, and the residual one that aliases.
-            crossed = even.misfit(span, c)[1] / _unfitted(penalty + hold, even.count) ** 2
-            error = np.sqrt(np.maximum(crossed, checks.misfit(span, c)[1]))
+            crossed = even.residual(span, c)[1] / _unfitted(penalty + ridge, even.count) ** 2
+            error = np.sqrt(np.maximum(crossed, checks.residual(span, c)[1]))
         if checked and len(spans) == 1:  # only here are they a share worth another solve
             gram += (checks.gram(span) - gram) * (checks.count / whole.count)
-            c, settled = Solver.of(whole, penalty + hold, gram).solve(span, c, _SETTLED)
+            c, settled = Solver.of(whole, penalty + ridge, gram).solve(span, c, _SETTLED)
         if not settled:
             warn(
                 f"The spline has not converged in {solver.STEPS} steps, so its error may be far "
@@ -95,34 +99,34 @@ class _SplineAlgorithm(Approximator, method=Spline, name="spline"):
 
 
 def _fit(
-    sample: Sample, spans: list[Span], penalty: Array, gram: Array, hold: float
+    sample: Sample, spans: list[Span], penalty: Array, gram: Array, ridge: float
 ) -> tuple[Array, bool, float]:
-    """The coefficients, whether they have settled, and what is left of the hold.
+    """The coefficients, whether they have settled, and what is left of the ridge.
 
     The leading terms must be right to many digits. They get those on the short spans, where steps
     are cheap and converge fast. Each span starts from the one before, with few digits to gain.
 
-    Skipped points can leave a hole, where a smooth continuation runs wild. The hold, a penalty on
-    all terms, keeps the fit near its mean there. It is eased as far as the residual allows.
+    Skipped points can leave a hole, where a smooth continuation strays far. The ridge, a penalty
+    on all terms, keeps the fit near its mean there. It is eased as far as the residual allows.
     """
     c, settled = np.zeros((1, len(sample.scaling.scale))), False
-    current = Solver.of(sample, penalty + hold, gram)
+    current = Solver.of(sample, penalty + ridge, gram)
     for span in spans:
         while True:
             c, settled = current.solve(span, c, _SETTLED if span is spans[-1] else _ROUGHLY)
-            if not hold:
+            if not ridge:
                 break
             size = np.maximum(squared(c).sum(axis=0), np.finfo(float).eps ** 2)
-            eased = float(np.max(sample.misfit(span, c)[1] / size))
-            if eased > hold / 10:
+            eased = float(np.max(sample.residual(span, c)[1] / size))
+            if eased > ridge / 10:
                 break
-            hold, current = eased, Solver.of(sample, penalty + eased, gram)
-    return c, settled, hold
+            ridge, current = eased, Solver.of(sample, penalty + eased, gram)
+    return c, settled, ridge
 
 
 def _sizes(basis: Basis, n: int, m: int) -> list[int]:
     """Of the spans to solve on. The first one gets a dense matrix."""
-    dense = _DENSE if basis.factors else 2 * _DENSE  # without the tuned kernels a pass costs more
+    dense = _DENSE if basis.factors else 2 * _DENSE  # without the compiled loops a pass costs more
     if m <= 4 * _BLOCK or (m <= dense and n <= 2 * dense):
         return [m]
     # The quarter halves the steps on the whole span. Below it, all spans converge fast.
