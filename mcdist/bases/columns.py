@@ -84,9 +84,9 @@ class Columns:
         else:
             raise TypeError(f"The column {name!r} must hold real numbers, not {cells.dtype}.")
         if choices:
-            for row in np.flatnonzero(
-                ~np.isin(values, range(len(choices))) & ~np.isnan(values)
-            ).tolist():
+            unknown = ~np.isin(values, range(len(choices))) & ~np.isnan(values)
+            if unknown.any():
+                row = int(np.argmax(unknown))
                 raise ValueError(
                     f"Point {row} has {name} = {values[row]:g}. Give one of the names "
                     f"{_listed(choices)}, or its index from 0 to {len(choices) - 1}."

@@ -1,4 +1,8 @@
-"""From the correlations that a user states to the copula that has them."""
+"""From the correlations that a user states to the Gaussian copula that has them.
+
+A Pearson correlation needs the integral equation of the Nataf model (Liu and Der Kiureghian, 1986),
+which is solved by Mehler's series. A Spearman correlation has the closed form 2 sin(π ρ / 6).
+"""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -49,7 +53,7 @@ def read_pairs(given: Any, names: Sequence[str], key: str) -> Pairs:
             )
         if abs(pairs.setdefault((i, j), float(value)) - float(value)) > _ROUNDING:
             raise ValueError(f"{which} is given as {pairs[i, j]:g} and as {value}. Keep one.")
-    return {pair: pairs[pair] for pair in sorted(pairs) if pairs[pair]}
+    return {pair: value for pair, value in sorted(pairs.items()) if value != 0}
 
 
 def _has_names(rows: Sequence[Any]) -> bool:
@@ -84,7 +88,9 @@ def _from_matrix(given: Any, labels: Sequence[str], key: str) -> list[Any]:
             f'{key} must be pairs such as {{("a", "b"): 0.8}}, or a {d} × {d} matrix in the order '
             f"{listed(labels)}."
         )
-    for i in np.flatnonzero(~(abs(np.diag(matrix) - 1) <= _ROUNDING)).tolist():
+    is_one = abs(np.diag(matrix) - 1) <= _ROUNDING
+    if not is_one.all():
+        i = int(np.argmin(is_one))
         raise ValueError(
             f"The {key} of {labels[i]} with itself must be 1, not {matrix[i, i]:g}. Divide a "
             "covariance by both standard deviations."
@@ -95,7 +101,8 @@ def _from_matrix(given: Any, labels: Sequence[str], key: str) -> list[Any]:
 def copula_for(pairs: Pairs, key: str, names: Sequence[str], laws: Sequence[Marginal]) -> Copula:
     """Raises ValueError, with the pair's names, where no Gaussian copula has these."""
     axes = sorted({axis for pair in pairs for axis in pair})
-    matrix, series = np.eye(len(axes)), cache(lambda axis: _Series(laws[axis]))
+    matrix = np.eye(len(axes))
+    series = cache(lambda axis: _HermiteSeries(laws[axis]))
     for (i, j), value in pairs.items():
         which = f"The {key} {value:g} of {names[i]} and {names[j]}"
         for axis in (i, j):
@@ -118,7 +125,7 @@ def copula_for(pairs: Pairs, key: str, names: Sequence[str], laws: Sequence[Marg
     return Copula(np.array(axes), matrix)
 
 
-class _Series:
+class _HermiteSeries:
     """An input with variance 1, in Hermite polynomials of its normal score.
 
     By Mehler's formula, two inputs whose scores have correlation ρ have Σ a_k b_k ρ^k themselves.
@@ -136,31 +143,31 @@ class _Series:
             before, current = current, (z * current - np.sqrt(k - 1) * before) / np.sqrt(k)
             self.coefficients[k] = current @ self.values
 
-    def solve(self, other: "_Series", value: float, which: str) -> float:
+    def solve(self, other: "_HermiteSeries", value: float, which: str) -> float:
         from scipy.optimize import brentq
 
         low, high = self.values @ other.values[::-1], self.values @ other.values
         products, degrees = self.coefficients * other.coefficients, np.arange(_DEGREES)
 
-        def miss(rho: float) -> float:
+        def residual(rho: float) -> float:
             return float(products @ rho**degrees - value)
 
-        if not (low < value < high and miss(-1.0) < 0 < miss(1.0)):
+        if not (low < value < high and residual(-1.0) < 0 < residual(1.0)):
             raise ValueError(
                 f"{which} is not possible for their laws, which allow {low:.3f} to {high:.3f}. "
                 "Choose a value between those, or use rank_correlation."
             )
-        return float(brentq(miss, -1, 1, xtol=1e-14))
+        return float(brentq(residual, -1, 1, xtol=1e-14))
 
 
 def _check_together(matrix: Array, names: list[str], key: str) -> None:
-    sizes, vectors = np.linalg.eigh(matrix)
-    if sizes[0] > 1e-10:
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    if eigenvalues[0] > 1e-10:
         return
     # These pairs pull the variance of the worst combination below zero.
     v = vectors[:, 0]
-    pulls = np.triu(np.outer(v, v) * matrix, 1)
-    i, j = np.unravel_index(np.argmin(pulls), pulls.shape)
+    contributions = np.triu(np.outer(v, v) * matrix, 1)
+    i, j = np.unravel_index(np.argmin(contributions), contributions.shape)
     among = [name for name, part in zip(names, abs(v), strict=True) if part > 0.1 * abs(v).max()]
     raise ValueError(
         f"The {key} of {names[i]} and {names[j]} is not possible together with the others among "

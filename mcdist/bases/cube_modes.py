@@ -53,7 +53,7 @@ class CubeModes(Factor):
 
 
 def left_half(parts: Array, degrees: Array, x: Array) -> Array:
-    """The plain version of the kernel's table: function `parts[i]` at `x[i]`."""
+    """The plain version of the compiled table: function `parts[i]` at `x[i]`."""
     a, h, f, p = np.moveaxis(parts, 2, 0)
     near, far = (
         a * 2 ** (-h * y) * np.cos(2 * np.pi * (f * y + p)) for y in (x[:, None], 1 - x[:, None])

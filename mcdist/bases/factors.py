@@ -40,7 +40,7 @@ class Factor(ABC):
 
     @abstractmethod
     def family(self, degree: int) -> Family:
-        """What the kernels need to tabulate the functions up to `degree`."""
+        """What the compiled loops need to tabulate the functions up to `degree`."""
 
     def coordinate(self, x: Array) -> Array:
         """The variable in which `family` is written. Most factors return x itself."""
@@ -118,7 +118,9 @@ def _invert_ripples(u: Array, ripples: Array, shift: Array | float) -> Array:
     theta = np.cbrt(6 * mass)
     theta += theta**3 / 60
     for _ in range(4):
-        slope = 1 - np.cos(theta)
-        theta -= np.where(slope > 1e-6, theta - np.sin(theta) - mass, 0) / np.maximum(slope, 1e-6)
+        derivative = 1 - np.cos(theta)
+        theta -= np.where(derivative > 1e-6, theta - np.sin(theta) - mass, 0) / np.maximum(
+            derivative, 1e-6
+        )
     result: Array = np.clip((trough + theta / (2 * np.pi) - shift) / ripples, 0, 1)
     return result

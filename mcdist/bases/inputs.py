@@ -45,8 +45,8 @@ class InputsBasis(ProductBasis):
             if id(given) not in factors:
                 factors[id(given)] = marginals.marginal(name, entry, given)
             factor = factors[id(given)]
-            if factor.law.doubt:
-                warn(f"Input {name!r}: {factor.law.doubt}")
+            if factor.law.warning:
+                warn(f"Input {name!r}: {factor.law.warning}")
             if entry["family"] == "own":
                 self._own[name] = given
                 entry["fingerprint"] = factor.fingerprint()
@@ -69,11 +69,11 @@ class InputsBasis(ProductBasis):
     def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
         self._descriptions, self._marginals = descriptions, Factors(factors)
         if self._pairs:
-            from mcdist.bases.copula import Coupled
             from mcdist.bases.correlations import copula_for
+            from mcdist.bases.nataf import NatafFactors
 
             copula = copula_for(self._pairs, self._kind, self.names, factors)
-            self._marginals = Coupled.of(self._marginals, copula)
+            self._marginals = NatafFactors.of(self._marginals, copula)
         self._joint = self._marginals
         pairs = zip(self.names, factors, strict=True)
         self.heavy = tuple(name for name, factor in pairs if factor.law.heavy)
@@ -154,7 +154,9 @@ class InputsBasis(ProductBasis):
         copula = self._joint.copula
         assert copula is not None
         z = np.clip(self._joint.scores(x), -_RARE / 2, _RARE / 2)
-        for row, axis in np.argwhere(abs(copula.separated(z)) > _RARE)[:1]:
+        rare = np.argwhere(abs(copula.separated(z)) > _RARE)
+        if len(rare):
+            row, axis = rare[0]
             i, j = max((pair for pair in self._pairs if axis in pair), key=self._strength)
             warn(
                 f"Point {row} goes far against the correlation of {self.names[i]} and "

@@ -125,8 +125,8 @@ def marginal(name: str, description: dict[str, Any], given: Any) -> Marginal:
             raise ValueError("SciPy gives no finite quantiles for it. Check its parameters.")
     if family == "levy_stable" and "parameterization" not in description:
         alpha, beta = map(float, description["shapes"])
-        # In the S1 form, the scale of this one law also moves it.
-        loc += (alpha == 1) * 2 / math.pi * beta * scale * math.log(scale)
+        if alpha == 1:  # in the S1 form, the scale of this one law also moves it
+            loc += 2 / math.pi * beta * scale * math.log(scale)
     return Marginal(law, loc, scale)
 
 

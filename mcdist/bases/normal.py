@@ -1,4 +1,4 @@
-"""A product measure as the image of independent standard normal scores, for fast sampling."""
+"""The Nataf transformation between standard normal space and the inputs, tabulated for speed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,11 @@ _STEPS = 256  # of a table, for each unit of the score. A line between them is r
 
 @dataclass(frozen=True, eq=False)
 class NormalMap:
+    """A call takes independent standard normal w to inputs x, and `back` takes x to w.
+
+    Between them lie the inputs' own normal scores z, which have the copula's correlations.
+    """
+
     factors: Factors
 
     @cached_property
@@ -28,12 +33,14 @@ class NormalMap:
     def at_scores(self, z: Array) -> Array:
         x = np.empty(z.shape)
         for factor, axes in self.factors.groups.items():
-            if (table := self._tables.get(factor)) is None:
+            table = self._tables.get(factor)
+            if table is None:
                 x[:, axes] = factor.at_score(z[:, axes])
                 continue
             place = np.clip((z[:, axes] + FARTHEST) * _STEPS, 0, len(table) - 1)
             cell = np.minimum(place.astype(np.intp), len(table) - 2)
-            x[:, axes] = (low := table[cell]) + (place - cell) * (table[cell + 1] - low)
+            low, high = table[cell], table[cell + 1]
+            x[:, axes] = low + (place - cell) * (high - low)
         return x
 
     def __call__(self, w: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Products of univariate functions, on the tuned kernels."""
+"""Products of univariate functions, on the compiled loops."""
 
 import uuid
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ import numpy as np
 from mcdist.bases.factors import Factor, Fourier
 from mcdist.bases.span import Span
 from mcdist.bases.terms import Terms
-from mcdist.compiled.products import ProductKernel
+from mcdist.compiled.products import ProductLoops
 from mcdist.util.arrays import Array, label_rows
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Factors(tuple[Factor, ...]):
     """One factor for each axis. Equal ones are handled together, which matters at d = 1000."""
 
-    copula: "Copula | None" = None  # only `Coupled` has one
+    copula: "Copula | None" = None  # only `NatafFactors` has one
 
     def __new__(cls, factors: Iterable[Factor]) -> Self:
         # A copy of coupled factors would forget their copula.
@@ -94,14 +94,14 @@ class ProductSpan(Span):
         return _arrive, (self._token, self.factors, self.terms)
 
     @cached_property
-    def kernel(self) -> ProductKernel:
+    def loops(self) -> ProductLoops:
         highest = self.terms.highest(self.d)
         families = {
             factor: factor.family(int(highest[axes].max()))
             for factor, axes in self.factors.groups.items()
         }
         in_order = [families[factor] for factor in self.factors]
-        return ProductKernel(in_order, self.terms.axes, self.terms.degrees)
+        return ProductLoops(in_order, self.terms.axes, self.terms.degrees)
 
     @cached_property
     def _uneven(self) -> "ProductSpan":
@@ -126,24 +126,24 @@ class ProductSpan(Span):
 
     @property
     def shard_points(self) -> int:
-        return self.kernel.least_points
+        return self.loops.least_points
 
     def prepare(self, points: int) -> None:
-        self.kernel.route(points)
+        self.loops.route(points)
 
     def matrix(self, x: Array) -> Array:
-        return self.kernel.matrix(self.factors.coordinates(x))
+        return self.loops.matrix(self.factors.coordinates(x))
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
-        return _by_parts(self.kernel.evaluate, coefficients, self.factors.coordinates(x))
+        return _by_parts(self.loops.evaluate, coefficients, self.factors.coordinates(x))
 
     def adjoint(self, weights: Array, x: Array) -> Array:
-        return _by_parts(self.kernel.adjoint, weights, self.factors.coordinates(x))
+        return _by_parts(self.loops.adjoint, weights, self.factors.coordinates(x))
 
     def density(self, x: Array) -> Array:
         if not len(self._uneven):
             return np.ones(len(x))
-        squares = self._uneven.kernel.sum_of_squares(self.factors.coordinates(x))
+        squares = self._uneven.loops.sum_of_squares(self.factors.coordinates(x))
         return np.asarray((len(self) - len(self._uneven) + squares) / len(self))
 
     def draw(self, choices: Array, rng: np.random.Generator) -> Array:
@@ -205,9 +205,9 @@ def sobol_points(d: int, count: int, rng: np.random.Generator, start: int = 0) -
     return np.asarray(cells + 2.0**-30 * rng.random(d))
 
 
-def _by_parts(kernel: Callable[[Array, Array], Array], data: Array, x: Array) -> Array:
-    """Apply a real kernel to complex data, with the real and imaginary parts as outputs."""
+def _by_parts(linear_map: Callable[[Array, Array], Array], data: Array, x: Array) -> Array:
+    """Apply a real linear map to complex data, with the real and imaginary parts as outputs."""
     if not np.iscomplexobj(data):
-        return kernel(np.asarray(data, float), x)
+        return linear_map(np.asarray(data, float), x)
     parts = np.ascontiguousarray(data, complex).view(float)
-    return np.ascontiguousarray(kernel(parts, x)).view(complex)
+    return np.ascontiguousarray(linear_map(parts, x)).view(complex)

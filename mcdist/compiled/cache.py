@@ -1,4 +1,4 @@
-"""Compiled code on disk: a folder for each version of the kernels and each kind of CPU.
+"""Compiled code on disk: a folder for each version of the loops and each kind of CPU.
 
 Numba's own cache notices a change in a function's own file only, and not in one that it inlines.
 It also numbers its files in a shared index, so two processes that write at once can leave one's
@@ -37,7 +37,7 @@ _VERSION = _digest(
 )
 
 
-class KernelCache(FunctionCache):  # type: ignore[misc]
+class CodeCache(FunctionCache):  # type: ignore[misc]
     """Numba chooses the place: NUMBA_CACHE_DIR, else __pycache__, else the user's cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:

@@ -1,4 +1,4 @@
-"""The kinds of univariate basis that the kernels can tabulate. Degree 0 is always 1."""
+"""The kinds of univariate basis that the loops can tabulate. Degree 0 is always 1."""
 
 from dataclasses import dataclass
 from typing import TypeAlias

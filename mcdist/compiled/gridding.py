@@ -95,7 +95,9 @@ def _roughly_sorted(x: Array) -> Array:
 @inlined
 def _row(cell: int, j: int, rows: int) -> int:
     row = cell + j - BEFORE
-    return row + rows if row < 0 else row - rows if row >= rows else row
+    if row < 0:
+        return row + rows
+    return row - rows if row >= rows else row
 
 
 @inlined

@@ -7,25 +7,25 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.registry import CPUDispatcher
 
-from mcdist.compiled.cache import KernelCache
+from mcdist.compiled.cache import CodeCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
     """What `numba.njit` returns, with our cache in the place of Numba's."""
 
     def enable_caching(self) -> None:
         with suppress(RuntimeError, OSError):  # no writable folder: each process compiles
-            self._cache = KernelCache(self.py_func)
+            self._cache = CodeCache(self.py_func)
 
 
 def compiled(function: F) -> F:
     """Compile on first use, without the GIL, and cache the code on disk if a folder allows."""
     options = {"nopython": True, "nogil": True, "error_model": "numpy"}
-    kernel = _Kernel(function, locals={}, targetoptions=options)
-    kernel.enable_caching()
-    return cast(F, kernel)
+    dispatcher = _Dispatcher(function, locals={}, targetoptions=options)
+    dispatcher.enable_caching()
+    return cast(F, dispatcher)
 
 
 def inlined(function: F) -> F:

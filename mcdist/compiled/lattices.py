@@ -76,9 +76,11 @@ def subtract(
                 waves[p], waves[p + (1 << a)] = even - odd, even + odd
         for p in range(half):
             wave, place = waves[p] * phases[p], places[p]
-            sign = 0.0 if place == 0 else 1.0 if 2 * place < size else -1.0
-            real = 2 * wave.real if place == 0 else wave.real
-            bins[min(place, size - place)] -= complex(real, sign * wave.imag)
+            if place == 0:  # the wave and its conjugate share this bin
+                bins[0] -= 2 * wave.real
+            else:
+                sign = 1.0 if 2 * place < size else -1.0
+                bins[min(place, size - place)] -= complex(wave.real, sign * wave.imag)
         j += 2 * half
 
 
@@ -101,7 +103,7 @@ def gather(bins: Array, z: Array, shift: Array, axes: Array, degrees: Array) -> 
             place = min(places[p], size - places[p])
             sign = 1.0 if place == places[p] else -1.0
             waves[p] = complex(bins[place].real, sign * bins[place].imag) * phases[p].conjugate()
-            hits[place] += 1 + (place == 0)
+            hits[place] += 2 if place == 0 else 1
         for a in range(order - 1):
             for pair in range(half >> 1):
                 p = pair + (pair >> a << a)
@@ -122,7 +124,7 @@ def energies(bins: Array, hits: Array) -> tuple[float, float, int]:
         energy = copies * (bins[b].real ** 2 + bins[b].imag ** 2)
         total += energy
         shared += max(hits[b] - 1, 0) * energy
-        taken += copies * (hits[b] > 0)
+        taken += copies if hits[b] else 0
     return total, shared, taken
 
 

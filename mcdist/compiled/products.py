@@ -1,4 +1,4 @@
-"""The kernel for a product basis: evaluation, its adjoint, and the sum of squares."""
+"""The compiled loops for a product basis: evaluation, its adjoint, and the sum of squares."""
 
 import math
 import threading
@@ -27,7 +27,7 @@ class Route(NamedTuple):
     layout: Tiling
 
 
-class ProductKernel:
+class ProductLoops:
     """Fast sums over the m terms Π_i family[axes[j, i]] at degree degrees[j, i].
 
     All arrays are real, and x is contiguous, of shape (k, d). Each layout is made on first use.
@@ -73,7 +73,8 @@ class ProductKernel:
         # A layout needs a term, so an empty one gets the first with a weight of 0.
         rows = rest if len(rest) else np.zeros(1, int)
         layout = arrange(self._families, self._axes[rows], self._degrees[rows], squares=False)
-        return layout._replace(terms=rows[layout.terms], scales=layout.scales * bool(len(rest)))
+        scales = layout.scales if len(rest) else np.zeros_like(layout.scales)
+        return layout._replace(terms=rows[layout.terms], scales=scales)
 
     @cached_property
     def least_points(self) -> int:
@@ -110,8 +111,8 @@ class ProductKernel:
         """Σ_j b_j(x)², of shape (k,)."""
         cosines = all(isinstance(f, Waves) and not f.sines for f in self._families)
         if cosines and self._axes.shape[1] <= 2:
-            kernel, coefficients = self._doubled
-            return np.maximum(kernel.evaluate(coefficients, x)[:, 0], 0)
+            loops, coefficients = self._doubled
+            return np.maximum(loops.evaluate(coefficients, x)[:, 0], 0)
         return np.asarray(_evaluate(self._squares, np.ones((len(self._axes), 1)), x)[0])
 
     @cached_property
@@ -119,7 +120,7 @@ class ProductKernel:
         return arrange(self._families, self._axes, self._degrees, squares=True)
 
     @cached_property
-    def _doubled(self) -> tuple["ProductKernel", Array]:
+    def _doubled(self) -> tuple["ProductLoops", Array]:
         """The squares of cosines as an expansion, which patches can take: 2 cos² t = 1 + cos 2t."""
         both = np.stack([self._axes, self._degrees], axis=2)
         both = np.pad(both, [(0, 0), (0, 2 - both.shape[1]), (0, 0)]).reshape(-1, 4)
@@ -131,7 +132,7 @@ class ProductKernel:
         axes, degrees = parts[rows, 0::2], parts[rows, 1::2]
         weights = np.bincount(labels) / np.sqrt(2) ** np.count_nonzero(degrees, axis=1)
         halved = [Waves(f.period / 2, False) for f in self._families if isinstance(f, Waves)]
-        return ProductKernel(halved, axes, degrees), weights[:, None]
+        return ProductLoops(halved, axes, degrees), weights[:, None]
 
     def matrix(self, x: Array) -> Array:
         """b_j(x_i), of shape (k, m)."""

@@ -28,29 +28,34 @@ def _distances(point: Array, centres: Array, s: Array) -> None:
 
 
 @inlined
-def _apply(family: int, s: Array, slopes: Array) -> None:
+def _apply(family: int, s: Array, derivatives: Array) -> None:
     """Replace s by k(s), and fill in dk/ds."""
     if family == SMOOTH:
         for j in range(len(s)):
             u = 2 / (2 + s[j])
-            s[j], slopes[j] = u * u, -u * u * u
+            s[j], derivatives[j] = u * u, -u * u * u
     elif family == TWICE:
         for j in range(len(s)):
             r = np.sqrt(5 * s[j])
             u = 4 / (4 + r)
             v, w = r * u, (u * u) ** 2
-            s[j], slopes[j] = w * (1 + v + 5 / 12 * v * v), -25 / 24 * w * u * u * (1 + 1.5 * v)
+            s[j], derivatives[j] = (
+                w * (1 + v + 5 / 12 * v * v),
+                -25 / 24 * w * u * u * (1 + 1.5 * v),
+            )
     else:
         for j in range(len(s)):
             r = np.sqrt(2 * s[j])
             u = 4 / (4 + r)
             w = (u * u) ** 2
-            s[j], slopes[j] = w * (1 + r * u), -1.25 * w * u * u
+            s[j], derivatives[j] = w * (1 + r * u), -1.25 * w * u * u
 
 
 @compiled
-def radial_matrix(family: int, points: Array, centres: Array, values: Array, slopes: Array) -> None:
-    """For points (k, r) and centres (r, n). `slopes` has k rows, or one that is scratch."""
+def radial_matrix(
+    family: int, points: Array, centres: Array, values: Array, derivatives: Array
+) -> None:
+    """For points (k, r) and centres (r, n). `derivatives` has k rows, or one that is scratch."""
     for i in range(len(points)):
         _distances(points[i], centres, values[i])
-        _apply(family, values[i], slopes[i % len(slopes)])
+        _apply(family, values[i], derivatives[i % len(derivatives)])

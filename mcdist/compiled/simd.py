@@ -1,7 +1,7 @@
 """A Numba type for one number at each of LANES points, held in vector registers.
 
 The compiler vectorises simple loops, but does not keep a tile of sums in registers across one.
-With this type the kernels say so themselves. A vector is a list of registers, since LLVM would
+With this type the loops say so themselves. A vector is a list of registers, since LLVM would
 take a long one apart into single numbers unless its length is a power of 2.
 """
 

@@ -77,9 +77,10 @@ def on_atoms(distribution: Any, name: str) -> Atoms | None:
     heavy = bool(np.any(far[1] > far[0] / 2 ** (1 + tails.HEAVY)))
     complete = wide or (atoms[0], atoms[-1]) == distribution.support()
     law = Atoms(distribution, atoms, complete and not (wide and heavy), logs=not heavy)
-    law.heavy, law.revised = heavy and law.changes_variable, law.revised or wide
+    law.heavy = heavy and law.changes_variable
+    law.revised = law.revised or wide
     if abs(law.total - 1) > 1e-6:
-        law.doubt = (
+        law.warning = (
             f"its probabilities from {atoms[0]:g} to {atoms[-1]:g} add up to {law.total:.7g}, not "
             "1, and no other values are drawn. Check them, or give the law an end."
         )
@@ -104,7 +105,12 @@ def _counted(distribution: Any) -> tuple[Array, Array]:
     """Values that hold nearly all of the law, and its distribution function on them."""
     low, high = distribution.support()
     quick = has_formula(distribution, "cdf")
-    centre = distribution.ppf(0.5) if quick else low if np.isfinite(low) else min(high, 0)
+    if quick:
+        centre = distribution.ppf(0.5)
+    elif np.isfinite(low):
+        centre = low
+    else:
+        centre = min(high, 0)
     if not abs(centre) < 2**52:
         raise ValueError("its median is too large to count up to. Use a continuous distribution.")
     for half in (_HALF, 4 * _HALF, 20 * _HALF):

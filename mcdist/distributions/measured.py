@@ -54,13 +54,13 @@ def _tilt(edges: Array, shares: Array, mean: float, std: float) -> Array | None:
     """The shares nearest to these, in relative entropy, with this mean and spread, if any."""
     middles, widths = ((edges[1:] + edges[:-1]) / 2 - mean) / std, np.diff(edges) / std
     moments = np.array([middles, middles**2 + widths**2 / 12 - 1])
-    slopes = np.zeros(2)
+    multipliers = np.zeros(2)
     for _ in range(200):
-        tilted = softmax(np.log(np.maximum(shares, 1e-300)) + slopes @ moments)
+        tilted = softmax(np.log(np.maximum(shares, 1e-300)) + multipliers @ moments)
         gaps = moments @ tilted
         if abs(gaps).max() < 1e-13:
             return np.asarray(tilted)
         covariance = (moments * tilted) @ moments.T - np.outer(gaps, gaps)
         step = np.linalg.lstsq(covariance, gaps)[0]
-        slopes -= step / max(1, abs(step @ moments).max())  # Newton's method, damped
+        multipliers -= step / max(1, abs(step @ moments).max())  # Newton's method, damped
     return None

@@ -27,7 +27,7 @@ class Law(ABC):
     centre, spread = 0.0, 1.0  # the recurrence runs in (t − centre) / spread
     changes_variable = False
     heavy = False  # its variance is infinite, or nearly so
-    doubt = ""  # what its user must be warned of
+    warning = ""  # what its user must be warned of
     revised = False  # stores without a fingerprint of this law have another basis
 
     def __init__(self, distribution: Any) -> None:

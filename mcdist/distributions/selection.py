@@ -90,7 +90,7 @@ def on_table(table: Tabulated) -> Law:
             "mode that was not found, give it a _cdf, or the ends a and b of its range."
         )
     if abs(table.total - 1) > 1e-6:
-        law.doubt = f"its density integrates to {table.total:.7g}, and was scaled to 1. Check it."
+        law.warning = f"its density integrates to {table.total:.7g}, and was scaled to 1. Check it."
     law.revised = True
     return law
 

@@ -50,7 +50,7 @@ class Tabulated:
         kept = panels.masses > 1e-20 * self.total
         self._starts, self._widths = panels.starts[kept], (panels.stops - panels.starts)[kept]
         self._series = panels.series[kept].T / panels.masses[kept].sum()
-        self._slopes = chebyshev.chebder(self._series)
+        self._derivatives = chebyshev.chebder(self._series)
         self._below = np.append(0, np.cumsum(self._series.sum(axis=0)))[:-1]
         places = np.linspace(-1, 1, _CELLS + 1)
         self.grid = (self._starts[:, None] + self._widths[:, None] * (places + 1) / 2).ravel()
@@ -66,8 +66,8 @@ class Tabulated:
 
     def pdf(self, x: Array) -> Array:
         panel, t = self._place(x)
-        slope = _sum(self._slopes, panel, np.clip(t, -1, 1)) * 2 / self._widths[panel]
-        return np.asarray(np.maximum(slope, 0) * (abs(t) <= 1))
+        density = _sum(self._derivatives, panel, np.clip(t, -1, 1)) * 2 / self._widths[panel]
+        return np.where(abs(t) > 1, 0.0, np.maximum(density, 0))
 
     def cdf(self, x: Array) -> Array:
         panel, t = self._place(x)
@@ -87,7 +87,7 @@ class Tabulated:
             now = t[todo]
             excess = _sum(self._series, panel[todo], now) - masses[todo]
             low, high = np.where(excess < 0, now, low), np.where(excess > 0, now, high)
-            new = now - excess / np.maximum(_sum(self._slopes, panel[todo], now), 1e-200)
+            new = now - excess / np.maximum(_sum(self._derivatives, panel[todo], now), 1e-200)
             t[todo] = np.where((low <= new) & (new <= high), new, (low + high) / 2)
             moving = abs(t[todo] - now) > 1e-10
             todo, low, high = todo[moving], low[moving], high[moving]

@@ -32,8 +32,8 @@ def look_up(method: object) -> Method:
     if name not in kinds:
         raise ValueError(checks.unknown("method", given, sorted([*kinds, "lattice"])))
     fields = {field.name: field for field in dataclasses.fields(kinds[name])}
-    for key in options.keys() - fields:
-        raise ValueError(checks.unknown(f"option of {name!r}:", key, [*fields, "label"]))
+    if unknown := [key for key in options if key not in fields]:
+        raise ValueError(checks.unknown(f"option of {name!r}:", unknown[0], [*fields, "label"]))
     for key in fields.keys() - options:
         if fields[key].default is dataclasses.MISSING:
             raise ValueError(f"The method {name!r} needs the option {key!r}.")

@@ -18,7 +18,8 @@ def read_limits(entries: dict[str, Any], outputs: Sequence[str]) -> Limits:
             if not isinstance(entry, dict) or not entry:
                 raise ValueError(f"Write it as {given} = {{ max = … }}, with min, max or both.")
             place = match(outputs, [given.strip()], "The model")[0]
-            name, ends = given.strip() if place is None else outputs[place], Keys(entry, _SIGNS)
+            name = given.strip() if place is None else outputs[place]
+            ends = Keys(entry, _SIGNS)
             for key, value in ends.entries.items():
                 if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
                     raise ValueError(f"{key} must be a number, not {value!r}.")
@@ -26,7 +27,8 @@ def read_limits(entries: dict[str, Any], outputs: Sequence[str]) -> Limits:
                     raise ValueError(f"{key} = {value} rules out every outcome. Leave it out.")
                 if any((other.output, other.sign) == (name, _SIGNS[key]) for other in stated):
                     raise ValueError(f"{name} has two values of {key}. Keep one.")
-                stated += [Stated(name, _SIGNS[key], float(value))] * math.isfinite(value)
+                if math.isfinite(value):
+                    stated.append(Stated(name, _SIGNS[key], float(value)))
     limits = Limits(tuple(stated))
     limits.check_order("max", "min")
     return limits

@@ -40,10 +40,11 @@ class Ledger:
     def check_ids(self, ids: Array) -> Array:
         if ids.ndim != 1 or ids.dtype.kind not in "iuf":
             raise ValueError("ids must be a list of the whole numbers that ask gave.")
-        for stray in ids[~np.isin(ids, np.arange(1, len(self.points) + 1))]:
+        strays = ids[~np.isin(ids, np.arange(1, len(self.points) + 1))]
+        if len(strays):
             raise ValueError(
-                f"The id {stray:g} was never asked for; the ids go from 1 to {len(self.points)}. "
-                "Check that these results belong to this run."
+                f"The id {strays[0]:g} was never asked for; the ids go from 1 to "
+                f"{len(self.points)}. Check that these results belong to this run."
             )
         return ids.astype(int)
 

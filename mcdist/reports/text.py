@@ -23,7 +23,7 @@ def describe(path: Path, most_rows: int | None = None) -> str:
     if kind == "checkpoint" and log_file(path).exists():
         with closing(Checkpoint(log_file(path), write=False)) as checkpoint:
             budget, count = checkpoint.problem.get("n", 0), checkpoint.count
-            most = f" of at most {budget:,}" * (budget >= max(1, count))
+            most = f" of at most {budget:,}" if budget >= max(1, count) else ""
             return f"{path} holds {count:,}{most} values, and no fit yet."
     return describe_fit(FitSummary(read_fit(path)))
 
@@ -56,7 +56,8 @@ def cautions(summary: FitSummary) -> str:
 
 def describe_fit(summary: FitSummary) -> str:
     fit = summary.fit
-    outputs, model = summary.outputs_table(), f"\nModel: {printable(fit.model)}" * bool(fit.model)
+    outputs = summary.outputs_table()
+    model = f"\nModel: {printable(fit.model)}" if fit.model else ""
     parts = [
         cautions(summary),
         f"{printable(summary.title)}{model}\n{summary.facts}",

@@ -56,11 +56,10 @@ def check_same(where: object, old: dict[str, Any], new: dict[str, Any], reuse: b
     """Refuse a store or a checkpoint of another problem. `reuse` excuses only the function."""
     was, now = old["function"], new["function"]
     if found := difference("", old | {"function": None}, new | {"function": None}):
-        again = found.startswith("space ") and "methods" not in old  # a sweep keeps no runs
-        raise ValueError(
-            f"{where} was made for {found}. Ask for the same, or choose another path"
-            f"{', with this one as data (--data) to keep its runs' * again}."
-        )
+        advice = "Ask for the same, or choose another path"
+        if found.startswith("space ") and "methods" not in old:  # a sweep keeps no runs
+            advice += ", with this one as data (--data) to keep its runs"
+        raise ValueError(f"{where} was made for {found}. {advice}.")
     if reuse or not was or not now:
         return
     if change := function_change(was, now):

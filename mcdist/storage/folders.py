@@ -86,10 +86,12 @@ def check_version(path: Path, header: dict[str, Any], *, disputed: bool = False)
     known, version = VERSIONS[header["format"]], header.get("format_version")
     if isinstance(version, int) and version <= known:
         return
-    doubt = f" Or else {ATTRIBUTES} is damaged: {CONSOLIDATED} has another." if disputed else ""
+    alternative = (
+        f" Or else {ATTRIBUTES} is damaged: {CONSOLIDATED} has another." if disputed else ""
+    )
     raise ValueError(
         f"{path} has format version {version}, and this mcdist reads up to version {known}. "
-        f"Upgrade mcdist.{doubt}"
+        f"Upgrade mcdist.{alternative}"
     )
 
 

@@ -93,8 +93,8 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
         raise ValueError(
             f'{path} is a sweep that holds no fits. Its study needs keep = ["coefficients"].'
         )
-    for key in cell.keys() - set(DIMS):
-        raise ValueError(checks.unknown("dimension", key, DIMS))
+    if unknown := [key for key in cell if key not in DIMS]:
+        raise ValueError(checks.unknown("dimension", unknown[0], DIMS))
     coordinates = {dim: groups.read(group, dim)[1].tolist() for dim in DIMS}
     chosen = {dim: values[0] for dim, values in coordinates.items() if len(values) == 1} | dict(
         cell

@@ -120,9 +120,13 @@ class BSpline(KnownFunction):
             start = _KNOT + half / 2
             for x, side in ((max(start, 0), 1), (min(start + 0.5, 1), -1)):
                 t = 4 * (x - start) - 1
-                slopes = [4**j * self._piece.deriv(j)(t) for j in range(self.space.r, -1, -1)]
+                derivatives = [4**j * self._piece.deriv(j)(t) for j in range(self.space.r, -1, -1)]
                 total += (
-                    side * (-1) ** half * np.exp(-z * (x - origin)) * np.polyval(slopes, 1 / z) / z
+                    side
+                    * (-1) ** half
+                    * np.exp(-z * (x - origin))
+                    * np.polyval(derivatives, 1 / z)
+                    / z
                 )
         return total
 

@@ -68,7 +68,7 @@ class Single(KnownFunction):
         return self._size * self._span.matrix(np.ascontiguousarray(x, float))[:, 0]
 
     def _coefficients(self, terms: Terms) -> Array:
-        return np.asarray(self._size * (terms.keys() == self._span.terms.keys()))
+        return np.where(terms.keys() == self._span.terms.keys(), self._size, 0.0)
 
     def _tail(self, terms: Terms) -> float:
         return 0.0 if self._coefficients(terms).any() else self._size**2

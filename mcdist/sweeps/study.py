@@ -55,8 +55,8 @@ class Study:
                 grid[key] = sorted(
                     {checks.whole(key, value, high=high) for value in axes.several(key)}
                 )
-            for key in [key for key, values in grid.items() if not values]:
-                raise ValueError(f"The grid's list {key!r} is empty. Give at least one value.")
+            if empty := [key for key, values in grid.items() if not values]:
+                raise ValueError(f"The grid's list {empty[0]!r} is empty. Give at least one value.")
             repeats = section.whole("repeats") or 1
             check_size((*map(len, grid.values()), repeats))
             job = word(section.get("job", str, "approximate"))
@@ -111,7 +111,7 @@ class Study:
             "space": self.space,
             "job": self.job,
             "seed": self.seed,
-            "keep": ["coefficients"] * self.keep,
+            "keep": ["coefficients"] if self.keep else [],
             "test_points": self.test_points,
             "integral": self.integral,
             "methods": {label: method.describe() for label, method in self.methods.items()},

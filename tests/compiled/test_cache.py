@@ -32,7 +32,7 @@ print(scale(1), len(scale.stats.cache_hits))
 
 
 @pytest.fixture
-def kernels(tmp_path):
+def package(tmp_path):
     folder = tmp_path / "mcdist" / "compiled"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
@@ -43,46 +43,46 @@ def kernels(tmp_path):
     return folder
 
 
-def run(kernels, before="", **settings):
-    """The kernel's result in a new process, and whether its code came from the cache."""
+def run(package, before="", **settings):
+    """The compiled function's result in a new process, and whether its code came from the cache."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     words = [sys.executable, "-B", "-W", "error", "-c", PROGRAM.format(before)]
-    printed = subprocess.check_output(words, cwd=kernels.parents[1], env=inherited | settings)
+    printed = subprocess.check_output(words, cwd=package.parents[1], env=inherited | settings)
     value, hits = map(int, printed.split())
     return value, bool(hits)
 
 
-def folders(kernels):
-    return set(kernels.glob("__pycache__/compiled-*"))
+def folders(package):
+    return set(package.glob("__pycache__/compiled-*"))
 
 
 @pytest.mark.costly
-def test_a_change_in_an_inlined_file_reaches_its_callers(kernels):
-    assert run(kernels) == (2, False)
-    (kernels / "inner.py").write_text(INNER.format(3))
-    assert run(kernels) == (3, False)
+def test_a_change_in_an_inlined_file_reaches_its_callers(package):
+    assert run(package) == (2, False)
+    (package / "inner.py").write_text(INNER.format(3))
+    assert run(package) == (3, False)
 
 
 @pytest.mark.costly
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names a CPU of that family")
-def test_two_kinds_of_cpu_share_no_file(kernels):
-    run(kernels)
-    before = {path: path.read_bytes() for path in kernels.rglob("*.nb?")}
-    assert run(kernels, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="") == (2, False)
-    assert len(folders(kernels)) == 2
+def test_two_kinds_of_cpu_share_no_file(package):
+    run(package)
+    before = {path: path.read_bytes() for path in package.rglob("*.nb?")}
+    assert run(package, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="") == (2, False)
+    assert len(folders(package)) == 2
     assert before == {path: path.read_bytes() for path in before}
-    assert run(kernels) == (2, True)
+    assert run(package) == (2, True)
 
 
 @pytest.mark.costly
-def test_a_cache_that_cannot_be_written_is_no_error(kernels):
+def test_a_cache_that_cannot_be_written_is_no_error(package):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert run(kernels, full) == (2, False)
-    assert [list(folder.iterdir()) for folder in folders(kernels)] == [[]]
-    shutil.rmtree(kernels / "__pycache__")
-    (kernels / "__pycache__").touch()  # a file in the way stops even root
-    nowhere = str(kernels / "__pycache__")
-    assert run(kernels, XDG_CACHE_HOME=nowhere, HOME=nowhere) == (2, False)
+    assert run(package, full) == (2, False)
+    assert [list(folder.iterdir()) for folder in folders(package)] == [[]]
+    shutil.rmtree(package / "__pycache__")
+    (package / "__pycache__").touch()  # a file in the way stops even root
+    nowhere = str(package / "__pycache__")
+    assert run(package, XDG_CACHE_HOME=nowhere, HOME=nowhere) == (2, False)
 
 
 def test_a_file_that_was_cut_short_is_a_miss(tmp_path):

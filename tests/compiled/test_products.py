@@ -1,4 +1,4 @@
-"""Each kernel against its plain version: the dense formula."""
+"""Each compiled loop against its plain version: the dense formula."""
 
 import os
 import subprocess
@@ -70,7 +70,7 @@ def dense(span, x, factors):
     )
 
 
-def assert_kernels_match(span, x, matrix, tolerance):
+def assert_loops_match(span, x, matrix, tolerance):
     rng = np.random.default_rng(1)
     c = rng.normal(size=(len(span), 2)) + 1j * rng.normal(size=(len(span), 2))
     w = rng.normal(size=(len(x), 3))
@@ -85,33 +85,33 @@ def assert_kernels_match(span, x, matrix, tolerance):
 
 @pytest.mark.parametrize("count", [1, 77])
 @pytest.mark.parametrize("name", CASES)
-def test_kernels_equal_the_dense_formula(name, count):
+def test_loops_equal_the_dense_formula(name, count):
     space, m, factors = CASES[name]
     span, x = basis_of(space).span(m), space.sample(count, seed=0)
-    assert_kernels_match(span, x, dense(span, x, factors), 1e-12)
+    assert_loops_match(span, x, dense(span, x, factors), 1e-12)
 
 
 @pytest.mark.parametrize("space", [MixedTorus(1, 1), MixedCube(1, 1)], ids=repr)
-def test_kernels_hold_to_rounding_at_frequency_100000(space):
+def test_loops_hold_to_rounding_at_frequency_100000(space):
     span, x = basis_of(space).span(200_001), space.sample(33, seed=0)
     matrix = dense(span, x, [waves if isinstance(space, MixedTorus) else cosines])
     # Rounding the angle alone costs 2π × 1e5 × 1e-16.
-    assert_kernels_match(span, x, matrix, 1e-10)
+    assert_loops_match(span, x, matrix, 1e-10)
 
 
 def test_the_adjoint_holds_for_more_sums_than_a_cache_takes():
     space = MixedTorus(4, 2)
     span, x = basis_of(space).span(2000), space.sample(40, seed=0)
     w = np.random.default_rng(1).normal(size=(40, 300))
-    assert 300 * len(span.kernel.route(40).layout.tiles.inner) > tiles._CACHED
+    assert 300 * len(span.loops.route(40).layout.tiles.inner) > tiles._CACHED
     assert abs(span.adjoint(w, x) - dense(span, x, [waves] * 4).T @ w).max() < 1e-10
 
 
-def test_kernels_take_any_set_of_terms():
+def test_loops_take_any_set_of_terms():
     indices = np.unique(np.random.default_rng(0).integers(0, 40, (300, 3)) ** 2 // 9, axis=0)
     space = MixedTorus(3, 1)
     span, x = basis_of(space).span_of(Terms.from_dense(indices)), space.sample(50, seed=0)
-    assert_kernels_match(span, x, dense(span, x, [waves] * 3), 1e-12)
+    assert_loops_match(span, x, dense(span, x, [waves] * 3), 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_kernels_take_any_set_of_terms():
 def test_patches_equal_the_dense_formula(space, m, factors):
     span, x = basis_of(space).span(m), space.sample(60_000, seed=0)
     x[:3] = [[0.0], [1.0], [1e-20]]
-    assert span.kernel.route(len(x)).patches
+    assert span.loops.route(len(x)).patches
     rng, matrix = np.random.default_rng(1), dense(span, x[:20], factors)
     c, w = rng.normal(size=(m, 2)), np.pad(rng.normal(size=(20, 2)), [(0, len(x) - 20), (0, 0)])
     tolerance = 1e-15 * span.terms.degrees.max()  # the rounding of the angle
@@ -155,7 +155,7 @@ def assert_lines_match(span, x, factors):
     """The first 24 points lie at and in the boundary layers, and each error counts alone."""
     near = np.append(0, np.geomspace(1e-6, 0.3, 11))
     x[:24] = np.random.default_rng(2).permuted(np.tile([*near, *1 - near], (span.d, 1)), axis=1).T
-    assert any(isinstance(part, Lines) for part in span.kernel.route(len(x)).patches)
+    assert any(isinstance(part, Lines) for part in span.loops.route(len(x)).patches)
     rng, matrix = np.random.default_rng(1), dense(span, x[:24], factors)
     c, w = rng.normal(size=(len(span), 2)), np.zeros((len(x), 2))
     w[:24] = rng.normal(size=(24, 2))

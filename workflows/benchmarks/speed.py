@@ -40,7 +40,7 @@ def cheap(x):
     return x[:, 0] * x[:, -1]
 
 
-def kernels(space, m, k):
+def loops(space, m, k):
     """The two sums, as calls. Their layouts are built already, as on all shards but the first."""
     span, x = basis_of(space).span(m), space.sample(k, seed=0)
     calls = (
@@ -57,7 +57,7 @@ def dense():
         x, c = space.sample(256, seed=0), RNG.random(M) + 0j
         frequencies = (basis_of(space).terms(M).dense(d).T + 1.0) // 2
         plain = partial(lambda x, k, c: np.exp(2j * np.pi * (x @ k)) @ c, x, frequencies, c)
-        slow, *fast = best(plain, *kernels(space, M, 32768))
+        slow, *fast = best(plain, *loops(space, M, 32768))
         for name, time in zip(("evaluation", "adjoint"), fast, strict=True):
             row(f"{name}, d = {d}: speed over dense NumPy", 128 * slow / time, ">= 100")
 
@@ -79,7 +79,7 @@ def dgemm():
 def rates(width, usual, at_500):
     square = np.ones((1000, 1000))
     for d in (2, 4, 10, 50, 500):
-        blas, *times = best(lambda: square @ square, *kernels(MixedTorus(d, 2), M, 8192), rounds=30)
+        blas, *times = best(lambda: square @ square, *loops(MixedTorus(d, 2), M, 8192), rounds=30)
         for name, time in zip(("evaluation", "adjoint"), times, strict=True):
             own, target = M * 8192 / time / 1e9, f">= {at_500 if d == 500 else usual}"
             detail = f"{own:.0f} and {1 / blas:.0f} billion a second"
@@ -90,10 +90,10 @@ def check_avx2():
     """Both sides ran on 16 registers of four lanes."""
     cores = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     assert cores == {"Haswell"}, f"OpenBLAS ran as {cores}"
-    for kernel in (tiles.evaluate, tiles.adjoint):
-        code = kernel.inspect_asm(kernel.signatures[0])
-        assert re.search(r"vfmadd.*%ymm", code), f"{kernel} has no AVX2"
-        assert not re.search(r"%zmm|%[xy]mm(1[6-9]|[23]\d)", code), f"{kernel} has AVX-512"
+    for loop in (tiles.evaluate, tiles.adjoint):
+        code = loop.inspect_asm(loop.signatures[0])
+        assert re.search(r"vfmadd.*%ymm", code), f"{loop} has no AVX2"
+        assert not re.search(r"%zmm|%[xy]mm(1[6-9]|[23]\d)", code), f"{loop} has AVX-512"
 
 
 def bases():
@@ -103,9 +103,9 @@ def bases():
             "cube r = 3": MixedCube(d, 3),
             "Inputs": uniform(d),
         }
-        torus = kernels(MixedTorus(d, 2), M, 8192)
+        torus = loops(MixedTorus(d, 2), M, 8192)
         for name, space in others.items():
-            times = best(*kernels(space, M, 8192), *torus)
+            times = best(*loops(space, M, 8192), *torus)
             ratio = sum(times[:2]) / sum(times[2:])
             target = "<= 3" if name == "cube r = 3" and d <= 4 else "<= 2"
             row(f"{name}, d = {d}: time over the torus's", ratio, target)
@@ -129,7 +129,7 @@ def nufft():
                 plan.execute(data)
 
             theirs = map(partial, [transform] * 2, plans, [np.ones(s, complex) for s in (box, k)])
-            times = best(*kernels(space, m, k), *theirs, rounds=3)
+            times = best(*loops(space, m, k), *theirs, rounds=3)
             worse = max(times[0] / times[2], times[1] / times[3])
             row(f"d = {d}, m = {m}: time over FINUFFT's", worse, "<= 0.333" if d == 3 else "<= 1.2")
 
@@ -159,13 +159,13 @@ def whole_run(space=None, n=2**20, client=None):
 def overhead():
     space, calls, before = MixedTorus(4, 2), [], None
     for samples, terms in mcdist.plan(space, 2**20).levels:
-        calls += [kernels(space, terms, samples)[1]]
-        calls += [kernels(space, before, samples)[0]] if before else []
+        calls += [loops(space, terms, samples)[1]]
+        calls += [loops(space, before, samples)[0]] if before else []
         before = terms
     with dask.config.set(scheduler="synchronous"):
         whole, alone = best(whole_run, lambda: [call() for call in calls], rounds=3)
     row(
-        "approximate, n = 2^20, d = 4: time over its kernels'",
+        "approximate, n = 2^20, d = 4: time over its loops'",
         whole / alone,
         "<= 1.3",
         f"{whole:.1f} s",
@@ -202,7 +202,7 @@ def listing():
         space, m = MixedTorus(d, 2), 10**6
         own = seconds(partial(basis_of(space).terms, m))
         # A run needs two points a term at the least. One shard's time gives that of all of them.
-        run = sum(best(*kernels(space, m, 8192), rounds=2)) * 2 * m / 8192
+        run = sum(best(*loops(space, m, 8192), rounds=2)) * 2 * m / 8192
         row(f"listing 1e6 terms, d = {d}: time over a run's", own / run, "<= 0.05", f"{own:.2f} s")
 
 

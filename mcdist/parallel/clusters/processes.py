@@ -14,7 +14,7 @@ from mcdist.parallel.executor import ClusterError
 LOOPBACK = "127.0.0.1"
 # An f that holds the GIL for an hour is not dead. A dead worker shows by its closed connection.
 PATIENT = {"distributed.scheduler.worker-ttl": None}
-# Returning freed memory to the system at once, and sampling each task's stack, slow the kernels.
+# Returning freed memory to the system at once, and sampling each task's stack, slow the loops.
 _LEAN = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,

@@ -46,8 +46,8 @@ class Site:
         if name not in SYSTEMS:
             raise ValueError(f"{path}: {checks.unknown('batch system', name, SYSTEMS)}")
         defaults = dask.config.get(f"jobqueue.{name}")
-        for key in settings.keys() - defaults.keys() - _ALSO_KNOWN:
-            raise ValueError(f"{path}: {checks.unknown('key', key, defaults)}")
+        if unknown := [key for key in settings if key not in defaults and key not in _ALSO_KNOWN]:
+            raise ValueError(f"{path}: {checks.unknown('key', unknown[0], defaults)}")
         settings = defaults | {key: value for key, value in settings.items() if value is not None}
         for old, new in _RENAMED.items():  # with both, dask-jobqueue warns and takes the new one
             if settings.get(old) and not settings.get(new):
