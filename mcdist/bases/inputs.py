@@ -184,7 +184,7 @@ class InputsBasis(ProductBasis):
         factors |= dict(zip(other.names, other.factors, strict=True))
         vars(found).update(d=self.d, _own=self._own, _kind="", _pairs={})
         descriptions = self._descriptions | other._descriptions
-        found._set(descriptions, [*factors.values()])  # noqa: SLF001 - its own copy
+        found._set(descriptions, [*factors.values()])
         return found
 
     def as_stored(self, description: dict[str, Any], *, resume: bool) -> "InputsBasis":
