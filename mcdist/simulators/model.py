@@ -1,11 +1,13 @@
 """Call f on a batch of points, and sort good values from failures."""
 
 import os
+import re
 import time
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from inspect import ismethod
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +23,9 @@ from mcdist.util.arrays import Array
 from mcdist.util.failure_codes import FailureCodes
 from mcdist.util.outputs import Output
 from mcdist.util.turns import turn
+
+# What signal, sqlite3, Tk and Windows' COM say when they are used from another thread.
+_BOUND_TO_THREAD = re.compile(r"(?:main|same|different) thread|CoInitialize")
 
 
 class Values(NamedTuple):
@@ -71,7 +76,10 @@ class Model:
     key: str = field(init=False, default="")  # shared by the copies that workers get
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "key", f"{os.getpid()} {id(self.function)}")
+        function = self.function
+        # Each look-up of a method gives a new object.
+        parts = (function.__self__, function.__func__) if ismethod(function) else (function,)
+        object.__setattr__(self, "key", f"{os.getpid()} {[id(part) for part in parts]}")
 
     @classmethod
     def check(
@@ -183,7 +191,13 @@ def check_values(given: object, k: int) -> Array:
 
 def _raised(point: Array, error: BaseException) -> Failure:
     trace = "".join(traceback.format_exception(error))
-    return Failure(point, f"raised {type(error).__name__}: {error}", trace, error)
+    reason = f"raised {type(error).__name__}: {error}"
+    if _BOUND_TO_THREAD.search(reason):
+        reason += (
+            "\nf is not called in the main thread. To call it there, set "
+            'DASK_SCHEDULER=synchronous, or use dask.config.set(scheduler="synchronous").'
+        )
+    return Failure(point, reason, trace, error)
 
 
 def _as_values(returned: object, k: int, vectorized: bool) -> Array:
