@@ -29,7 +29,8 @@ def list_terms(spectrum: Spectrum, d: int, extend: Extend, *, waves: bool, alike
     found, found_costs = [pool], [pool_costs]
     quota -= int(pool_costs[0] == limit)
     for axis in range(d):
-        origin, degree, costs = extend(axis, pool, pool_costs, limit - (quota <= 0))
+        highest = limit if quota > 0 else limit - 1
+        origin, degree, costs = extend(axis, pool, pool_costs, highest)
         order = np.argsort(degree, kind="stable")
         origin, degree, costs = origin[order], degree[order], costs[order]
         # The last tie can hold billions of terms. They arrive in order, so take only the first.

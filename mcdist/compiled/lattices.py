@@ -26,7 +26,8 @@ def points(size: int, z: Array, shift: Array, periods: Array, rows: Array, x: Ar
     place, step, scale, before = np.zeros(len(z)), z.astype(np.float64), 1 / size, -2
     for i, row in enumerate(rows):
         if row != before + 1:
-            place[:] = row * z % size
+            for axis in range(len(z)):  # an assignment to a slice takes seconds to compile
+                place[axis] = row * z[axis] % size
         before = row
         for axis in range(len(z)):
             u, after = place[axis] * scale + start[axis], place[axis] + step[axis]
@@ -132,7 +133,7 @@ def energies(bins: Array, hits: Array) -> tuple[float, float, int]:
 def _order(degrees: Array, j: int) -> int:
     order = 0
     for a in range(degrees.shape[1]):
-        order += degrees[j, a] > 0
+        order += 1 if degrees[j, a] > 0 else 0
     return order
 
 
@@ -195,5 +196,6 @@ def _waves(
                 places[p + (1 << a)] = down + size if down < 0 else down
                 phases[p + (1 << a)] = phases[p] * phase.conjugate()
             up = places[p] + place
-            places[p], phases[p] = up - size if up >= size else up, phases[p] * phase
+            places[p] = up - size if up >= size else up
+            phases[p] = phases[p] * phase
     return 1 << (order - 1)

@@ -70,7 +70,7 @@ def _factors(number: int) -> list[int]:
     found, p = [], 2
     while p * p <= number:
         if number % p:
-            p += 1 + (p > 2)
+            p += 2 if p > 2 else 1
         else:
             found.append(p)
             number //= p

@@ -82,7 +82,9 @@ class Evaluator:
             start, stop = design.bounds(index)
             probe = self.probe and stop - start >= PROBED * self.batch_size
             found.append(Slot(design, index, self._places, self.batch_size, probe))
-            self.probe, self._places = self.probe and not probe, self._places + 1
+            if probe:
+                self.probe = False
+            self._places += 1
         return found
 
     def flow(self, drawn: list[Slot] | None) -> Flow:

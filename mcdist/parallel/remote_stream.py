@@ -43,7 +43,8 @@ class RemoteStream(Stream[T]):
     def submit(self, items: Sequence[T]) -> None:
         if not items:
             return
-        workers, load = self._connection.workers() or {"": 1}, self._load
+        workers = self._connection.workers() or {"": 1}
+        load = self._load
         idlest = sorted((load[worker] / count, worker) for worker, count in workers.items())
         shares = defaultdict(list)
         for item in items:

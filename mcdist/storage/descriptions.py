@@ -1,6 +1,7 @@
 """Descriptions of a problem: storing those that hold arrays, and naming how two differ."""
 
 import json
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -100,7 +101,10 @@ def _file_change(was: dict[str, Any], now: dict[str, Any], key: str) -> str | No
 def versions() -> dict[str, str]:
     """The packages that results depend on."""
     names = ("mcdist", "numpy", "scipy", "numba", "dask", "zarr")
-    return {name: metadata.version(name) for name in names}
+    return {name: _version(name) for name in names}
+
+
+_version = cache(metadata.version)  # each look-up parses the package's whole description
 
 
 def _short(value: Any) -> str:

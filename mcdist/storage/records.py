@@ -44,7 +44,8 @@ def as_runs(parts: list[tuple[int, Stored]], layout: Layout | None, count: int) 
     values, failures = [], []
     for _, part in parts:
         odd = layout.difference(part.layout) if layout else "gave other outputs than the rest."
-        failure, k = part.failure or odd or "", len(part.rows)
+        failure = part.failure or odd or ""
+        k = len(part.rows)
         if failure or layout is None:
             values.append(np.full((k, count), np.nan))
         else:
@@ -85,7 +86,8 @@ def stored(meta: dict[str, Any], arrays: dict[str, Array], wanted: Array) -> Ite
         outputs = join_outputs(meta, arrays)
         yield Stored(rows[part], points[part], values[part], outputs, forms=forms.decode(meta))
     if (part := wanted & failed).any():
-        reason, skipped = meta.get("failure") or "gave no value.", meta.get("skipped", True)
+        reason = meta.get("failure") or "gave no value."
+        skipped = meta.get("skipped", True)
         yield Stored(rows[part], points[part], np.full(part.sum(), np.nan), (), reason, skipped)
 
 

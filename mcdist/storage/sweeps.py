@@ -87,7 +87,8 @@ class SweepStore:
         return self._data["done"]
 
     def _load(self, name: str) -> Array:
-        rank, blank = len(DIMS) - (name in _THEORY), _BLANK[name]
+        rank = len(DIMS) - 1 if name in _THEORY else len(DIMS)  # theory has no repeats
+        blank = _BLANK[name]
         if self._group is None:
             return np.full(self._shape[:rank], blank, object if name == "failure" else None)
         stored = groups.read(self._group, name, whole=False)[1]

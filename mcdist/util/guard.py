@@ -66,7 +66,8 @@ class Family:
         while self.living():
             if time.monotonic() > deadline:
                 return False
-            time.sleep(pause := min(2 * pause, 0.1))
+            pause = min(2 * pause, 0.1)
+            time.sleep(pause)
         return True
 
     def end(self) -> None:

@@ -18,7 +18,9 @@ def places(outputs: Sequence[Output]) -> Iterator[tuple[Output, range]]:
     """Each output with its columns."""
     start = 0
     for output in outputs:
-        yield output, range(start, start := start + (output.size or 1))
+        stop = start + (output.size or 1)
+        yield output, range(start, stop)
+        start = stop
 
 
 def labels(outputs: Sequence[Output]) -> list[str]:

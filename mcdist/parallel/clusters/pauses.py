@@ -37,4 +37,5 @@ def _watch(client: Client, stopped: threading.Event) -> None:
                 "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False."
             )
             return
-        before, seconds = paused, _FIRST if paused else min(1.2 * seconds, _LONGEST)
+        before = paused
+        seconds = _FIRST if paused else min(1.2 * seconds, _LONGEST)
