@@ -8,10 +8,11 @@ demo: .venv/installed
 	rm -rf results/demo.zarr
 	$(BIN)/mcdist sweep workflows/demo.toml --out results/demo.zarr --workers 2
 
-# Three processes on two cores, since the cluster tests mostly wait.
+# A file's tests stay in one process, where they share its fixtures and its workers.
 test: .venv/installed
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadfile
 
+# Three processes on two cores, since the cluster tests mostly wait.
 test-more: .venv/installed
 	$(BIN)/pytest -n 3 --dist loadgroup -m 'costly and not slow'
 

@@ -36,6 +36,17 @@ needs_root = pytest.mark.skipif(
 )
 
 
+def costly(*values):
+    """A case of a parametrized test that is left to `make test-more`."""
+    return pytest.param(*values, marks=pytest.mark.costly)
+
+
+def costly_but(quick, cases):
+    """The cases, of which `make test` runs only the quick ones."""
+    assert all(case in cases for case in quick)
+    return [case if case in quick else costly(case) for case in cases]
+
+
 def uniform(d):
     return Inputs({f"x{i + 1}": stats.uniform() for i in range(d)})
 
@@ -173,7 +184,8 @@ def write_script(script, inputs="a = { distribution = 'uniform', low = 0, high =
 
 
 def fit_script(script, *options, n=8, status=0, **keys):
-    write_script(script, **keys)
+    """By the quicker adaptive method, since these tests are about the runs."""
+    write_script(script, **{"method": "adaptive"} | keys)
     return run("fit", "model.toml", "-n", n, "--out", "fit.zarr", *options, status=status)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ENVIRONMENT, ROOT
+from support import ENVIRONMENT, ROOT, costly_but
 
 import mcdist
 from mcdist.cli import main
@@ -18,7 +18,6 @@ from mcdist.cli import main
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
-LONG = {"engineer.md", "inputs.md", "probability.md"}
 PUBLIC = {
     "mcdist": "Approximation Integral ModelError Plan Probability approximate ask "
     "builtin_function cluster integrate load methods plan probability spaces sweep tell",
@@ -67,8 +66,7 @@ FLAGS = {
 
 
 @pytest.mark.parametrize(
-    "page",
-    [pytest.param(p, marks=[pytest.mark.costly] * (p.name in LONG), id=p.name) for p in RUNNABLE],
+    "page", costly_but([ROOT / "README.md"], RUNNABLE), ids=lambda page: page.name
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
     for example, program in (("plate", "ccx"), ("aerofoil", "xfoil")):

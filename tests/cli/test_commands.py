@@ -101,9 +101,9 @@ def test_results_that_do_not_fit_are_refused(text, status, message):
 
 def test_a_larger_n_continues_a_fit():
     run("example", "beam")
-    for n in (20, 50):
+    for n in (10, 16):
         run("fit", "beam.toml", "-n", n, "--out", "fit.zarr")
-    assert mcdist.load("fit.zarr").evaluations == len(stored_runs().failures) == 50
+    assert mcdist.load("fit.zarr").evaluations == len(stored_runs().failures) == 16
 
 
 @pytest.mark.parametrize("command", [["show"], ["report", "--out", "x.html"]])

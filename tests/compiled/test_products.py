@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import costly
 
 from mcdist.bases.cube_modes import CubeModes, left_half
 from mcdist.bases.terms import Terms
@@ -91,7 +92,7 @@ def test_loops_equal_the_dense_formula(name, count):
     assert_loops_match(span, x, dense(span, x, factors), 1e-12)
 
 
-@pytest.mark.parametrize("space", [MixedTorus(1, 1), MixedCube(1, 1)], ids=repr)
+@pytest.mark.parametrize("space", [MixedTorus(1, 1), costly(MixedCube(1, 1))], ids=repr)
 def test_loops_hold_to_rounding_at_frequency_100000(space):
     span, x = basis_of(space).span(200_001), space.sample(33, seed=0)
     matrix = dense(span, x, [waves if isinstance(space, MixedTorus) else cosines])

@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, Counted, assert_mean
+from support import ROOT, Counted, assert_mean, costly_but
 
 import mcdist
 from mcdist.distributions.sources import has_formula
@@ -36,6 +36,7 @@ def identity(x):
 
 
 def fit_of(distribution, **options):
+    options = {"method": "adaptive"} | options
     return mcdist.approximate(identity, Inputs({"a": distribution}), 40, seed=0, **options)
 
 
@@ -78,12 +79,13 @@ AS_DATA = {
     "wide": (stats.poisson(1e8), 1e8, 1e8),
     "wide, by its pmf": (stats.betabinom(9999, 1, 1), 4999.5, (1e8 - 1) / 12),
 }
+QUICK = ["far mode by cdf", "pole", "with an attribute", "truncated", "Mixture", "kde"]
 if hasattr(stats, "Binomial"):
     AS_DATA["Binomial"] = stats.Binomial(n=10, p=0.3), 3, 2.1
     AS_CODE["made discrete"] = stats.make_distribution(stats.poisson)(mu=3), 3, 3
 
 
-@pytest.mark.parametrize("case", AS_CODE | AS_DATA)
+@pytest.mark.parametrize("case", costly_but(QUICK, AS_CODE | AS_DATA))
 def test_a_law_has_its_moments_and_its_fit_is_saved(case):
     distribution, mean, variance = (AS_CODE | AS_DATA)[case]
     fit = fit_of(distribution)
@@ -223,7 +225,7 @@ EARLIER = {
 
 
 @pytest.mark.usefixtures("released")
-@pytest.mark.parametrize("name", EARLIER)
+@pytest.mark.parametrize("name", costly_but(["histogram"], EARLIER))
 def test_earlier_stores_open_resume_and_extend(name):
     space, f = Inputs({"a": EARLIER[name]}), Counted(sine)
     fit = mcdist.load(f"{name}.zarr", space=space if name == "own" else None)

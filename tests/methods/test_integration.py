@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
-from support import Circle, Counted, assert_mean, uniform
+from support import Circle, Counted, assert_mean, costly, uniform
 
 import mcdist
 from mcdist.methods import ControlVariate, Multilevel
@@ -23,9 +23,9 @@ def kinked(x):
     [
         "direct",
         "sobol",
-        "frolov",
-        "multilevel",
-        "optimized",
+        costly("frolov"),
+        costly("multilevel"),
+        costly("optimized"),
         *(
             pytest.param(method, marks=pytest.mark.slow)
             for method in (

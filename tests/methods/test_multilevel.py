@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import REFERENCE, assert_mean, exact_error, rms, squared_errors, uniform
+from support import REFERENCE, assert_mean, costly, exact_error, rms, squared_errors, uniform
 
 import mcdist
 from mcdist.bases.product_span import ProductSpan
@@ -41,20 +41,23 @@ def test_worst_case_is_the_largest_error_over_all_basis_functions():
     )
 
 
-def test_legendre_example_has_the_exact_mean_squared_error():
+@pytest.mark.parametrize("seeds", [200, costly(1000)])
+def test_legendre_example_has_the_exact_mean_squared_error(seeds):
     space, c = uniform(1), np.arange(1, 41) ** -1.5
     levels = [(2 * m, m) for m in (1, 2, 4, 8, 16)]
     assert exact_error(c**2, levels) == pytest.approx(0.023615, abs=1e-6)
-    assert_mean(squared_errors(space, c, 62, Schedule(levels), terms=16, seeds=1000), 0.023615)
+    assert_mean(squared_errors(space, c, 62, Schedule(levels), terms=16, seeds=seeds), 0.023615)
 
 
 def two_coefficients():
     def f(x):
         return 2 + 3 * np.sqrt(2) * np.cos(2 * np.pi * x[:, 0])
 
-    method = Schedule([(4000, 2)])
+    method = Schedule([(500, 2)])
     return [
-        mcdist.approximate(f, MixedTorus(2, 1), 4000, method=method, seed=s).coefficients
+        mcdist.approximate(
+            f, MixedTorus(2, 1), 500, method=method, seed=s, batch_size=500
+        ).coefficients
         for s in range(30)
     ]
 
@@ -76,6 +79,7 @@ def test_too_small_a_budget_gives_0_and_says_so():
     assert fit([[0.3]]) == 0
 
 
+@pytest.mark.costly
 def test_error_on_the_cube_falls_like_n_to_the_minus_3():
     space, x = MixedCube(1, 3), np.linspace(0, 1, 20_001)[:, None]
 

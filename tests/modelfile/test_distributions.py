@@ -41,7 +41,7 @@ def write_gauge(values, path="gauge.csv"):
 def test_measured_values_keep_their_mean_spread_range_and_shape(values):
     write_gauge(values)
     space = Inputs({"width": distribution(MEASURED)})
-    fit = mcdist.approximate(lambda x: x[:, 0], space, 20, seed=0)
+    fit = mcdist.approximate(lambda x: x[:, 0], space, 20, method="adaptive", seed=0)
     assert fit.mean == pytest.approx(values.mean(), abs=1e-6 * values.std())
     assert fit.variance == pytest.approx(values.var(), rel=1e-6)
     drawn, levels = space.sample(20_000, seed=0), np.unique(values)

@@ -14,7 +14,7 @@ import dask
 import numpy as np
 import psutil
 import pytest
-from support import results, uniform, write_costly_model, write_study
+from support import costly, results, uniform, write_costly_model, write_study
 
 import mcdist
 from mcdist.parallel.choice import executor_for
@@ -34,7 +34,7 @@ def outcomes(**options):
         mcdist.approximate(
             f, space, 9000, method=mcdist.methods.LeastSquares(20), seed=1, **options
         ).coefficients,
-        mcdist.approximate(f, uniform(3), 100, seed=1, **options).coefficients,
+        mcdist.approximate(f, uniform(3), 40, seed=1, **options).coefficients,
         mcdist.approximate(f, space, 60, method="spline", seed=1, **options).coefficients,
         mcdist.integrate(f, space, 70_000, method="sobol", seed=1, **options).value,
     ]
@@ -54,7 +54,7 @@ def client():
 
 @pytest.mark.parametrize(
     ("scheduler", "batch_size"),
-    [(None, None), ("threads", 333), pytest.param("processes", 5000, marks=pytest.mark.slow)],
+    [(None, None), costly("threads", 333), pytest.param("processes", 5000, marks=pytest.mark.slow)],
 )
 def test_local_schedulers_give_the_same_bits(expected, scheduler, batch_size):
     with dask.config.set(scheduler=scheduler):
@@ -79,6 +79,7 @@ def test_three_workers_give_the_same_bits(expected, client):
     np.testing.assert_equal(outcomes(client=client), expected)
 
 
+@pytest.mark.costly
 def test_a_search_near_a_limit_gives_the_same_bits_on_workers(client):
     def interval(**options):
         f, space = lambda x: np.sin(x[:, 0] + x[:, 1] ** 2), uniform(2)
@@ -141,6 +142,7 @@ def test_a_study_s_function_and_its_helpers_reach_workers_without_their_folder(c
     assert results("remote.zarr").equals(results("local.zarr"))
 
 
+@pytest.mark.costly
 def test_a_worker_that_dies_once_changes_nothing(client):
     marker = Path("died").absolute()
 
@@ -156,6 +158,7 @@ def test_a_worker_that_dies_once_changes_nothing(client):
     )
 
 
+@pytest.mark.costly
 def test_a_run_goes_on_after_a_time_without_any_worker():
     marker = Path("died").absolute()
 
@@ -169,6 +172,7 @@ def test_a_run_goes_on_after_a_time_without_any_worker():
         assert mcdist.integrate(f, MixedCube(1, 1), 8, method="direct", client=client).value == 1
 
 
+@pytest.mark.costly
 def test_an_f_that_kills_its_worker_is_reported_with_its_point():
     with dask.config.set(scheduler="synchronous"):
         seen = []

@@ -9,6 +9,7 @@ from distributed import LocalCluster, Security
 from support import logged, results, run, started, wait_for, write_costly_model, write_study
 
 
+@pytest.mark.costly
 def test_a_local_run_listens_on_loopback_only():
     write_costly_model(0.5)
     write_study(function="model.py:f")

@@ -17,6 +17,7 @@ import xarray
 from support import (
     ENVIRONMENT,
     ROOT,
+    costly,
     logged,
     needs_root,
     results,
@@ -166,6 +167,7 @@ def test_a_program_that_is_killed_resumes_to_the_bits_of_a_local_run(slurm):
     np.testing.assert_array_equal(there.coefficients, here.coefficients)
 
 
+@pytest.mark.costly
 def test_the_queue_is_shown_and_ctrl_c_empties_it_whatever_filters_the_user_has(slurm):
     write_study()
     held = with_setting('job-extra-directives: ["--hold"]')
@@ -181,9 +183,9 @@ def test_the_queue_is_shown_and_ctrl_c_empties_it_whatever_filters_the_user_has(
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ('job-script-prologue: ["echo no such module >&2; exit 1"]', "no such module"),
+        costly('job-script-prologue: ["echo no such module >&2; exit 1"]', "no such module"),
         ("queue: nowhere", "invalid partition"),
-        ("queue: short", "can never start. The batch system's reason: PartitionTimeLimit"),
+        costly("queue: short", "can never start. The batch system's reason: PartitionTimeLimit"),
         pytest.param(
             "scheduler-options: {host: 127.0.0.1}\n    death-timeout: 2",
             "a loopback address that only this machine reaches",
@@ -314,6 +316,7 @@ def test_a_prolog_that_always_fails_ends_in_an_error_with_the_reason():
     assert re.search("fails to start.*launch failed requeued held", said)
 
 
+@pytest.mark.costly
 def test_the_batch_script_runs_a_whole_sweep(slurm):
     write_study()
     slurm("sbatch", "-c", 2, ROOT / "cluster/sweep.sbatch", "study.toml", "out.zarr")

@@ -168,6 +168,7 @@ def write_timed_model(monkeypatch, clock, seconds):
     return f
 
 
+@pytest.mark.costly
 def test_small_cells_run_whole_and_one_that_overruns_keeps_its_values(clock, monkeypatch):
     sharded, compute = [], sweeping.compute
     monkeypatch.setattr(sweeping, "compute", lambda *a, **k: sharded.append(1) or compute(*a, **k))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray
 from scipy import stats
-from support import cautioned, needs_root, run, write_study
+from support import cautioned, costly, needs_root, run, write_study
 
 import mcdist
 
@@ -43,7 +43,7 @@ def labelled_sweep():
 
 @needs_root
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-@pytest.mark.parametrize(("make", "plots"), [(labelled_sweep, 3), (odd_fit, 4)])
+@pytest.mark.parametrize(("make", "plots"), [costly(labelled_sweep, 3), (odd_fit, 4)])
 def test_a_browser_without_a_network_shows_every_plot(make, plots, tmp_path):
     Path("probed.html").write_text(re.sub(r"<meta http-equiv[^>]*>", "", report(make())) + PROBE)
     flags = f"--headless --no-sandbox --disable-gpu --user-data-dir={tmp_path}/profile --dump-dom"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import fit_script, logged, run, stored_runs
+from support import costly, fit_script, logged, run, stored_runs
 
 import mcdist
 from mcdist.storage.opening import stored_outputs
@@ -15,7 +15,7 @@ def awk(program):
 
 
 def fitted(script, outputs, *options, n=16, status=0, **keys):
-    keys |= {"outputs": outputs, "method": "adaptive", "n": n, "status": status}
+    keys |= {"outputs": outputs, "n": n, "status": status}
     return fit_script(script, *options, **keys).stderr
 
 
@@ -28,7 +28,7 @@ def assert_right_or_failed(truth):
     return runs.points[~good, 0]
 
 
-@pytest.mark.parametrize("blank", ["", " "])
+@pytest.mark.parametrize("blank", ["", costly(" ")])
 @pytest.mark.parametrize("entry", [{"label": "delay"}, {"pattern": r"delay = ([0-9.]+)"}])
 def test_a_run_with_another_suffix_fails_until_the_unit_is_stated(entry, blank):
     small, large = f'"delay = " 800 + 250 * a "{blank}ps"', f'"delay = " 0.8 + a / 4 "{blank}ns"'
@@ -96,7 +96,9 @@ STEPS = """n = 20 + int(30 * a)
 for (i = 0; i <= n; i++) { t = (a > 0.85 ? 9 : 10) * (i / n)^(1 + a); print t, a * t + 1 }"""
 
 
-@pytest.mark.parametrize("at", [None, [0, 2.5, 10], {"from": 10, "to": 0, "count": 5}])
+@pytest.mark.parametrize(
+    "at", [None, costly([0, 2.5, 10]), costly({"from": 10, "to": 0, "count": 5})]
+)
 def test_curves_with_their_own_steps_get_one_axis_and_one_that_falls_short_fails(at):
     script = awk(STEPS)
     outputs = {"y": {"column": 2, "along": 1, "at": at}}

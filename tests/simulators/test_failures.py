@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import ROOT, fit_script, logged, run, stored_runs, uniform
+from support import ROOT, costly, fit_script, logged, run, stored_runs, uniform
 
 import mcdist
 from mcdist.parallel.executor import Stream
@@ -36,7 +36,9 @@ def test_a_result_in_one_of_fortrans_forms_is_read(line, mean):
     np.testing.assert_allclose(mcdist.load("fit.zarr").mean, mean)
 
 
-@pytest.mark.parametrize(("line", "options"), [("******", ()), ("stress = 812", ("--workers", 2))])
+@pytest.mark.parametrize(
+    ("line", "options"), [("******", ()), costly("stress = 812", ("--workers", 2))]
+)
 def test_a_doubtful_line_is_quoted_once_and_again_on_resuming(line, options):
     for more in (options, ()):
         said = fit_script(f"echo $1; echo '{line}'", *more).stderr
@@ -70,7 +72,7 @@ def test_a_failure_shows_what_was_printed_and_leaves_its_folder_through_rewrites
             assert "coefficients" in xarray.open_zarr("fit.zarr", consolidated=consolidated)
 
 
-@pytest.mark.parametrize(("keep", "count"), [("failed", 20), ("all", 48), ("none", 0)])
+@pytest.mark.parametrize(("keep", "count"), [("failed", 20), costly("all", 48), costly("none", 0)])
 def test_keep_runs_says_how_many_folders_stay(keep, count):
     script = 'awk "BEGIN { exit !($1 > 0.4) }" && exit 1; echo $1'
     for _ in range(2):

@@ -67,6 +67,7 @@ def filter_figures(x):
     return db.max(), *f[db >= db.max() - 3][[0, -1]]
 
 
+@pytest.mark.costly
 @needs_ngspice
 def test_the_filter_follows_its_transfer_function():
     run("example", "filter")

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-from support import Circle, assert_mean, exact_error, squared_errors
+from support import Circle, assert_mean, costly_but, exact_error, squared_errors
 
 from mcdist.methods import Schedule
 from mcdist.spaces import Discrete, Inputs, IsotropicTorus, MixedCube, MixedTorus, Tensor
@@ -113,8 +113,9 @@ def test_sampler_follows_its_density(space, rule, m):
     assert_mean(probes(space.sample(40_000, m, seed=1)), (w * density) @ probes(x), sigmas=4.5)
 
 
-@each
-def test_mean_squared_error_equals_the_identity(space, rule, serial):
+@pytest.mark.parametrize("name", costly_but(["mixed torus", "cube r=2", "mesh", "normal"], SPACES))
+def test_mean_squared_error_equals_the_identity(name, serial):
+    space, _ = SPACES[name]
     c, levels = np.arange(1, 9) ** -2.0, [(8, 1), (16, 3), (40, 6)]
     errors = squared_errors(space, c, 64, Schedule(levels), terms=6, seeds=150)
     # The squared errors are skewed, most of all where the basis is unbounded.

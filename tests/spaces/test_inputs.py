@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_mean
+from support import assert_mean, costly
 
 from mcdist.spaces import Inputs
 from mcdist.spaces.space import basis_of
@@ -20,7 +20,7 @@ DISTRIBUTIONS = [
     stats.binom(20, 0.3),
     stats.poisson(1e4),
     stats.zipf(2.5),
-    stats.randint(0, 10**7),
+    costly(stats.randint(0, 10**7)),
     stats.rv_discrete(values=([1, 2.5, 7], [0.2, 0.3, 0.5])),
     stats.rv_histogram(([1, 3, 2], [0, 1, 2, 4]), density=True)(),
 ]

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import REFERENCE
+from support import REFERENCE, costly
 
 from mcdist.spaces import IsotropicTorus, MixedCube, MixedTorus, Tensor
 from mcdist.spaces.space import basis_of
@@ -33,7 +33,7 @@ def test_cube_has_the_true_singular_functions(entry):
         )
 
 
-@pytest.mark.parametrize("r", [2, 5, 8])
+@pytest.mark.parametrize("r", [costly(2), costly(5), 8])
 def test_cube_stays_orthonormal_at_ranks_in_the_thousands(r):
     nodes, weights = np.polynomial.legendre.leggauss(40)
     x = ((np.arange(300)[:, None] + (nodes + 1) / 2) / 300).reshape(-1, 1)

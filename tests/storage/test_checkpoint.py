@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import Counted, cautioned, stored_runs, uniform
+from support import Counted, cautioned, costly, stored_runs, uniform
 
 import mcdist
 from mcdist.parallel import design
@@ -174,7 +174,8 @@ def _places(item):
 
 
 @pytest.mark.filterwarnings("ignore:.*values.log is damaged")
-def test_a_log_with_any_fault_is_read_or_refused_in_clear_words():
+@pytest.mark.parametrize("examples", [60, costly(400)])
+def test_a_log_with_any_fault_is_read_or_refused_in_clear_words(examples):
     problem = {"job": "j", "space": {}, "method": {}, "n": 3, "seed": 0}
     problem["function"] = {"name": "f", "source": "0", "files": [["mesh", "0"]]}
     rows, curve = np.arange(2), (Output("T", 2, "t", (0.0, 1.0)),)
@@ -189,7 +190,7 @@ def test_a_log_with_any_fault_is_read_or_refused_in_clear_words():
         end = 16 + int.from_bytes(record[:4], "little")
         parts.append((record[16:end], record[end:]))
 
-    @settings(derandomize=True, database=None, deadline=None, max_examples=400)
+    @settings(derandomize=True, database=None, deadline=None, max_examples=examples)
     @given(st.data())
     def check(data):
         metas = [json.loads(text) for text, _ in parts]

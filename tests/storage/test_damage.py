@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
-from support import ROOT, Counted, cautioned, results, run, uniform, write_study
+from support import ROOT, Counted, cautioned, costly, results, run, uniform, write_study
 
 import mcdist
 from mcdist.storage import folders
@@ -61,7 +61,7 @@ def test_a_chunk_that_version_1_may_have_left_out_brings_a_warning():
     "file",
     [
         "error/0.0.0.0.0",
-        "coefficients/0.0.0.1.0.0",
+        costly("coefficients/0.0.0.1.0.0"),
         *(pytest.param(file, marks=pytest.mark.slow) for file in ("done", "bound", "term_axes")),
     ],
 )

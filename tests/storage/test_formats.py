@@ -75,6 +75,7 @@ def test_a_blend_of_version_2_still_predicts_far_better_than_its_expansion():
     assert np.all((low < truth) & (truth < high) & (high - low < 1e-4))
 
 
+@pytest.mark.costly
 def test_a_search_of_version_2_keeps_its_limits_its_correlation_and_its_runs():
     shutil.unpack_archive(ROOT / "tests/storage/fixtures/search-version-2.zip")
     # y = tanh((a + b) / 4) for standard normal inputs with correlation 0.5, and y may reach 0.8.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import logged, run, write_script
+from support import costly, costly_but, logged, run, write_script
 
 import mcdist
 from mcdist.storage import log_copy
@@ -48,7 +48,7 @@ def cut(file, share):
     os.truncate(file, int(share * file.stat().st_size))
 
 
-@pytest.mark.parametrize("records", range(4))
+@pytest.mark.parametrize("records", costly_but([1], range(4)))
 def test_given_runs_outlive_a_disk_that_fills_at_any_record(records, monkeypatch):
     fit("--data", write_table(np.linspace(0, 1, 500)))
     append, room = Log.append, iter(range(records))
@@ -81,7 +81,7 @@ def test_a_record_that_did_not_fit_on_the_disk_is_taken_back():
     assert LOG.read_bytes() == whole
 
 
-@pytest.mark.parametrize("share", [0, 0.5, None])
+@pytest.mark.parametrize("share", [costly(0), 0.5, None])
 def test_a_log_that_was_cut_or_deleted_is_restored_with_no_run_repeated(share):
     fit("-n", 40)
     whole, runs = LOG.read_bytes(), listed()
@@ -95,7 +95,7 @@ def test_a_log_that_was_cut_or_deleted_is_restored_with_no_run_repeated(share):
     assert (listed()[:40], len(logged())) == (runs, 50)
 
 
-@pytest.mark.parametrize("share", [0, 0.5])
+@pytest.mark.parametrize("share", [costly(0), 0.5])
 def test_a_fit_whose_log_and_copy_are_both_cut_keeps_its_runs(share):
     fit("-n", 40)
     runs = listed()
@@ -125,7 +125,7 @@ def test_the_copy_of_another_log_restores_nothing():
     assert COPY.read_bytes() == LOG.read_bytes()
 
 
-@pytest.mark.parametrize("lost", [[".zattrs"], [".zattrs", ".zmetadata"], ["run_values/0"]])
+@pytest.mark.parametrize("lost", [costly([".zattrs"]), [".zattrs", ".zmetadata"], ["run_values/0"]])
 def test_a_damaged_fit_is_rebuilt_from_its_log(lost):
     fit("-n", 16)
     runs = listed()

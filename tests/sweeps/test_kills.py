@@ -10,6 +10,7 @@ import xarray
 from support import (
     COMMAND,
     ENVIRONMENT,
+    costly,
     logged,
     needs_root,
     results,
@@ -29,7 +30,7 @@ def growing(step):
     return write_study(repeats=20, keep=["coefficients"], grid={"n": budgets})
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [costly(4), pytest.param(50, marks=pytest.mark.slow)])
 def test_a_sweep_killed_at_random_ends_equal_to_an_unbroken_one(kills):
     run("sweep", growing(kills // 2), "--out", "whole.zarr")
     whole, rng = results("whole.zarr"), np.random.default_rng(0)
@@ -56,7 +57,7 @@ def test_a_sweep_killed_at_random_ends_equal_to_an_unbroken_one(kills):
     xarray.testing.assert_identical(results(out), whole)
 
 
-@pytest.mark.parametrize("command", ["sweep", "fit"])
+@pytest.mark.parametrize("command", [costly("sweep"), "fit"])
 def test_a_kill_costs_at_most_two_slow_batches_for_each_thread(command):
     write_costly_model(0.02)
     write_study(function="model.py:f", batch_size=3, test_points=0, grid={"n": [100, 200]})

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from mcdist.spaces import MixedTorus
 LOW = {"name": "multilevel", "order": 0.5, "label": "low order"}
 
 
+@pytest.mark.costly
 def test_plain_xarray_opens_a_store_without_a_warning_or_mcdist():
     mcdist.sweep(write_study(repeats=2, grid={"method": ["optimized", LOW]}), "out.zarr")
     script = """
@@ -56,6 +58,7 @@ def test_extending_a_grid_changes_no_old_cell_and_sorts_the_new_ones():
     xarray.testing.assert_identical(results("out.zarr"), results("whole.zarr"))
 
 
+@pytest.mark.costly
 def test_workers_give_the_same_store():
     write_study(repeats=3, grid={"n": [64, 40_000]})
     run("sweep", "study.toml", "--out", "workers.zarr", "--workers", 2)
@@ -103,6 +106,13 @@ def test_a_failing_cell_is_recorded_and_tried_again():
     assert (results("out.zarr").failure == "").all()
 
 
+@pytest.fixture(scope="module")
+def low_order_store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("low")
+    study = write_study(folder / "study.toml", grid={"method": [LOW]})
+    return folder / "out.zarr", mcdist.sweep(study, folder / "out.zarr").load()
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -113,9 +123,10 @@ def test_a_failing_cell_is_recorded_and_tried_again():
         ({"grid": {"method": [LOW | {"order": 1}]}}, "order = 0.5, not 1"),
     ],
 )
-def test_a_store_of_another_problem_is_refused_and_left_alone(change, message):
+def test_a_store_of_another_problem_is_refused_and_left_alone(change, message, low_order_store):
     settings = {"grid": {"method": [LOW]}}
-    before = mcdist.sweep(write_study(**settings), "out.zarr").load()
+    path, before = low_order_store
+    shutil.copytree(path, "out.zarr")
     with pytest.raises(ValueError, match=message):
         mcdist.sweep(write_study(**settings | change), "out.zarr")
     xarray.testing.assert_identical(xarray.open_zarr("out.zarr"), before)
@@ -164,8 +175,14 @@ def test_a_folder_with_other_files_is_not_overwritten():
     assert [path.name for path in Path("out").iterdir()] == ["thesis.tex"]
 
 
+@pytest.fixture(scope="module")
+def plain_errors(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plain")
+    return mcdist.sweep(write_study(folder / "study.toml"), folder / "out.zarr").error.load()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_a_study_as_people_save_it_gives_the_same_errors(encoding):
+def test_a_study_as_people_save_it_gives_the_same_errors(encoding, plain_errors):
     text = write_study().read_text()
     saved = "# Größe\n" + text.replace("space = ", " Space =\xa0").replace(
         "mixed-torus", "Mixed Torus "
@@ -173,4 +190,4 @@ def test_a_study_as_people_save_it_gives_the_same_errors(encoding):
     Path("mes études").mkdir()
     Path("mes études/a b.toml").write_bytes(saved.replace("\n", " \r\n").encode(encoding))
     found = mcdist.sweep("mes études/a b.toml", "mes études/é.zarr")
-    xarray.testing.assert_equal(found.error, mcdist.sweep("study.toml", "plain.zarr").error)
+    xarray.testing.assert_equal(found.error, plain_errors)
