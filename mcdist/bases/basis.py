@@ -94,6 +94,11 @@ class Basis(ABC):
         return None
 
     @property
+    def level_offsets(self) -> Array:
+        """For each input, how many doublings of the frequency lower σ as much as its weight."""
+        return np.zeros(self.d)
+
+    @property
     def constants(self) -> dict[str, float]:
         """The inputs that have one value."""
         return {}
