@@ -2,7 +2,8 @@
 
 Terms go by falling singular value. Ties go by the multi-index of frequencies, compared from the
 last axis to the first, so terms in the early axes come first. Within one multi-index of
-frequencies, cosine comes before sine, again compared from the last axis.
+frequencies, cosine comes before sine, again compared from the last axis. With weights, the
+multi-indices are compared as if the axes stood in the order of falling weight.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,11 +19,20 @@ from mcdist.util.arrays import Array, ragged_range
 Extend = Callable[[int, Terms, Array, int], tuple[Array, Array, Array]]
 
 
-def list_terms(spectrum: Spectrum, d: int, extend: Extend, *, waves: bool, alike: bool) -> Terms:
+def list_terms(
+    spectrum: Spectrum,
+    d: int,
+    extend: Extend,
+    *,
+    waves: bool,
+    alike: bool,
+    axes: Array | None = None,
+) -> Terms:
     """List the terms that `spectrum` counts.
 
-    With `waves`, a degree is a frequency and stands for a cosine and a sine. With `alike`, all
-    axes have the same costs, so what cannot be extended on one axis is dropped for the rest.
+    With `waves`, a degree is a frequency and stands for a cosine and a sine. With `alike`, no axis
+    is cheaper than the one before, so what cannot be extended on one is dropped for the rest.
+    `axes` says which axis of the space each of those of `extend` stands for.
     """
     limit, quota = int(spectrum.costs[-1]), int(spectrum.counts[-1])
     pool, pool_costs = Terms.ranks(1), spectrum.costs[:1]
@@ -43,14 +53,23 @@ def list_terms(spectrum: Spectrum, d: int, extend: Extend, *, waves: bool, alike
         found_costs.append(costs[keep])
         alive = np.unique(origin) if alike else np.arange(len(pool))
         pool, pool_costs = Terms.join([pool[alive], new]), np.append(pool_costs[alive], costs[keep])
+        if not len(pool):
+            break
     terms = Terms.join(found)[np.argsort(np.concatenate(found_costs), kind="stable")]
+    if axes is not None:
+        terms = terms.relabelled(axes)
     return (_cosines_and_sines(terms) if waves else terms)[: int(spectrum.ends[-1])]
 
 
-def additive(steps: Sequence[Array]) -> Extend:
-    """The extension for a tensor product, where degree k on an axis adds steps[axis][k − 1]."""
+def additive(steps: Sequence[Array], offsets: Array | None = None) -> Extend:
+    """The extension for a tensor product, where degree k on an axis adds steps[axis][k − 1].
+
+    Any degree above 0 also adds offsets[axis].
+    """
 
     def extend(axis: int, pool: Terms, costs: Array, limit: int) -> tuple[Array, Array, Array]:
+        if offsets is not None:
+            costs = costs + offsets[axis]
         origin, index = ragged_range(np.searchsorted(steps[axis], limit - costs, "right"))
         return origin, index + 1, costs[origin] + steps[axis][index]
 

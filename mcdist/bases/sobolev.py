@@ -15,8 +15,9 @@ from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product import ProductBasis
 from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Span
-from mcdist.bases.spectrum import Spectrum, to_cost
+from mcdist.bases.spectrum import Spectrum, to_cost, weighted_product
 from mcdist.bases.terms import Terms
+from mcdist.bases.weight_costs import weight_costs
 from mcdist.util import ceilings
 from mcdist.util.arrays import Array
 
@@ -61,7 +62,7 @@ class SobolevBasis(ProductBasis):
 
 
 class MixedBasis(SobolevBasis):
-    """Mixed smoothness: the d-th tensor power of a univariate space."""
+    """Mixed smoothness: the d-th tensor power of a univariate space, with any weights."""
 
     @property
     @abstractmethod
@@ -76,6 +77,21 @@ class MixedBasis(SobolevBasis):
     def rate(self) -> float:
         return self.r
 
+    @property
+    def weights(self) -> tuple[float, ...] | None:
+        weights: tuple[float, ...] | None = self.space.weights
+        return weights
+
+    @property
+    def level_offsets(self) -> Array:
+        if self.weights is None:
+            return super().level_offsets
+        return np.asarray(-np.log2(self.weights) / (2 * self.r))
+
+    def describe(self) -> dict[str, Any]:
+        weights = {} if self.weights is None else {"weights": list(self.weights)}
+        return super().describe() | weights
+
     def steps(self, count: int) -> Array:
         omega = self.frequencies(count)
         inverse = omega**-2
@@ -87,9 +103,13 @@ class MixedBasis(SobolevBasis):
 
     def terms(self, m: int) -> Terms:
         spectrum, steps = _mixed_spectrum(self, m)
-        return list_terms(
-            spectrum, self.d, additive([steps] * self.d), waves=self.waves, alike=True
-        )
+        if self.weights is None:
+            extend, axes = additive([steps] * self.d), None
+        else:
+            offsets = weight_costs(self.weights)
+            axes = np.argsort(offsets, kind="stable")
+            extend = additive([steps] * self.d, offsets[axes])
+        return list_terms(spectrum, self.d, extend, waves=self.waves, alike=True, axes=axes)
 
 
 @lru_cache(maxsize=4)
@@ -101,7 +121,13 @@ def _mixed_spectrum(basis: MixedBasis, m: int) -> tuple[Spectrum, Array]:
     while True:
         steps = basis.steps(count)
         single = Spectrum.of(np.append(0, steps), np.append(1, np.full(count, size)), m)
-        spectrum = single.power(basis.d, m)
-        if count >= enough or (spectrum.ends[-1] == m and spectrum.costs[-1] <= steps[-1]):
+        reach = int(steps[-1])  # no term up to this cost needs a further step
+        if basis.weights is None or m == 1:
+            spectrum = single.power(basis.d, m)
+        else:
+            offsets = weight_costs(basis.weights)
+            reach += int(offsets.min())
+            spectrum = weighted_product([single] * basis.d, offsets, m, reach)
+        if count >= enough or (spectrum.ends[-1] == m and spectrum.costs[-1] <= reach):
             return spectrum, steps
         count = min(enough, 8 * count)

@@ -65,6 +65,10 @@ class TensorBasis(BuiltinBasis):
         rates = [part.rate for part in self.parts]
         return None if None in rates else min(rate for rate in rates if rate is not None)
 
+    @property
+    def level_offsets(self) -> Array:
+        return np.concatenate([part.level_offsets for part in self.parts])
+
     @cached_property
     def offsets(self) -> Array:
         """Where each part's axes start in a multi-index, and where the last ends."""

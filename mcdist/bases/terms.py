@@ -65,6 +65,10 @@ class Terms:
         zeros = np.zeros((len(self), width - self.width), np.int32)
         return Terms(np.hstack([self.axes, zeros]), np.hstack([self.degrees, zeros]))
 
+    def relabelled(self, axes: Array) -> Terms:
+        """The same terms, with what was on axis i moved to axes[i]."""
+        return Terms.of(axes[self.axes], self.degrees)
+
     def along(self, axis: int) -> Array:
         """The degree of each term on one axis."""
         result: Array = np.sum(self.degrees * (self.axes == axis), axis=1)

@@ -10,16 +10,16 @@ from mcdist.util.arrays import Array
 
 @compiled
 def convolve(
-    costs_a: Array, counts_a: Array, costs_b: Array, counts_b: Array, m: int
+    costs_a: Array, counts_a: Array, costs_b: Array, counts_b: Array, m: int, limit: int
 ) -> tuple[Array, Array]:
     """The distinct sums of two rising lists of costs, with their counts, as far as rank m.
 
-    The last count is cut where the total reaches m.
+    The last count is cut where the total reaches m. Sums above `limit` are left out.
     """
     costs, counts = [costs_a[0] + costs_b[0]], [0]
     heap = [(costs[0], 0, 0)]
     left = m
-    while heap and left > 0:
+    while heap and left > 0 and heap[0][0] <= limit:
         cost, i, j = heapq.heappop(heap)
         if cost != costs[-1]:
             costs.append(cost)

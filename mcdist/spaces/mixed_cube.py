@@ -7,16 +7,16 @@ import numpy as np
 from mcdist.bases.cube_modes import CubeModes, frequencies
 from mcdist.bases.factors import Cosine, Factor
 from mcdist.bases.sobolev import MixedBasis
-from mcdist.spaces.sobolev import SobolevSpace
+from mcdist.spaces.sobolev import MixedSpace
 from mcdist.util.arrays import Array
 
 
-class MixedCube(SobolevSpace):
+class MixedCube(MixedSpace):
     """Functions on [0, 1]^d with r square-integrable derivatives in each variable, r <= 8.
 
     The basis is that of the true singular functions, each positive at 0. For r = 1 they are
     √2 cos πkx. For higher r they are waves with boundary layers, since cosines would lose the
-    rate. Raises ValueError for d or r out of range.
+    rate. `weights` are as for `MixedTorus`. Raises ValueError for d, r or weights out of range.
 
     >>> mcdist.spaces.MixedCube(d=1, r=2).singular_values(3).round(4)
     array([1.    , 0.2779, 0.0426])

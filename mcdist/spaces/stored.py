@@ -6,17 +6,24 @@ from mcdist.bases.discrete import DiscreteBasis
 from mcdist.bases.sobolev import SOBOLEV
 from mcdist.spaces.discrete import Discrete
 from mcdist.spaces.inputs import Inputs
-from mcdist.spaces.sobolev import SobolevSpace
+from mcdist.spaces.sobolev import MixedSpace, SobolevSpace
 from mcdist.spaces.space import BuiltinSpace, Space
 from mcdist.spaces.tensor import Tensor
+from mcdist.spaces.weights import Weights
 from mcdist.util import checks
 
 
-def sobolev(name: str, d: int, r: int) -> SobolevSpace:
+def sobolev(name: str, d: int, r: int, weights: Weights = None) -> SobolevSpace:
     if name not in SOBOLEV:
         raise ValueError(checks.unknown("space", name, sorted(SOBOLEV, reverse=True)))
-    space: SobolevSpace = SOBOLEV[name].space_class(d, r)
-    return space
+    kind: type[SobolevSpace] = SOBOLEV[name].space_class
+    if issubclass(kind, MixedSpace):
+        return kind(d, r, weights)
+    if weights is not None:
+        raise ValueError(
+            f"The space {name!r} takes no weights. Leave them out, or use 'mixed-torus'."
+        )
+    return kind(d, r)
 
 
 def rebuild(description: dict[str, Any]) -> Space:
@@ -36,7 +43,7 @@ def rebuild(description: dict[str, Any]) -> Space:
         stated = {key: description.get(key) for key in ("correlation", "rank_correlation")}
         return Inputs(laws, **stated)
     if kind in SOBOLEV:
-        return sobolev(kind, description["d"], description["r"])
+        return sobolev(kind, description["d"], description["r"], description.get("weights"))
     raise ValueError(
         f"This was made on {description.get('name', 'a distribution')} of your own, which is code "
         "and is not stored. Pass the space again, as space=…"

@@ -16,13 +16,17 @@ from mcdist.bases.sobolev import MixedBasis
 from mcdist.bases.terms import Terms
 from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.sweeps.known import KnownFunction
-from mcdist.util.arrays import Array, label_rows
+from mcdist.sweeps.tails import product_tail
+from mcdist.util.arrays import Array
 
 _KNOT = 0.1234  # off every sparse grid, and off the cube's axis of symmetry
 
 
 class BSpline(KnownFunction):
-    """Π_i (1 + γ φ(x_i)). Past d = 10, γ = √(10/d) keeps the variance from exploding."""
+    """Π_j (1 + a γ_j φ(x_j)), with the space's weights γ_j, or 1 if it has none.
+
+    The height a = min(1, √(10 / Σ γ_j²)) keeps the variance from exploding in many dimensions.
+    """
 
     def __init__(self, space: SobolevSpace) -> None:
         from scipy.special import euler
@@ -33,15 +37,21 @@ class BSpline(KnownFunction):
             raise ValueError(f"The coefficients of 'bspline' on {space!r} are not known.")
         self._identity = {"name": "bspline", "source": ""}
         self._period = self._factor.period if isinstance(self._factor, Fourier) else 1.0
-        gamma = min(1, math.sqrt(10 / space.d))
-        self._amplitude = 2 * gamma * (2 / math.pi) ** (r + 1)
-        # γφ on the half period after a knot, in a variable that runs from −1 to 1.
+        weights = self._basis.weights if isinstance(self._basis, MixedBasis) else None
+        self._weights = None if weights is None else np.array(weights)
+        effective_d = space.d if weights is None else math.fsum(weight**2 for weight in weights)
+        height = math.sqrt(10 / max(10, effective_d))
+        self._amplitude = 2 * height * (2 / math.pi) ** (r + 1)
+        # aφ on the half period after a knot, in a variable that runs from −1 to 1.
         numbers = [e / math.factorial(k) / math.factorial(r - k) for k, e in enumerate(euler(r))]
-        self._piece = gamma * Polynomial(numbers[::-1])
+        self._piece = height * Polynomial(numbers[::-1])
         self.norm = self._norm()
 
     def __call__(self, x: Array) -> Array:
-        return np.asarray(np.prod(1 + self._wave(x / self._period), axis=1))
+        waves = self._wave(x / self._period)
+        if self._weights is not None:
+            waves *= self._weights
+        return np.asarray(np.prod(1 + waves, axis=1))
 
     def _wave(self, x: Array) -> Array:
         t = 2 * (x - _KNOT)
@@ -62,8 +72,10 @@ class BSpline(KnownFunction):
         squares = np.array(
             [omega ** (2 * a) * self._odd_sum(2 * (r + 1 - a)) for a in range(r + 1)]
         )
-        squares[0] += 1
         with np.errstate(over="ignore"):
+            if self._weights is not None:  # the norm divides the square of γ_j a φ by γ_j
+                return float(np.exp(np.log1p(self._weights * squares.sum()).sum() / 2))
+            squares[0] += 1
             if isinstance(self._basis, MixedBasis):
                 return float(squares.sum() ** (self.space.d / 2))
             total = np.ones(1)
@@ -80,10 +92,13 @@ class BSpline(KnownFunction):
         return np.append(1, c), np.cumsum(np.append(rest, c[::-1] ** 2))[::-1]
 
     def _coefficients(self, terms: Terms) -> Array:
-        return np.asarray(self._univariate(terms)[0][terms.degrees].prod(axis=1))
+        factors = self._univariate(terms)[0][terms.degrees]
+        if self._weights is not None:
+            factors *= np.where(terms.degrees > 0, self._weights[terms.axes], 1)
+        return np.asarray(factors.prod(axis=1))
 
     def _tail(self, terms: Terms) -> float:
-        return product_tail(terms, self.space.d, *self._univariate(terms))
+        return product_tail(terms, self.space.d, *self._univariate(terms), self._weights)
 
     def _on_torus(self, count: int) -> tuple[Array, float]:
         """The coefficients of degree 1 to the even `count`, and the squared norm beyond."""
@@ -114,7 +129,7 @@ class BSpline(KnownFunction):
         return c, float(np.sum(c[count // 2 :] ** 2)) / (2 ** (2 * r + 1) - 1)
 
     def _against_exponential(self, z: Array, origin: float) -> Array:
-        """∫ γφ(x) exp(−z (x − origin)) dx over [0, 1], by parts on each piece."""
+        """∫ aφ(x) exp(−z (x − origin)) dx over [0, 1], by parts on each piece."""
         total = np.zeros_like(z)
         for half in (-1, 0, 1):
             start = _KNOT + half / 2
@@ -132,34 +147,3 @@ class BSpline(KnownFunction):
 
 
 _remembered = lru_cache(maxsize=32)(BSpline.by_degree)
-
-
-def product_tail(terms: Terms, d: int, c: Array, later: Array) -> float:
-    """Σ Π_i c[degree_i]² over all multi-indices that are not in `terms`, with no cancellation.
-
-    Read each term as a word of factors (axis, degree). The words form a tree, and all that is
-    missing lies in the gaps between a node's children. Where there is no gap, exactly 0 is added.
-    """
-    later = np.append(later, 0)  # degree −1 stands for "past every degree"
-    free = (1 + later[0]) ** np.arange(d, -2, -1.0).clip(0)  # entry i + 1 is for the axes after i
-    padded, total = terms.padded(terms.width + 1), 0.0
-    rows, node = np.arange(len(terms)), np.zeros(len(terms), np.int64)
-    weight, last_axis = np.ones(1), np.full(1, -1)
-    for axes, degrees in zip(padded.axes.T, padded.degrees.T, strict=True):
-        ends = degrees[rows] == 0
-        total += np.delete(weight, node[ends]).sum()  # nodes that are not themselves terms
-        rows, node = rows[~ends], node[~ends]
-        words = np.column_stack([node, axes[rows], degrees[rows]])
-        first, node = label_rows(words)
-        stops = np.column_stack([np.arange(len(weight)), np.full((len(weight), 2), (d, 1))])
-        children = np.vstack([words[first], stops])
-        parent, axis, degree = children[np.lexsort(children.T[::-1])].T
-        eldest = np.diff(parent, prepend=-1) > 0
-        axis_before = np.where(eldest, last_axis[parent], np.roll(axis, 1))
-        rest_before = later[np.where(eldest, -1, np.roll(degree, 1))]
-        same_axis = (rest_before - later[degree - 1]) * free[axis + 1]
-        other_axes = rest_before * free[axis_before + 1] + (free[axis_before + 1] - free[axis])
-        other_axes += (later[0] - later[degree - 1]) * free[axis + 1]
-        total += np.sum(weight[parent] * np.where(axis == axis_before, same_axis, other_axes))
-        weight, last_axis = weight[words[first, 0]] * c[words[first, 2]] ** 2, words[first, 1]
-    return float(total)

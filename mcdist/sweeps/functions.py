@@ -26,10 +26,11 @@ def builtin_function(
 ) -> KnownFunction:
     """A study's test function on a torus or a cube, with `integral`, `norm` and `error(fit)`.
 
-    "bspline" is a product of periodic B-splines of degree r. "worst" is the function of the unit
-    ball on which a multilevel `method` does worst with the budget `n`; for other methods it is the
-    first basis function beyond their terms or beyond n, whichever comes first. Raises ValueError
-    for another name or space.
+    "bspline" is a product of periodic B-splines of degree r, each of which swings about 1 in
+    proportion to its variable's weight. "worst" is the function of the unit ball on which a
+    multilevel `method` does worst with the budget `n`; for other methods it is the first basis
+    function beyond their terms or beyond n, whichever comes first. Raises ValueError for another
+    name or space.
 
     >>> space = mcdist.spaces.MixedTorus(d=2, r=2)
     >>> f = mcdist.builtin_function("bspline", space)

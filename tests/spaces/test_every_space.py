@@ -63,6 +63,7 @@ SPACES = {
     "isotropic torus": (IsotropicTorus(2, 2), product(*[gauss(60, 0, 2 * np.pi)] * 2)),
     **{f"cube r={r}": (MixedCube(1, r), gauss(100)) for r in range(1, 9)},
     "cube d=2": (MixedCube(2, 3), product(gauss(), gauss())),
+    "weighted torus": (MixedTorus(2, 1, [0.3, 1]), product(gauss(), gauss())),
     "tensor": (
         Tensor([IsotropicTorus(1, 1), MixedCube(1, 2)]),
         product(gauss(60, 0, 2 * np.pi), gauss()),

@@ -10,7 +10,15 @@ pytestmark = pytest.mark.usefixtures("serial")
 
 @pytest.mark.parametrize(
     "space",
-    [MixedTorus(2, 1), MixedTorus(2, 3), IsotropicTorus(2, 2), MixedCube(2, 1), MixedCube(2, 3)],
+    [
+        MixedTorus(2, 1),
+        MixedTorus(2, 3),
+        IsotropicTorus(2, 2),
+        MixedCube(2, 1),
+        MixedCube(2, 3),
+        MixedTorus(2, 1, [0.2, 0.9]),
+        MixedCube(2, 2, [0.8, 0.1]),
+    ],
     ids=repr,
 )
 def test_the_exact_error_and_integral_equal_quadrature(space):

@@ -52,13 +52,17 @@ STUDIES = {
     "rules": rules,
     "methods": methods,
 }
+PANELS = {"weights": 2}
 
 
 def script(name, figure, out):
-    axes = figure.subplots()
-    holds = getattr(scripts, name)(axes)
-    canvas.logarithmic(axes)
-    axes.legend()
+    count = PANELS.get(name, 1)
+    figure.set_size_inches(4.8 * count, 3.6)
+    panels = figure.subplots(1, count, squeeze=False, sharey=True)[0]
+    holds = getattr(scripts, name)(*panels)
+    for axes in panels:
+        canvas.logarithmic(axes)
+    panels[0].legend()
     return holds
 
 
@@ -77,7 +81,15 @@ def study(name, figure, out):
 def main(out, names):
     out.mkdir(parents=True, exist_ok=True)
     failed = 0
-    for name in names or ["headline", "tensor", "nested", "planned", "lattices", *STUDIES]:
+    for name in names or [
+        "headline",
+        "tensor",
+        "nested",
+        "planned",
+        "lattices",
+        "weights",
+        *STUDIES,
+    ]:
         start = time.perf_counter()
         with matplotlib.rc_context(canvas.STYLE):
             figure = Figure(figsize=(4.8, 3.6), layout="constrained")

@@ -99,6 +99,47 @@ def planned(axes):
     return np.all(abs(np.array(errors) / plans - 1) < 0.25)
 
 
+def weights(*panels):
+    """With the weights j^−2, errors meet the exact identity, and hardly grow with d."""
+    budgets, seeds, deviations = 4 ** np.arange(3, 8), 20, []
+    for d, axes in zip((10, 1000), panels, strict=True):
+        space = MixedTorus(d, 1, weights={"decay": 2})
+        for name, colour in zip(("worst", "bspline"), COLOURS, strict=False):
+            measured, exact = [], []
+            for n in budgets:
+                f = mcdist.builtin_function(name, space, n)
+                fits = (mcdist.approximate(f, space, n, seed=seed) for seed in range(seeds))
+                squares = np.array([(f.error(fit) / f.norm) ** 2 for fit in fits])
+                measured.append(squares.mean())
+                exact.append(expected_square(f, space, n) / f.norm**2)
+                standard_error = squares.std(ddof=1) / np.sqrt(seeds)
+                deviations.append(abs(measured[-1] - exact[-1]) / standard_error)
+            measured, exact = np.sqrt(measured), np.sqrt(exact)
+            axes.plot(budgets, measured, "o", c=colour, label=f"{name}: measured")
+            axes.plot(budgets, exact, c=colour, lw=1, label=f"{name}: exact identity")
+            print(
+                f"  d = {d}, {name}: {measured[-1]:.3e} against {exact[-1]:.3e}, "
+                f"and always within {np.max(abs(measured / exact - 1)):.1%}"
+            )
+        plain = [mcdist.plan(MixedTorus(d, 1), n).worst_case_error for n in budgets]
+        print(f"  d = {d}, worst case without weights: {plain[-1]:.3e}")
+        axes.plot(budgets, plain, "--", c="grey", label="worst case without weights")
+        axes.set(xlabel="n", title=f"d = {d:,}, r = 1, weights 1/j²")
+    panels[0].set(ylabel="error over the norm of f")
+    print(f"  the largest deviation is {max(deviations):.1f} standard errors")
+    return max(deviations) < 4
+
+
+def expected_square(f, space, n):
+    """The exact identity, from the squared norm of f beyond the terms of each level."""
+    coefficient, tail = f.exact(basis_of(space).terms(1))
+    error = coefficient[0] ** 2 + tail
+    for samples, m in mcdist.plan(space, n).levels:
+        tail = f.exact(basis_of(space).terms(m))[1]
+        error = tail + ((m - 1) * error + tail) / samples
+    return error
+
+
 def lattices(axes):
     """Lattices have the mean squared error of independent points at most, and a heavier tail."""
     space, seeds, errors = MixedTorus(4, 2), 300, {}
