@@ -51,7 +51,7 @@ MEMBERS = {
 WHERE = "--workers --cluster --jobs --scheduler --tls-ca-file --tls-cert --tls-key"
 FLAGS = {
     "sweep": f"study --out --reuse {WHERE}",
-    "plan": "--space -d -r -n --error --method --order --job",
+    "plan": "--space -d -r --weights --decay -n --error --method --order --job",
     "check": "model --workers",
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
     "probability": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",

@@ -36,6 +36,8 @@ def sweep(study: Path, out: Path, reuse: bool, connect: options.Connect) -> None
 @click.option("--space", default="mixed-torus", help="mixed-torus, mixed-cube or isotropic-torus.")
 @click.option("-d", type=int, required=True, help="The dimension.")
 @click.option("-r", type=int, required=True, help="The smoothness.")
+@click.option("--weights", metavar="LIST", help="Product weights in (0, 1], such as 1,0.5,0.1.")
+@click.option("--decay", type=float, metavar="A", help="Instead of --weights: the weights j^-A.")
 @click.option("-n", type=float, metavar="N", help="The budget, such as 1e6.")
 @click.option("--error", type=float, help="Instead of -n: find the least budget for this error.")
 @click.option("--method", help="By default optimized.")
@@ -47,6 +49,8 @@ def plan(
     space: str,
     d: int,
     r: int,
+    weights: str | None,
+    decay: float | None,
     n: float | None,
     error: float | None,
     method: str | None,
@@ -59,6 +63,7 @@ def plan(
     Example:
       mcdist plan --space mixed-torus -d 500 -r 8 -n 1e6
       mcdist plan -d 4 -r 2 --error 1e-6
+      mcdist plan -d 1000 -r 2 --decay 2 -n 1e5
     """
     from mcdist.api import planning
     from mcdist.methods.names import look_up
@@ -71,4 +76,18 @@ def plan(
         except ValueError:
             value = order
         chosen = look_up({"name": method or "multilevel", "order": value})
-    click.echo(planning.plan(sobolev(space.lower(), d, r), n, error=error, method=chosen, job=job))
+    built = sobolev(space.lower(), d, r, _weights(weights, decay))
+    click.echo(planning.plan(built, n, error=error, method=chosen, job=job))
+
+
+def _weights(text: str | None, decay: float | None) -> list[float] | dict[str, float] | None:
+    if text is None:
+        return None if decay is None else {"decay": decay}
+    if decay is not None:
+        raise ValueError("Give either --weights or --decay, not both.")
+    try:
+        return [float(entry) for entry in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(
+            f"--weights takes numbers such as 1,0.5,0.1, not {text!r}. For j^−2, give --decay 2."
+        ) from None

@@ -76,7 +76,14 @@ class SweepSummary:
     @property
     def title(self) -> str:
         verb = "Approximating" if self.problem["job"] == "approximate" else "Integrating"
-        return f"{verb} {self.problem['function']['name']} on {self.problem['space']}"
+        title = f"{verb} {self.problem['function']['name']} on {self.problem['space']}"
+        weights = self.problem.get("weights")
+        if weights is None:
+            return title
+        if isinstance(weights, dict):
+            return f"{title} with the weights j^−{weights['decay']:g}"
+        shown = ", ".join(f"{weight:.4g}" for weight in weights[:4])
+        return f"{title} with the weights {shown}" + (", …" if len(weights) > 4 else "")
 
     @property
     def progress(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcdist.spaces.weights import check_weights, first_weights
 from mcdist.storage import codecs, groups
 from mcdist.storage.groups import DIMS, Variables
 from mcdist.util import checks
@@ -124,8 +125,12 @@ def read_cell(path: Path, cell: Mapping[str, Any]) -> tuple[Variables, dict[str,
         outputs = np.sum(~np.isnan(arrays["coefficients"][0]))
         arrays |= {name: arrays[name][..., :outputs] for name in ("coefficients", "error_estimate")}
     problem = json.loads(group.attrs["problem"])
+    d, r = (coordinates[dim][index[DIMS.index(dim)]] for dim in ("d", "r"))
+    space = {"kind": problem["space"], "d": d, "r": r}
+    if weights := check_weights(first_weights(problem.get("weights"), d), d):
+        space["weights"] = weights
     return {name: ((), data) for name, data in arrays.items()}, {
-        "space": json.dumps({"kind": problem["space"], "d": chosen["d"], "r": chosen["r"]}),
+        "space": json.dumps(space),
         "basis": "legendre"
         if problem["methods"][chosen["method"]]["name"] == "smolyak"
         else "space",

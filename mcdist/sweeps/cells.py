@@ -18,7 +18,6 @@ from mcdist.parallel.run import Run
 from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import Fit
 from mcdist.simulators.model import Model
-from mcdist.spaces.stored import sobolev
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import StorageError
 from mcdist.storage.log import Entry, MemoryLog
@@ -116,7 +115,7 @@ def compute(
 
 
 def _problem(study: Study, cell: Cell, seed: int) -> Problem:
-    space, method = sobolev(study.space, cell.d, cell.r), study.methods[cell.label].method
+    space, method = study.space_at(cell.d, cell.r), study.methods[cell.label].method
     if isinstance(study.function, str):
         known = builtin_function(study.function, space, cell.n, method=method, job=study.job)
         model = Model(known, thread_safe=True)

@@ -13,8 +13,10 @@ from mcdist.methods.names import look_up
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.simulators.identity import identify
 from mcdist.simulators.source import NamedFunction
+from mcdist.spaces.sobolev import SobolevSpace
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import sobolev
+from mcdist.spaces.weights import check_weights, first_weights, listed
 from mcdist.storage.groups import DIMS
 from mcdist.storage.sweeps import check_size
 from mcdist.sweeps.functions import BUILTIN
@@ -22,8 +24,8 @@ from mcdist.util import ceilings, checks
 from mcdist.util.text import read_text
 
 _KEYS = (
-    "function space job repeats seed keep vectorized thread_safe batch_size test_points integral "
-    "grid"
+    "function space weights job repeats seed keep vectorized thread_safe batch_size test_points "
+    "integral grid"
 )
 
 
@@ -32,6 +34,7 @@ class Study:
     text: str
     function: str | NamedFunction  # the name of a built-in one, or the user's
     space: str
+    weights: list[float] | dict[str, float] | None
     job: str
     seed: int | None
     keep: bool
@@ -67,6 +70,7 @@ class Study:
                 text,
                 _function(section.need("function", str), path.parent),
                 word(section.need("space", str)).replace("_", "-"),
+                _weights(section.entries.get("weights"), grid["d"][-1]),
                 job,
                 section.whole("seed", low=0),
                 _keeps(section.several("keep", []), job),
@@ -81,11 +85,14 @@ class Study:
             study._check_grid()
         return study
 
+    def space_at(self, d: int, r: int) -> SobolevSpace:
+        return sobolev(self.space, d, r, first_weights(self.weights, d))
+
     def _check_grid(self) -> None:
         """Try the corners of the grid, where any pair that makes no sense shows."""
-        sobolev(self.space, 1, self.grid["r"][0])
+        self.space_at(1, self.grid["r"][0])
         for label, given in self.methods.items():
-            basis = basis_of(sobolev(self.space, self.grid["d"][-1], self.grid["r"][-1]))
+            basis = basis_of(self.space_at(self.grid["d"][-1], self.grid["r"][-1]))
             method = defaults.choose(given.method, basis, self.job)
             defaults.check_budget(method, basis, self.grid["n"][0])
             if given.name == "projection" and not isinstance(self.function, str):
@@ -95,7 +102,7 @@ class Study:
 
     @property
     def caveat(self) -> str | None:
-        basis = basis_of(sobolev(self.space, self.grid["d"][0], self.grid["r"][-1]))
+        basis = basis_of(self.space_at(self.grid["d"][0], self.grid["r"][-1]))
         methods = (
             defaults.choose(method.method, basis, self.job) for method in self.methods.values()
         )
@@ -109,6 +116,7 @@ class Study:
             if builtin
             else identify(self.function),
             "space": self.space,
+            **({} if self.weights is None else {"weights": self.weights}),
             "job": self.job,
             "seed": self.seed,
             "keep": ["coefficients"] if self.keep else [],
@@ -116,6 +124,29 @@ class Study:
             "integral": self.integral,
             "methods": {label: method.describe() for label, method in self.methods.items()},
         }
+
+
+def extend_weights(old: dict[str, Any], new: dict[str, Any]) -> None:
+    """Continue two descriptions' lists of weights by each other, since a larger d needs more."""
+    if isinstance(old.get("weights"), list) and isinstance(new.get("weights"), list):
+        was, now = old["weights"], new["weights"]
+        old["weights"], new["weights"] = was + now[len(was) :], now + was[len(now) :]
+
+
+def _weights(given: object, largest_d: int) -> list[float] | dict[str, float] | None:
+    if given is None:
+        return None
+    if isinstance(given, dict):
+        table = Keys(given, ["decay"]).entries
+        check_weights(table, largest_d)
+        return table
+    weights = list(listed(given))
+    if len(weights) < largest_d:
+        raise ValueError(
+            f"weights has {len(weights):,} entries, but the grid goes up to d = {largest_d:,}. "
+            "Give one for each variable, or write weights = { decay = 2 } for j^−2."
+        )
+    return weights
 
 
 def _function(name: str, folder: Path) -> str | NamedFunction:

@@ -24,7 +24,7 @@ from mcdist.storage import descriptions, folders, groups
 from mcdist.storage.checkpoint import new_seed
 from mcdist.storage.sweeps import SweepStore, stored_problem
 from mcdist.sweeps.cells import Cell, Finished, Unfinished, compute, compute_whole, keep
-from mcdist.sweeps.study import Study
+from mcdist.sweeps.study import Study, extend_weights
 from mcdist.util.arrays import Array
 from mcdist.util.progress import Progress, showing
 from mcdist.util.warn import warn
@@ -103,6 +103,7 @@ def _agree(study: Study, out: Path, reuse: bool) -> tuple[Study, dict[str, Any]]
         study = dataclasses.replace(study, seed=new_seed() if old is None else old["seed"])
     new = study.describe()
     if old is not None:
+        extend_weights(old, new)
         new["methods"] = old["methods"] | new["methods"]
         descriptions.check_same(out, old | {"methods": new["methods"] | old["methods"]}, new, reuse)
     return study, new

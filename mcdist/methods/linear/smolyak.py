@@ -17,7 +17,7 @@ from mcdist.bases.factors import Fourier
 from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product_span import Factors, ProductSpan, with_legendre
 from mcdist.bases.span import Expansion
-from mcdist.bases.spectrum import Spectrum, product
+from mcdist.bases.spectrum import Spectrum, weighted_product
 from mcdist.bases.terms import Terms
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.run import Run
@@ -29,6 +29,8 @@ from mcdist.util.squares import SumOfSquares
 if TYPE_CHECKING:
     from mcdist.methods.linear.interpolation import Interpolation
 
+_LEVEL = 64  # the cost of one level. Weights count in whole units, so that few costs are distinct.
+
 
 @dataclass(frozen=True)
 class Smolyak(Method):
@@ -36,7 +38,8 @@ class Smolyak(Method):
 
     It is trigonometric on a torus. On a cube it uses Clenshaw–Curtis points, and its coefficients
     belong to Legendre polynomials. Its error estimate is the size of the last refinement, which
-    errs high. Raises ValueError on other spaces; there, use `Adaptive` or `LeastSquares`.
+    errs high. With weights the grid is anisotropic: a variable with a small weight is refined
+    later. Raises ValueError on other spaces; there, use `Adaptive` or `LeastSquares`.
 
     >>> mcdist.plan(mcdist.spaces.MixedCube(2, 1), 100, method=Smolyak()).evaluations
     65
@@ -53,20 +56,19 @@ class _SmolyakAlgorithm(Approximator, method=Smolyak, name="smolyak"):
             )
 
     def levels(self, basis: Basis, n: int) -> Levels:
-        size = int(_count(_rules(basis), n).ends[-1])
+        size = int(_count(_rules(basis), _offsets(basis), n).ends[-1])
         return (Level(size, size),)
 
     def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
         rules, factors = _rules(basis), Factors(basis.factors or ())
-        spectrum = _count(rules, n)
-        top = int(spectrum.costs[-1])
-        steps = {
-            rule: np.repeat(np.arange(top + 1), _new_points(rule, top))[1:] for rule in set(rules)
-        }
+        offsets = _offsets(basis)
+        spectrum = _count(rules, offsets, n)
+        top = max(0, int(spectrum.costs[-1] - offsets.min()) // _LEVEL)
+        costs = _LEVEL * np.arange(top + 1)
+        steps = {rule: np.repeat(costs, _new_points(rule, top))[1:] for rule in set(rules)}
         checks.fits_in_memory("The sparse grid", int(spectrum.ends[-1]), basis.d)
-        terms = list_terms(
-            spectrum, basis.d, additive([steps[r] for r in rules]), waves=False, alike=False
-        )
+        extend = additive([steps[rule] for rule in rules], offsets)
+        terms = list_terms(spectrum, basis.d, extend, waves=False, alike=False)
         nodes = {rule: rule.nodes(top) for rule in steps}
         grid = np.column_stack([nodes[rule][terms.along(axis)] for axis, rule in enumerate(rules)])
         grid = factors.quantile(grid)
@@ -78,7 +80,7 @@ class _SmolyakAlgorithm(Approximator, method=Smolyak, name="smolyak"):
             )
         surplus = _along_axes(_hierarchise, rules, terms, y.view(float))
         newest = surplus.copy()
-        newest[: len(terms) - spectrum.counts[-1]] = 0
+        newest[: spectrum.counts[spectrum.costs <= spectrum.costs[-1] - _LEVEL].sum()] = 0
         both = _along_axes(_synthesise, rules, terms, np.hstack([surplus, newest]))
         both = _along_axes(lambda rule, c, _: rule.orthonormal(c), rules, terms, both)
         coefficients, last = np.hsplit(both.view(y.dtype), 2)
@@ -97,12 +99,18 @@ def _new_points(rule: Interpolation, top: int) -> Array:
     return np.diff([rule.size(level) for level in range(top + 1)], prepend=0)
 
 
-def _count(rules: list[Interpolation], n: int) -> Spectrum:
-    """How many points have each sum of levels, as far as the budget reaches."""
+def _offsets(basis: Basis) -> Array:
+    """What each axis adds to the cost of a point that is refined on it."""
+    return np.asarray(np.rint(_LEVEL * basis.level_offsets), np.int64)
+
+
+def _count(rules: list[Interpolation], offsets: Array, n: int) -> Spectrum:
+    """How many points have each sum of levels and offsets, as far as the budget reaches."""
     n = min(n, ceilings.TERMS)
     top = n.bit_length()
-    single = {rule: Spectrum(np.arange(top + 1), _new_points(rule, top)) for rule in set(rules)}
-    whole = product([single[rule] for rule in rules], n + 1)
+    costs = _LEVEL * np.arange(top + 1)
+    single = {rule: Spectrum(costs, _new_points(rule, top)) for rule in set(rules)}
+    whole = weighted_product([single[rule] for rule in rules], offsets, n + 1)
     return Spectrum(whole.costs[whole.ends <= n], whole.counts[whole.ends <= n])
 
 
