@@ -30,14 +30,14 @@ RUN = (
     "on_failure"
 )
 ARGUMENTS = {
-    "approximate": f"{RUN} progress data",
+    "approximate": f"{RUN} progress data round_size",
     "integrate": f"{RUN} progress",
-    "probability": f"{RUN.replace('*', '* above below')} progress data",
+    "probability": f"{RUN.replace('*', '* above below')} progress data round_size",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
     "cluster": "file jobs * progress",
-    "ask": "space n * checkpoint seed",
+    "ask": "space n * checkpoint seed above below round_size",
     "tell": "checkpoint ids values * space on_failure replace",
     "builtin_function": "name space n * method job",
 }
@@ -53,11 +53,11 @@ FLAGS = {
     "sweep": f"study --out --reuse {WHERE}",
     "plan": "--space -d -r --weights --decay -n --error --method --order --job",
     "check": "model --workers",
-    "fit": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
-    "probability": f"model -n --out --tolerance --data --skip-failed --reuse {WHERE}",
+    "fit": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
+    "probability": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
     "runs": "fit",
     "predict": "fit points --interval",
-    "ask": "model -n --out",
+    "ask": "model -n --out --goal --round-size",
     "tell": "fit table --skip-failed --replace",
     "show": "store",
     "report": "store --out",

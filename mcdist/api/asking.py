@@ -1,19 +1,23 @@
 """`ask` and `tell`, for a model that runs elsewhere. Both replay the run from its checkpoint."""
 
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcdist.analysis.limits import Limits
 from mcdist.api.problem import Problem
+from mcdist.api.pursuit import job_named
 from mcdist.api.remembered import remembered_codes
+from mcdist.api.requests import last_request
 from mcdist.parallel.evaluation import NoValues
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.ledger import Ledger
-from mcdist.results.approximation import Approximation, approximation_of
+from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import Fit
 from mcdist.simulators.model import check_values, skips
 from mcdist.spaces.space import Space
@@ -32,13 +36,21 @@ class Asked(NamedTuple):
 
 
 def ask(
-    space: Space, n: float, *, checkpoint: str | PathLike[str], seed: int | None = None
+    space: Space,
+    n: float,
+    *,
+    checkpoint: str | PathLike[str],
+    seed: int | None = None,
+    above: Any = None,
+    below: Any = None,
+    round_size: int | None = None,
 ) -> Asked:
     """The points whose values are needed next, as the pair `ids` (k,) and `points` (k, d).
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
     them all, it gives the next round, and at the end none. The fit is that of `approximate`.
-    Raises ValueError if the checkpoint was made for another space or seed.
+    With `above` or `below`, the runs and the result are those of `probability`. `round_size` is as
+    there. Raises ValueError if the checkpoint was made for another space or seed.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
@@ -47,9 +59,10 @@ def ask(
     >>> round(fit.mean, 9)
     10.0
     """
-    return next_points(
-        Problem.check(None, space, n, job="approximate", seed=seed), Path(checkpoint)
-    )
+    problem = Problem.check(None, space, n, job="approximate", seed=seed, round_size=round_size)
+    if above is not None or below is not None:
+        problem = problem.near(Limits.read(above, below))
+    return next_points(problem, Path(checkpoint))
 
 
 def next_points(problem: Problem, path: Path) -> Asked:
@@ -68,9 +81,10 @@ def tell(
     space: Space | None = None,
     on_failure: Literal["raise", "skip"] = "raise",
     replace: bool = False,
-) -> Approximation:
-    """Keep the values, (k,) or (k, q), of the points with these ids, and return the fit so far.
+) -> Any:
+    """Keep the values, (k,) or (k, q), of the points with these ids, and return the result so far.
 
+    That is an `Approximation`, or a `Probability` if `ask` was last given limits.
     Values may come in parts and in any order. NaN marks a failed run: `on_failure="skip"` goes on
     without it, and otherwise `ModelError` is raised after the good values are kept. A space of
     your own must be passed again. Raises ValueError for an id that was never asked for, or that
@@ -86,6 +100,8 @@ def tell(
         fit = fit_so_far(problem, stored)
         # Until the last value is in, a poor fit is no news.
         waiting = len(Ledger(stored, problem.basis.d).open_ids)
+        if problem.request.goal is not None:
+            return job_named(problem.request.goal).result(fit, is_final=not waiting)
         return approximation_of(fit if waiting else fit.announced())
 
 
@@ -100,7 +116,10 @@ def stored_problem(checkpoint: Checkpoint, space: Space | None = None) -> Proble
     if not stored:
         raise ValueError(f"{checkpoint.folder} holds no points that were asked for. Run ask first.")
     space = space or rebuild(stored["space"])
-    return Problem.check(None, space, stored["n"], job="approximate", method=stored["method"])
+    request = last_request(checkpoint)
+    n = request.n or stored["n"]
+    problem = Problem.check(None, space, n, job="approximate", method=stored["method"])
+    return replace(problem, request=request)
 
 
 def _replay(problem: Problem, checkpoint: Checkpoint, only_asks: bool = False) -> Fit:

@@ -12,7 +12,7 @@ from mcdist.api.earlier import given_by_fit, given_in_store
 from mcdist.bases.basis import Basis
 from mcdist.results.approximation import Approximation, fit_of
 from mcdist.results.given import COUNTERS, Given, from_pair, from_runs
-from mcdist.results.runs import Runs
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.text.tables.sheet import Sheet
 from mcdist.util.display import listed
 from mcdist.util.failure_codes import NO_CODES, FailureCodes
@@ -64,7 +64,7 @@ def _table(path: Path, basis: Basis, names: Sequence[str]) -> Given:
     failures = np.array([text if _is_reason(text) else "" for text in map(str.strip, said)], object)
     outputs = tuple(output for output, _ in found)
     return Given(
-        Runs(sheet.points(basis, gaps=True), values, failures),
+        Dataset.of(sheet.points(basis, gaps=True), values, Origin.GIVEN, failures),
         outputs,
         len(outputs) == 1 and outputs[0].size is None,
         lambda row: f"row {row + 1} (line {lines[row]} of {path.name})",

@@ -5,21 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcdist.bases.basis import Basis
 from mcdist.results.fit import GIVEN, Fit, read_fit
 from mcdist.results.given import Given, from_runs
-from mcdist.results.runs import Runs, runs_in
+from mcdist.results.runs import labelled, runs_in
 from mcdist.spaces import stored
 from mcdist.spaces.space import basis_of
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import DamageError
 from mcdist.storage.opening import has_log, log_file, shortfall
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.util.outputs import Output, labels
 from mcdist.util.warn import warn
 
 
-def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:
+def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Dataset]:
     """The runs in a fit's folder. Its checkpoint is the later word, since it may have gone on."""
     if not has_log(path):
         saved = read_fit(path)
@@ -30,7 +33,7 @@ def stored_runs(path: Path) -> tuple[Basis, tuple[Output, ...], Runs]:
     fit = _fit_beside_log(path, needed=bool(lack) or space is None)
     if lack and not (fit and fit.method == GIVEN):
         warn(f"{lack} Copy the store again.")
-    if fit is not None and isinstance(fit.runs, Runs) and (lack or not len(runs.points)):
+    if fit is not None and isinstance(fit.runs, Dataset) and (lack or not len(runs.points)):
         return fit.basis, fit.layout, _joined(fit.runs, runs)
     if not len(runs.points):
         raise ValueError(f"{path} holds no finished run yet.")
@@ -61,19 +64,18 @@ def _fit_beside_log(path: Path, needed: bool) -> Fit | None:
         return None
 
 
-def _joined(saved: Runs, logged: Runs) -> Runs:
+def _joined(saved: Dataset, logged: Dataset) -> Dataset:
     """A fit's runs, and then those that only its log has."""
     if not len(logged.points) or logged.values.shape[1] != saved.values.shape[1]:
         return saved
-    more = ~logged.among(saved)
-    later = Runs(logged.points[more], logged.values[more], logged.failures[more])
-    return replace(saved.then(later), given=saved.given)
+    later = logged[~logged.among(saved)]
+    return saved.then(replace(later, origins=np.full(len(later), Origin.CHOSEN, np.int8)))
 
 
 def given_in_store(path: Path, basis: Basis) -> Given:
     old, outputs, runs = stored_runs(path)
-    named = [output.name for output in outputs] != ["y"]
-    given = given_by_fit(basis, runs.dataset(old, outputs), old, outputs * named)
+    named = [output.name for output in outputs] != ["y"] or bool(outputs[0].axis)
+    given = given_by_fit(basis, labelled(runs, old, outputs), old, outputs if named else ())
     if not has_log(path):
         return given
     with closing(Checkpoint(log_file(path), write=False)) as checkpoint:

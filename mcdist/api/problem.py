@@ -8,12 +8,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from mcdist.api import limited
+from mcdist.analysis.limits import Limits
+from mcdist.api.pursuit import Pursuit, job_in, job_named
+from mcdist.api.requests import Request, keep_request, kept_limits, last_request
 from mcdist.bases.basis import Basis
+from mcdist.learning.loop import pursue
 from mcdist.methods import defaults
+from mcdist.methods.adaptive import Regression
 from mcdist.methods.method import ALGORITHMS, Algorithm, Approximator, Integrator, Mean
-from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
-from mcdist.methods.reliability.limits import Limits
 from mcdist.parallel.batches import default_batch, takes_probe
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.costs import Costs
@@ -23,7 +25,7 @@ from mcdist.parallel.run import Run
 from mcdist.results.fit import Fit
 from mcdist.results.given import Given, stored_given
 from mcdist.results.integral import Integral
-from mcdist.results.runs import Runs, keep_given, runs_in
+from mcdist.results.runs import keep_given, runs_in
 from mcdist.simulators.agreement import disagreements
 from mcdist.simulators.identity import identify
 from mcdist.simulators.model import Model
@@ -31,6 +33,7 @@ from mcdist.simulators.naming import InputNames
 from mcdist.simulators.programs.program import Program
 from mcdist.spaces.space import basis_of
 from mcdist.storage.checkpoint import Checkpoint, new_seed
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.util import ceilings, checks
 from mcdist.util.display import per_output
 from mcdist.util.progress import Progress
@@ -50,7 +53,7 @@ class Problem:
     given: Given | None = None
     by_default: bool = False  # no method was named
     limits: Limits | None = None
-    searches: bool = False  # its n values are spent near the limits
+    request: Request = Request()  # noqa: RUF009 - it is immutable
 
     @classmethod
     def check(
@@ -64,6 +67,7 @@ class Problem:
         seed: object = None,
         tolerance: object = None,
         batch_size: object = None,
+        round_size: object = None,
         given: Given | None = None,
     ) -> Problem:
         basis = basis_of(space)
@@ -73,6 +77,7 @@ class Problem:
         if given and given.function and model:
             given = given.beside(identify(model.function))
         defaults.check_budget(chosen, basis, budget)
+        least_round = None if round_size is None else checks.whole("round_size", round_size)
         return cls(
             model,
             basis,
@@ -83,22 +88,22 @@ class Problem:
             None if batch_size is None else checks.whole("batch_size", batch_size),
             given,
             method is None,
+            request=Request(round_size=least_round),
         )
 
-    def searching(self, limits: Limits) -> Problem:
-        """The same, with its values spent near these limits."""
-        if not self.basis.laws:
+    def pursuing(self, goal: str, options: dict[str, Any] | None = None) -> Problem:
+        """The same, with its n values spent on the job of this name."""
+        job = job_named(goal)
+        job.check(self.basis, self.n)
+        if not isinstance(self.algorithm, Regression):
             raise ValueError(
-                f"Runs near a limit need Inputs, not {self.basis!r}. State each input's law there, "
-                "or use approximate and then fit.probability."
+                f"The method {self.algorithm.name!r} needs points of its own. For {job.runs}, "
+                "use method='blend' or 'adaptive'."
             )
-        if not isinstance(self.algorithm, AdaptiveAlgorithm):
-            raise ValueError(
-                f"The method {self.algorithm.name!r} needs points of its own. For runs near a "
-                "limit, use method='blend' or 'adaptive'."
-            )
-        limited.check_budget(self.n, self.basis.d)
-        return replace(self, limits=limits, searches=True)
+        return replace(self, request=self.request._replace(goal=goal, n=self.n, options=options))
+
+    def near(self, limits: Limits) -> Problem:
+        return replace(self, limits=limits).pursuing("probability")
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
         """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
@@ -106,19 +111,21 @@ class Problem:
             return self if self.seed is not None else replace(self, seed=new_seed())
         algorithm, old = self.algorithm, checkpoint.problem.get("method", {}).get("name")
         # These methods can go on from each other's rounds.
-        grows = isinstance(algorithm, AdaptiveAlgorithm)
-        related = grows and issubclass(ALGORITHMS.get(old, Algorithm), AdaptiveAlgorithm)
+        grows = isinstance(algorithm, Regression)
+        related = grows and issubclass(ALGORITHMS.get(old, Algorithm), Regression)
         if related and self.by_default:
             algorithm = defaults.choose(old, self.basis, "approximate")
         given = self.given or stored_given(checkpoint)
         basis = self.basis.as_stored(checkpoint.problem.get("space", {}), resume=True)
-        settled = replace(self, basis=basis, algorithm=algorithm, given=given)
-        # The stored n is that of a fit's rounds. Runs near the limits come on top of it.
-        n = {"n": checkpoint.problem.get("n", 0)} if self.searches else {}
+        model = replace(self.model, given=given.outputs) if self.model and given else self.model
+        settled = replace(self, model=model, basis=basis, algorithm=algorithm, given=given)
+        # The stored n is that of a fit's rounds. A job's runs come on top of it.
+        n = {"n": checkpoint.problem.get("n", 0)} if self.request.goal else {}
         seed = checkpoint.claim(settled.describe() | n, reuse=reuse, grows=grows, related=related)
         if given is not None:
             keep_given(checkpoint, given.runs)
-        return replace(settled, seed=seed, limits=limited.kept_limits(checkpoint, self.limits))
+        keep_request(checkpoint, self.request)
+        return replace(settled, seed=seed, limits=kept_limits(checkpoint, self.limits))
 
     def start(
         self,
@@ -135,30 +142,28 @@ class Problem:
             self.model, executor, batch, checkpoint, progress or Progress(), Costs(self.n), probe
         )
         evaluator.costs.leaves_cores_idle = evaluator.f_executor is not executor
-        return Run(
-            evaluator,
-            cast(int, self.seed),
-            self.basis.d,
-            None if self.given is None else self.given.usable,
-        )
+        earlier = None if self.given is None else self.given.usable
+        run = Run(evaluator, cast(int, self.seed), self.basis.d, earlier)
+        run.least_round = self.request.round_size or 0
+        return run
 
     def completed(self, fit: Fit, checkpoint: Checkpoint | None) -> Fit:
         """The fit with what the checkpoint knows of its runs and outputs, and with its findings."""
         if checkpoint is not None:
             outputs = checkpoint.outputs() or fit.outputs
-            if sum(output.size or 1 for output in outputs) == len(fit.surrogate.error):
+            if sum(output.size or 1 for output in outputs) == len(fit.posterior.error):
                 if self.given is not None:
                     self.given.check_outputs(outputs)
                 fit = replace(fit, outputs=outputs)
             fit = replace(
-                fit, runs=runs_in(checkpoint) if fit.runs else checkpoint.folder.absolute()
+                fit, runs=checkpoint.folder.absolute() if fit.runs is None else runs_in(checkpoint)
             )
         fit = fit.examined(self.given)
-        if checkpoint is not None and isinstance(fit.runs, Runs):
+        if checkpoint is not None and isinstance(fit.runs, Dataset):
             fit = fit.noting(self._disagreements(fit, fit.runs, checkpoint))
-        return limited.with_limits(fit, self.limits)
+        return fit.with_limits(self.limits)
 
-    def _disagreements(self, fit: Fit, runs: Runs, checkpoint: Checkpoint) -> Iterator[str]:
+    def _disagreements(self, fit: Fit, runs: Dataset, checkpoint: Checkpoint) -> Iterator[str]:
         """Warnings on runs whose output a program did not print like that of the others."""
         forms = [()] * runs.given + checkpoint.printed()
         inputs = InputNames(self.basis.names, self.basis.choices)
@@ -190,23 +195,34 @@ class Problem:
         return stored if len(stored) > 1 else [self.n]
 
     def solve(self, run: Run) -> Fit | Mean:
-        if not self.searches:
-            found = self._solve(run)
-            if run.only_asks or not limited.has_searched(run.evaluator.checkpoint):
-                return found
-        with one_thread():
-            return limited.solve_near_limits(self, run)
+        checkpoint, request = run.evaluator.checkpoint, self.request
+        if request.goal is not None:
+            job = job_named(request.goal)
+            return self._pursuit(run).fit(job, request.options or {}, self.n, self.tolerance)
+        found = self._solve(run)
+        if checkpoint is None or (earlier := job_in(checkpoint)) is None:
+            return found
+        # The runs of an earlier job were paid for, and so they count too.
+        options = last_request(checkpoint, earlier.name).options
+        return self._pursuit(run).fit(earlier, options or {}, 0, None)
+
+    def _pursuit(self, run: Run) -> Pursuit:
+        algorithm = cast(Regression, self.algorithm)
+        return Pursuit(run, self.basis, algorithm, self.given, self.limits or Limits())
 
     def _solve(self, run: Run) -> Fit | Mean:
         method, tally = self.algorithm, run.evaluator
         budgets = self._budgets(run, isinstance(method, Approximator) and method.stops_early)
-        confirmed, earlier = True, None
+        confirmed, earlier, runs = True, None, None
         with one_thread():
             for n in budgets:
                 run.scope = f"n = {n}, " if len(budgets) > 1 else ""
-                if isinstance(method, Approximator):
-                    surrogate = method.approximate(run, self.basis, n, self.tolerance)
-                    error = surrogate.error
+                if isinstance(method, Regression):
+                    posterior = pursue(goal := method.goal(run, self.basis, n, self.tolerance))
+                    error, runs = posterior.error, goal.data[goal.data.origins != Origin.GIVEN]
+                elif isinstance(method, Approximator):
+                    posterior = method.approximate(run, self.basis, n, self.tolerance)
+                    error = posterior.error
                 elif isinstance(method, Integrator):
                     mean = method.integrate(run, self.basis, n)
                     error = mean.standard_error
@@ -216,9 +232,8 @@ class Problem:
                     break
         if not isinstance(method, Approximator):
             return mean
-        runs = None if surrogate.drawn is None else Runs.of(*surrogate.drawn)
         counts = tally.evaluations, tally.failed, run.seed
-        fit = Fit(self.basis, *counts, surrogate, not tally.shape, method.label, runs=runs)
+        fit = Fit(self.basis, *counts, posterior, not tally.shape, method.label, runs=runs)
         return fit if self.given is None else fit.after(self.given)
 
     def integral(self, run: Run, mean: Mean) -> Integral:

@@ -5,13 +5,12 @@ from contextlib import nullcontext
 from os import PathLike
 from typing import Any, Literal
 
+from mcdist.analysis.limits import Limits
 from mcdist.api.data import read_given
-from mcdist.api.limited import with_limits
 from mcdist.api.problem import Problem
 from mcdist.api.running import carry_out
 from mcdist.methods.method import Method
-from mcdist.methods.reliability.limits import Limits
-from mcdist.results.approximation import approximation_of
+from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import Fit
 from mcdist.results.probability import Probability, probability_of
 from mcdist.simulators.model import Model
@@ -39,7 +38,8 @@ def probability(
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
     data: Any = None,
-) -> Probability:
+    round_size: int | None = None,
+) -> Probability[Approximation]:
     """The probability that f lies above `above` or below `below`, from n values near the limits.
 
     The values come in about nine rounds, and all of a round can run at once. They reach as far
@@ -63,12 +63,19 @@ def probability(
         limits.check_names([output.name for output in given.outputs] if given else [])
     fit: Fit
     if given is not None and checks.whole("n", n, low=0) == 0:
-        fit = with_limits(Fit.of_given(basis_of(space), given, method, client, progress), limits)
+        fit = Fit.of_given(basis_of(space), given, method, client, progress).with_limits(limits)
     else:
         options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
         model = Model.check(f, vectorized, on_failure, thread_safe)
         problem = Problem.check(
-            model, space, n, job="approximate", given=given, method=method, **options
-        ).searching(limits)
+            model,
+            space,
+            n,
+            job="approximate",
+            given=given,
+            method=method,
+            round_size=round_size,
+            **options,
+        ).near(limits)
         fit = carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
-    return probability_of(approximation_of(fit.announced()), fit.chances(fit.limits))
+    return probability_of(approximation_of(fit.announced()), fit, fit.limits)

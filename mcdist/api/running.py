@@ -43,6 +43,7 @@ def approximate(
     on_failure: Literal["raise", "skip"] = "raise",
     progress: bool | None = None,
     data: Any = None,
+    round_size: int | None = None,
 ) -> Approximation:
     """Learn f from at most n of its values.
 
@@ -65,6 +66,7 @@ def approximate(
     progress : show a bar. None shows one for long work on a terminal or in a notebook.
     data : runs to start from, in any design: a pair (x, y), an earlier fit, a table with inputs
         and outputs, or the path of a fit or a CSV file. n then counts the new runs, and may be 0.
+    round_size : raise each round of "blend" or "adaptive" to this many runs, for more workers.
 
     Raises ValueError or TypeError for a bad argument, and `ModelError` if f fails. Warns if the
     surrogate cannot be trusted.
@@ -82,7 +84,14 @@ def approximate(
         return approximation_of(fitted.announced())
     model = Model.check(f, vectorized, on_failure, thread_safe)
     problem = Problem.check(
-        model, space, n, job="approximate", given=given, method=method, **options
+        model,
+        space,
+        n,
+        job="approximate",
+        given=given,
+        method=method,
+        round_size=round_size,
+        **options,
     )
     fit: Fit = carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
     return approximation_of(fit.announced())
@@ -107,9 +116,9 @@ def integrate(
 ) -> Integral:
     """The mean of f under the space's probability measure, from at most n values.
 
-    Arguments and errors are those of `approximate`, but for `data`. An approximation method means
-    the control variate built on it; the rules "direct", "sobol" and "frolov" also work alone.
-    `tolerance` applies to the standard error.
+    Arguments and errors are those of `approximate`, but for `data` and `round_size`. An
+    approximation method means the control variate built on it; the rules "direct", "sobol" and
+    "frolov" also work alone. `tolerance` applies to the standard error.
 
     >>> space = mcdist.spaces.MixedCube(d=2, r=2)
     >>> round(mcdist.integrate(lambda x: x[:, 0] * x[:, 1], space, n=2000, seed=0).value, 4)

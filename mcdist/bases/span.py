@@ -1,5 +1,6 @@
 """A finite set of basis functions, with all that a method needs to do with it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcdist.bases.terms import Terms
+from mcdist.util import ceilings
 from mcdist.util.arrays import Array, squared
 
 _BLOCK = 2**20  # entries of the largest piece of a points × terms matrix
@@ -97,3 +99,11 @@ class Expansion:
     def mean(self) -> Array:
         result: Array = np.sum(self.span.integrals()[:, None] * self.coefficients, axis=0)
         return result
+
+
+def stable_terms(n: int) -> int:
+    """The m with m log m = n: least squares can fit so many terms to n points."""
+    m = n / 2
+    for _ in range(40):
+        m = n / max(2, math.log(m))
+    return max(1, min(int(m), ceilings.TERMS))

@@ -33,7 +33,14 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
 @click.argument("model", type=options.PATH)
 @options.budget
 @options.out
-def ask(model: Path, n: float, out: Path) -> None:
+@click.option(
+    "--goal",
+    type=click.Choice(["fit", "probability"]),
+    default="fit",
+    help="The command whose runs are wanted.",
+)
+@options.round_size
+def ask(model: Path, n: float, out: Path, goal: str, round_size: int | None) -> None:
     """Print the next points to run elsewhere, as CSV with an id for each.
 
     Add a column for each output, and give the table to `mcdist tell`. Then ask again, until only
@@ -49,7 +56,10 @@ def ask(model: Path, n: float, out: Path) -> None:
     from mcdist.text.tables import writing
 
     file = ModelFile.read(model, runs_here=False)
-    ids, points = next_points(file.problem(n), out)
+    problem = file.problem(n, round_size=round_size)
+    if goal == "probability":
+        problem = problem.near(file.required_limits(model))
+    ids, points = next_points(problem, out)
     told.name_outputs(out, file.outputs, file.failure_codes)
     names = file.basis.names
     rows = (

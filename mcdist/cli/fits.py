@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,6 +18,7 @@ from mcdist.cli.results import show_fit
 @options.data
 @options.skip
 @options.reuse
+@options.round_size
 @options.where
 def fit(
     model: Path,
@@ -26,6 +28,7 @@ def fit(
     data: Path | None,
     skip_failed: bool,
     reuse: bool,
+    round_size: int | None,
     connect: options.Connect,
 ) -> None:
     """Learn a model. Run it again to resume, or with a larger n to go on.
@@ -44,7 +47,7 @@ def fit(
     if data and not n:
         fitting.fit_table(model, data, out)
     else:
-        how = {"skip": skip_failed, "reuse": reuse}
+        how: dict[str, Any] = {"skip": skip_failed, "reuse": reuse, "round_size": round_size}
         fitting.fit_model(model, n or 0, data, out, connect, tolerance=tolerance, **how)
     show_fit(out)
 
@@ -59,6 +62,7 @@ def fit(
 @options.data
 @options.skip
 @options.reuse
+@options.round_size
 @options.where
 def probability(
     model: Path,
@@ -68,6 +72,7 @@ def probability(
     data: Path | None,
     skip_failed: bool,
     reuse: bool,
+    round_size: int | None,
     connect: options.Connect,
 ) -> None:
     """Find the probability that a model breaks its [limits], from runs near them.
@@ -81,8 +86,8 @@ def probability(
     """
     from mcdist.modelfile import fitting
 
-    how = {"skip": skip_failed, "reuse": reuse, "near_limits": True}
-    fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, **how)
+    how: dict[str, Any] = {"skip": skip_failed, "reuse": reuse, "round_size": round_size}
+    fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, near_limits=True, **how)
     show_fit(out)
 
 

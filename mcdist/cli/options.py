@@ -17,6 +17,9 @@ budget = click.option(
 )
 out = click.option("--out", type=PATH, required=True, help="The folder for the fit and its values.")
 reuse = click.option("--reuse", is_flag=True, help="Keep old values although the function changed.")
+round_size = click.option(
+    "--round-size", type=click.IntRange(1), metavar="N", help="Raise each round to N runs."
+)
 skip = click.option("--skip-failed", is_flag=True, help="Go on without the runs that fail.")
 
 

@@ -1,5 +1,7 @@
 """Schedules and estimators. Each is a small frozen object, and its name means its defaults."""
 
+from mcdist.methods.adaptive import Adaptive as Adaptive
+from mcdist.methods.blend import Blend as Blend
 from mcdist.methods.linear.least_squares import LeastSquares as LeastSquares
 from mcdist.methods.linear.projection import Projection as Projection
 from mcdist.methods.linear.smolyak import Smolyak as Smolyak
@@ -13,7 +15,5 @@ from mcdist.methods.quadrature.control_variate import ControlVariate as ControlV
 from mcdist.methods.quadrature.direct import Direct as Direct
 from mcdist.methods.quadrature.frolov import Frolov as Frolov
 from mcdist.methods.quadrature.sobol import Sobol as Sobol
-from mcdist.methods.regression.adaptive.rounds import Adaptive as Adaptive
-from mcdist.methods.regression.blend.method import Blend as Blend
 
 __all__ = [name for name in dir() if name[0].isupper()]

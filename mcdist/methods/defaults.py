@@ -1,10 +1,10 @@
 """The method for a space and a job."""
 
 from mcdist.bases.basis import Basis
+from mcdist.methods.adaptive import Regression
 from mcdist.methods.method import Algorithm, Approximator, algorithm_of
 from mcdist.methods.names import look_up
 from mcdist.methods.quadrature.control_variate import ControlVariate
-from mcdist.methods.regression.adaptive.rounds import AdaptiveAlgorithm
 from mcdist.util import checks
 
 JOBS = ("approximate", "integrate")
@@ -30,10 +30,10 @@ def choose(method: object, basis: Basis, job: str) -> Algorithm:
     return chosen
 
 
-def for_given_runs(method: object, basis: Basis) -> AdaptiveAlgorithm:
+def for_given_runs(method: object, basis: Basis) -> Regression:
     """The algorithm that starts from runs which exist."""
     chosen = algorithm_of(look_up(method or ("blend" if basis.laws else "adaptive")))
-    if not isinstance(chosen, AdaptiveAlgorithm):
+    if not isinstance(chosen, Regression):
         raise ValueError(
             f"The method {chosen.name!r} needs points of its own, and cannot start from "
             "given runs. Use method='blend' or 'adaptive', or leave out data."

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.parallel.run import Run
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util.arrays import Array
 
 
@@ -94,7 +94,7 @@ class Approximator(Algorithm):
     stops_early: ClassVar[bool] = False  # it follows a tolerance by itself
 
     @abstractmethod
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         """Take at most n values through `run`, and all randomness from it."""
 
     def control(self, run: Run, basis: Basis, n: int) -> Expansion:

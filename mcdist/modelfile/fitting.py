@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from mcdist.api.data import read_given
-from mcdist.api.limited import with_limits
 from mcdist.api.running import carry_out
 from mcdist.modelfile.model_file import ModelFile, named
 from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import GIVEN, Fit, read_fit
 from mcdist.results.given import Given
-from mcdist.results.runs import Runs, check_correction, given_in, keep_given
+from mcdist.results.runs import check_correction, given_in, keep_given
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import DamageError
 from mcdist.storage.opening import check_replaceable, has_log, log_file, opened
+from mcdist.surrogates.dataset import Dataset
 from mcdist.util.progress import working
 
 
@@ -46,22 +46,19 @@ def fit_model(
     tolerance: float | None,
     skip: bool,
     reuse: bool,
+    round_size: int | None = None,
     near_limits: bool = False,
 ) -> None:
     file, upgrade = ModelFile.read(model, runs_here=True), _only_given(out)
-    if near_limits and not file.limits:
-        raise ValueError(
-            f"{model} states no limits. Add a table [limits], with a line such as "
-            f"{next(iter(file.outputs), 'y')} = {{ max = 235 }}."
-        )
+    limits = file.required_limits(model) if near_limits else None
     if data is not None and data.resolve() == out.resolve() and not upgrade:
         raise ValueError(f"{out} already counts its own runs. Leave out --data, and raise -n.")
     source: Any = data or (out if upgrade else None)
     if upgrade and source.resolve() == out.resolve() and _log_has_runs(out):
         source = approximation_of(read_fit(out))  # without the log's runs, which count anyway
     given = None if source is None else _given(source, file)
-    problem = file.problem(n, tolerance=tolerance, skip=skip, given=given)
-    problem = problem.searching(file.limits) if near_limits else problem
+    problem = file.problem(n, tolerance=tolerance, skip=skip, given=given, round_size=round_size)
+    problem = problem.near(limits) if limits else problem
     if upgrade and given is not None:
         if data is not None:
             _check_replacing(out, given)
@@ -97,11 +94,11 @@ def _log_has_runs(path: Path) -> bool:
 
 def _check_replacing(out: Path, given: Given) -> None:
     with suppress(DamageError):  # giving the table again is the way to mend such a fit
-        if isinstance(old := read_fit(out).runs, Runs):
+        if isinstance(old := read_fit(out).runs, Dataset):
             check_correction(old, given.runs, out)
 
 
 def _save(fit: Fit, file: ModelFile, out: Path) -> None:
     fit = replace(named(fit, file.outputs, fit.outputs), model=file.description)
     with working(None, "Saving the fit"):
-        with_limits(fit, file.limits).save(out)
+        fit.with_limits(file.limits).save(out)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from mcdist.methods.reliability.limits import Limits, Stated
+from mcdist.analysis.limits import Limits, Stated
 from mcdist.modelfile.keys import Keys, within
 from mcdist.util.headings import match
 

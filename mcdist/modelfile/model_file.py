@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
+from mcdist.analysis.limits import Limits
 from mcdist.api.problem import Problem
 from mcdist.bases.inputs import InputsBasis
-from mcdist.methods.reliability.limits import Limits
 from mcdist.modelfile.distributions import distribution
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.modelfile.limit_keys import read_limits
@@ -89,6 +89,14 @@ class ModelFile:
                 limits.check_names(outputs)
             return cls(basis, model, seed, batch_size, outputs, text, method, limits, codes)
 
+    def required_limits(self, path: Path) -> Limits:
+        if not self.limits:
+            raise ValueError(
+                f"{path} states no limits. Add a table [limits], with a line such as "
+                f"{next(iter(self.outputs), 'y')} = {{ max = 235 }}."
+            )
+        return self.limits
+
     def problem(
         self,
         n: float,
@@ -96,6 +104,7 @@ class ModelFile:
         tolerance: float | None = None,
         skip: bool = False,
         given: Given | None = None,
+        round_size: int | None = None,
     ) -> Problem:
         model = replace(self.model, skip=True) if self.model and skip else self.model
         options = {"seed": self.seed, "tolerance": tolerance, "batch_size": self.batch_size}
@@ -106,6 +115,7 @@ class ModelFile:
             job="approximate",
             method=self.method,
             given=given,
+            round_size=round_size,
             **options,
         )
         return replace(problem, limits=self.limits)
@@ -113,7 +123,7 @@ class ModelFile:
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:
     """Give the outputs their names, and the lengths and axes that a checkpoint has `stored`."""
-    count = len(fit.surrogate.error)
+    count = len(fit.posterior.error)
     fits = sum(output.size or 1 for output in stored) == count
     return replace(fit, outputs=lay_out(names, Layout((count,), stored if fits else ())))
 

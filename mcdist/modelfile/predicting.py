@@ -25,7 +25,7 @@ def predict_table(path: Path, points: Path, file: TextIO, *, interval: bool) -> 
     with progress.showing(False if file.isatty() else None, len(x), "rows") as bar:
         for start in range(0, len(x), step):
             some = x[start : start + step]
-            y = fit.surrogate(some)
+            y = fit.posterior.mean(some)
             if interval:
                 y = np.stack([y, *fit.interval(some, 0.95)], axis=2).reshape(len(some), -1)
             if not start:

@@ -116,7 +116,8 @@ class Intake:
         """Settle the layout, if the runs that decide it are there."""
         while self._vote.held and (voters := self._vote.voters(wait=wait)):
             names = () if self._model is None else self._model.outputs
-            if layout := agreed(voters, names):
+            given = None if self._model is None else self._model.given
+            if layout := agreed(voters, names, given):
                 lay_out(names, layout)  # refuses names that do not fit, while little is spent
                 self.layout = layout
                 if self._checkpoint is not None and self._model is not None:

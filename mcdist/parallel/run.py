@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import chain, groupby
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from mcdist.parallel.slots import Slot
 from mcdist.util.arrays import Array
 
 Sums = Callable[..., Any]  # from `Design.arguments` of a shard to something that adds
+_Result = TypeVar("_Result")
 _FIRST_WAVE = 2**16  # points; the number of outputs is not yet known
 _WAVE = 2**22  # numbers that are held at one time
 
@@ -32,6 +33,7 @@ class Run:
         self.evaluator, self.seed, self._d = evaluator, seed, d
         self.earlier = earlier  # the points and values of given runs
         self.only_asks = False  # its points are wanted, and its result is not
+        self.least_round = 0  # the size to which the user has raised rounds, for more workers
         self.scope = ""  # keeps the names apart when a method runs more than once
 
     @property
@@ -59,6 +61,10 @@ class Run:
         """Make a decision once. A resumed run takes it from the checkpoint."""
         checkpoint = self.evaluator.checkpoint
         return decide() if checkpoint is None else checkpoint.remember(self.scope + name, decide)
+
+    def remembers(self, name: str) -> bool:
+        checkpoint = self.evaluator.checkpoint
+        return checkpoint is not None and checkpoint.has_note(self.scope + name)
 
     def meanwhile(self, call: Callable[[], None]) -> None:
         self.evaluator.executor.meanwhile(call)
@@ -164,9 +170,11 @@ class Queue:
         slots = self._slots.popleft()
         return _joined(slots[0].design, self._run.evaluator.finish(self._flow, slots))
 
-    def during(self, call: Callable[[], None]) -> None:
+    def during(self, call: Callable[[], _Result]) -> _Result:
         """Make a call, maybe in another thread, while f goes on and its values are stored."""
-        self._flow.during(call)
+        results: list[_Result] = []
+        self._flow.during(lambda: results.append(call()))
+        return results[0]
 
 
 def _joined(design: Design, shards: list[Shard]) -> tuple[Array, Array]:

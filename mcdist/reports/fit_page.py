@@ -28,7 +28,10 @@ def sections(summary: FitSummary) -> list[Section]:
     ]
     laws, model = summary.laws_table(), summary.fit.model
     if laws or model:
-        but = ", but for the pairs below, which a Gaussian copula ties" * summary.g.is_dependent
+        but = (
+            ", but for the pairs below, which a Gaussian copula ties"
+            * summary.statistics.is_dependent
+        )
         note = f"The inputs are taken as independent{but}." + " The model:" * bool(model)
         found.append(Section("Model and inputs", note, [], [laws[: ROWS + 1]], model, prose=True))
     if failed := summary.fit.failed:
@@ -54,7 +57,7 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
             drawings["How good the surrogate is"] = partial(fit_plots.curve_errors, summary, part)
     if summary.ranked(column):
         section.tables = [summary.inputs_table(column), summary.choices_table(column)]
-        if summary.g.is_dependent:
+        if summary.statistics.is_dependent:
             drawings["Shapley effects"] = partial(fit_plots.shapley, summary, column)
         drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
     if fit_plots.ordered_inputs(summary, column):
@@ -63,7 +66,7 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
     if summary.deviations[column]:
         spread = partial(fit_plots.distribution, summary, column)
         drawings["Distribution: 5%, 50% and 95%"] = spread
-        if (left_out := summary.fit.surrogate.validation) is not None:
+        if (left_out := summary.fit.posterior.cross_validation) is not None:
             drawings["Cross-validation, ± twice the error"] = partial(
                 fit_plots.validation, summary, left_out, column
             )

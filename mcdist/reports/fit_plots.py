@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.fit_summary import FitSummary, Part
 from mcdist.reports.probabilities import LimitsSummary
-from mcdist.surrogates.surrogate import Validation
+from mcdist.surrogates.posterior import CrossValidation
 
 
 def _label(summary: FitSummary, output: int) -> str:
@@ -45,9 +45,11 @@ def _label_shares(summary: FitSummary, output: int, axes: Axes) -> None:
     axes.set_xlabel(f"share of the variance of {_label(summary, output)}")
 
 
-def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axes) -> None:
-    rows = slice(None, None, 1 + len(left_out.values) // 1500)
-    values, predictions = (array[rows, output].real for array in left_out)
+def validation(summary: FitSummary, left_out: CrossValidation, output: int, axes: Axes) -> None:
+    rows = slice(None, None, 1 + len(left_out.data) // 1500)
+    values, predictions = (
+        array[rows, output].real for array in (left_out.data.values, left_out.predictions)
+    )
     ends = [np.nanmin(values), np.nanmax(values)]
     axes.plot(ends, ends, color="grey", lw=0.8)
     half = 2 * summary.errors[output]
@@ -62,7 +64,7 @@ def validation(summary: FitSummary, left_out: Validation, output: int, axes: Axe
 
 def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
     x = summary.fit.basis.spread_points(2**16)
-    y = summary.g.only([output])(x)[:, 0].real
+    y = summary.statistics.posterior.only([output]).mean(x)[:, 0].real
     low, high = np.quantile(y, [0.0005, 0.9995])
     if high - low <= 1e-12 * abs(high):  # nearly all of the mass is at one value
         low, high = low - 0.1 * abs(low) - 1e-300, high + 0.1 * abs(high) + 1e-300
@@ -129,7 +131,7 @@ def _input(summary: FitSummary, axis: int) -> str:
 
 
 def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
-    mean, spread = summary.g.mean().real[part.columns], summary.deviations[part.columns]
+    mean, spread = summary.statistics.mean.real[part.columns], summary.deviations[part.columns]
     if part.named:
         axes.plot(part.axis, mean, color=COLOURS[0])
         axes.fill_between(
@@ -152,7 +154,9 @@ def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
     leading = [i for i in np.argsort(-np.nansum(total, axis=1)) if np.nansum(total[i])]
     for axis, colour in zip(leading, COLOURS, strict=False):
         axes.plot(part.axis, total[axis], _style(part), color=colour, label=_input(summary, axis))
-    _along(part, axes, "Shapley effect" if summary.g.is_dependent else "total Sobol' index")
+    _along(
+        part, axes, "Shapley effect" if summary.statistics.is_dependent else "total Sobol' index"
+    )
     axes.legend()
 
 

@@ -8,10 +8,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from mcdist.analysis.statistics import Statistics
 from mcdist.reports.probabilities import LimitsSummary
 from mcdist.results.fit import Fit
-from mcdist.results.runs import Runs
-from mcdist.surrogates.surrogate import Surrogate
 from mcdist.text.tables.writing import point_cells
 from mcdist.util.arrays import Array
 from mcdist.util.display import listed
@@ -49,9 +48,10 @@ class FitSummary:
     fit: Fit
 
     @cached_property
-    def g(self) -> Surrogate:
-        """Of a complex fit, the real part."""
-        return self.fit.surrogate.real()
+    def statistics(self) -> Statistics:
+        """Of a complex fit, those of the real part."""
+        posterior = self.fit.posterior
+        return Statistics(posterior.real()) if posterior.is_complex else self.fit.statistics
 
     @cached_property
     def limits(self) -> LimitsSummary | None:
@@ -63,7 +63,7 @@ class FitSummary:
 
     @property
     def title(self) -> str:
-        part = " (real part)" if self.fit.surrogate.is_complex else ""
+        part = " (real part)" if self.fit.posterior.is_complex else ""
         return self.fit.summary()[0] + part
 
     @property
@@ -74,11 +74,11 @@ class FitSummary:
 
     @cached_property
     def deviations(self) -> Array:
-        return np.sqrt(self.g.variance())
+        return self.statistics.std
 
     @property
     def errors(self) -> Array:
-        return self.fit.surrogate.error
+        return self.fit.posterior.error
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -104,31 +104,31 @@ class FitSummary:
         """Of the columns that tables show. All would take long, so the rest are NaN."""
         wanted = [column for part in self.parts[:256] for column in part.listed]
         result = np.full((len(LEVELS), len(self.deviations)), np.nan)
-        if not self.g.is_complex:
-            result[:, wanted] = self.g.only(wanted).quantiles(self.fit.basis, LEVELS)
+        if not self.statistics.posterior.is_complex:
+            result[:, wanted] = self.statistics.only(wanted).quantiles(self.fit.basis, LEVELS)
         return result
 
     @cached_property
     def indices(self) -> dict[str, Array]:
-        if self.g.is_dependent:
-            return self.g.sobol() | {"shapley": self.g.shapley()}
-        return self.g.sobol() if self.fit.basis.factors else {}
+        if self.statistics.is_dependent:
+            return self.statistics.sobol() | {"shapley": self.statistics.shapley()}
+        return self.statistics.sobol() if self.fit.basis.factors else {}
 
     @property
     def leading(self) -> str:
         """The key of the indices that rank the inputs."""
-        return "shapley" if self.g.is_dependent else "total_order"
+        return "shapley" if self.statistics.is_dependent else "total_order"
 
     @property
     def dependence_note(self) -> str:
-        return self.g.is_dependent * (
+        return self.statistics.is_dependent * (
             "Some inputs move together, so read the Shapley effects: each is an input's share of "
             "the variance, with what inputs have in common split evenly, and they sum to 1."
         )
 
     @cached_property
     def index_errors(self) -> dict[str, Array]:
-        return self.g.sobol_errors(self.fit.evaluations - self.fit.failed)
+        return self.statistics.sobol_errors(self.fit.evaluations - self.fit.failed)
 
     @property
     def noise_note(self) -> str:
@@ -170,15 +170,15 @@ class FitSummary:
         }
 
     @cached_property
-    def _alone(self) -> Callable[[int], Surrogate]:
-        """One output's function. It is kept, since it remembers its sampled mean."""
-        return cache(lambda output: self.g.only([output]))
+    def _alone(self) -> Callable[[int], Statistics]:
+        """Those of one output. They are kept, since they remember its sampled mean."""
+        return cache(lambda output: self.statistics.only([output]))
 
     def _mean_at(self, output: int, axis: int, values: Array) -> Array:
-        return self._alone(output).mean_at(axis, values)[:, 0]
+        return self._alone(output).main_effect(axis, values)[:, 0]
 
     def outputs_table(self) -> list[list[str]]:
-        surrogate = self.fit.surrogate
+        posterior = self.fit.posterior
         rows = [
             [
                 "output",
@@ -192,14 +192,13 @@ class FitSummary:
             ]
         ]
         left_out = np.full(len(self.deviations), np.nan)
-        if surrogate.validation is not None:
-            values, predictions = surrogate.validation
-            left_out = np.nanmedian(abs(values - predictions), axis=0)
-        means = self.g.mean()
+        if posterior.cross_validation is not None:
+            left_out = np.nanmedian(abs(posterior.cross_validation.residuals), axis=0)
+        means = self.statistics.mean
         for j in (column for part in self.parts for column in part.listed):
             figures = [f"{v:.6g}" for v in (means[j], self.deviations[j])]
             figures += [f"{v:.4g}" for v in self.quantiles[:, j]]
-            figures += [f"{v:.2g}" for v in (surrogate.error[j], left_out[j])]
+            figures += [f"{v:.2g}" for v in (posterior.error[j], left_out[j])]
             rows.append([self.labels[j], *(text.replace("nan", "-") for text in figures)])
         return rows
 
@@ -207,7 +206,7 @@ class FitSummary:
         rows = [
             [
                 "input",
-                *["Shapley"] * self.g.is_dependent,
+                *["Shapley"] * self.statistics.is_dependent,
                 "first order",
                 "±",
                 "total order",
@@ -226,7 +225,7 @@ class FitSummary:
                 for key in ("first_order", "total_order")
                 for figures in (self.indices, self.index_errors)
             ]
-            if self.g.is_dependent:
+            if self.statistics.is_dependent:
                 shares.insert(0, f"{self.indices['shapley'][axis, output]:.{min(3, digits)}f}")
             effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
             if basis.names[axis] in basis.choices:  # names have no order, and so no quantiles
@@ -251,7 +250,7 @@ class FitSummary:
         chosen = ", where it varies most" if len(part.columns) > 1 else ""
         hidden = len(self.fit.basis.varying) - shown
         more = f" ({hidden:,} lesser inputs are left out)" if hidden else ""
-        first = "Shapley effects, " * self.g.is_dependent
+        first = "Shapley effects, " * self.statistics.is_dependent
         return f"{first}Sobol' indices and main effects for {label}{chosen}{more}"
 
     def laws_table(self) -> list[list[str]]:
@@ -262,7 +261,7 @@ class FitSummary:
         """The failed runs, by their number in `runs`."""
         if not self.fit.failed or self.fit.runs is None:
             return []
-        runs: Runs = self.fit.all_runs()
+        runs = self.fit.all_runs()
         basis, rows = self.fit.basis, np.flatnonzero(~runs.good)[:most]
         table = [["run", *basis.names[:_INPUTS], "what happened"]]
         for row, cells in zip(rows, point_cells(basis, runs.points[rows]), strict=True):

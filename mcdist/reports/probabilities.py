@@ -12,7 +12,8 @@ import numpy as np
 from mcdist.results.fit import Fit
 
 if TYPE_CHECKING:
-    from mcdist.methods.reliability.chances import Chances, Driver
+    from mcdist.analysis.probabilities import Driver, FailureProbabilities
+    from mcdist.results.probability_notes import Note
 
 _INPUTS = 20
 _COMMAND = "`mcdist probability`"
@@ -26,17 +27,23 @@ class LimitsSummary:
     )
 
     @cached_property
-    def _chances(self) -> Chances:
-        return self.fit.chances(self.fit.limits)
+    def _found(self) -> FailureProbabilities:
+        return self.fit.failure_probabilities(self.fit.limits)
+
+    @cached_property
+    def _notes(self) -> list[Note]:
+        from mcdist.results.probability_notes import notes_on  # SciPy is slow to import
+
+        return [*notes_on(self._found, self.fit.runs_at_hand, _COMMAND)]
 
     @property
     def cautions(self) -> list[str]:
-        return [text for text, warns in self._chances.notes(_COMMAND) if warns]
+        return [text for text, warns in self._notes if warns]
 
     @property
     def note(self) -> str:
-        value, (low, high) = self._chances.values[-1], self._chances.intervals(0.95)[:, -1]
-        said = [text for text, warns in self._chances.notes(_COMMAND) if not warns]
+        value, (low, high) = self._found.values[-1], self._found.intervals(0.95)[:, -1]
+        said = [text for text, warns in self._notes if not warns]
         if 1e-4 < value < 1:
             digits = max(1, 1 - math.floor(math.log10(100 * (high - low) + 1e-3)))
             shares = [f"{100 * (1 - p):.{digits}f}%" for p in (value, high, low)]
@@ -46,9 +53,9 @@ class LimitsSummary:
         return " ".join(said)
 
     def table(self) -> list[list[str]]:
-        chances, rows = self._chances, [["limit broken", "probability", "95% from", "to"]]
-        texts = [limit.text for limit in chances.limits] + ["any of these"]
-        for text, value, ends in zip(texts, chances.values, chances.intervals(0.95).T, strict=True):
+        found, rows = self._found, [["limit broken", "probability", "95% from", "to"]]
+        texts = [limit.text for limit in found.limits] + ["any of these"]
+        for text, value, ends in zip(texts, found.values, found.intervals(0.95).T, strict=True):
             rows.append(
                 [text, f"{value:.4g}" if value else "none found", *map("{:.4g}".format, ends)]
             )
@@ -56,7 +63,7 @@ class LimitsSummary:
 
     @cached_property
     def drivers(self) -> list[Driver]:
-        return self._chances.drivers()[:_INPUTS]
+        return self._found.drivers()[:_INPUTS]
 
     def drivers_table(self) -> list[list[str]]:
         basis, rows = self.fit.basis, []
@@ -74,7 +81,7 @@ class LimitsSummary:
     def on(self, column: int) -> list[tuple[int, float, str]]:
         """The sign and the value of each limit on this column, and its probability in words."""
         found = []
-        for limit, row in zip(self._chances.limits, self.table()[1:], strict=False):
+        for limit, row in zip(self._found.limits, self.table()[1:], strict=False):
             if column in limit.columns:
                 value = limit.values[limit.columns.index(column)]
                 words = f"{row[1]} ({row[2]} to {row[3]})" if len(limit.columns) == 1 else ""

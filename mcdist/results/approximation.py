@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcdist.analysis import expansions
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.fit import Fit, read_fit
 from mcdist.results.given import from_pair
+from mcdist.results.runs import labelled
 from mcdist.spaces.space import Space, basis_of, space_of
-from mcdist.surrogates import expansions
 from mcdist.util import checks
 from mcdist.util.arrays import Array
 from mcdist.util.display import Summarised, per_output
@@ -80,9 +81,9 @@ class Approximation(Summarised):
 
         Outside the range of an input it warns. A DataFrame's columns may name the inputs.
         """
-        g, points = self._fit.surrogate, self._fit.basis.check_points(x)
-        checks.fits_in_memory("The result", len(points), len(g.error))
-        return np.asarray(self._per_output(g(points)))
+        posterior, points = self._fit.posterior, self._fit.basis.check_points(x)
+        checks.fits_in_memory("The result", len(points), posterior.outputs)
+        return np.asarray(self._per_output(posterior.mean(points)))
 
     def interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
         """The ends `(low, high)` between which f lies at this share of random points.
@@ -91,36 +92,36 @@ class Approximation(Summarised):
         complex values they are corners of a square. Raises ValueError unless 0 < level < 1.
         """
         points = self._fit.basis.check_points(x)
-        checks.fits_in_memory("The result", len(points), 2 * len(self._fit.surrogate.error))
+        checks.fits_in_memory("The result", len(points), 2 * len(self._fit.posterior.error))
         low, high = map(self._per_output, self._fit.interval(points, level))
         return low, high
 
     @property
     def coefficients(self) -> Array:
         """Shape (m,), or (m, q) for q outputs."""
-        return np.asarray(self._per_output(self._fit.surrogate.expansion.coefficients))
+        return np.asarray(self._per_output(self._fit.posterior.expansion.coefficients))
 
     @cached_property
     def indices(self) -> Array:
         """The multi-index of each term, shape (m, d). Without a product basis, ranks (m, 1)."""
-        span = self._fit.surrogate.expansion.span
+        span = self._fit.posterior.expansion.span
         checks.fits_in_memory("The table of indices", len(span), span.axes)
         return span.terms.dense(span.axes)
 
     @property
     def mean(self) -> Any:
         """The surrogate's integral: exact, or for a blend sampled at 32,768 Sobol' points."""
-        return self._per_output(self._fit.surrogate.mean())
+        return self._per_output(self._fit.statistics.mean)
 
     @property
     def variance(self) -> Any:
         """The surrogate's variance, found like its mean."""
-        return self._per_output(self._fit.surrogate.variance())
+        return self._per_output(self._fit.statistics.variance)
 
     @property
     def error_estimate(self) -> Any:
         """The estimated absolute L2 error, from the values that the run had anyway."""
-        return self._per_output(self._fit.surrogate.error)
+        return self._per_output(self._fit.posterior.error)
 
     @property
     def runs(self) -> xarray.Dataset:
@@ -129,7 +130,7 @@ class Approximation(Summarised):
         Outputs without names are `y`. Raises ValueError after a sharded method without a
         checkpoint, which keeps no values.
         """
-        return self._fit.all_runs().dataset(self._fit.basis, self._fit.layout)
+        return labelled(self._fit.all_runs(), self._fit.basis, self._fit.layout)
 
     def sobol(self, pairs: bool = False, groups: Mapping[str, Any] | None = None) -> xarray.Dataset:
         """The shares of the variance: `first_order` and `total_order` along `input`.
@@ -156,7 +157,7 @@ class Approximation(Summarised):
 
         return shares.shapley(self._fit)
 
-    def probability(self, above: Any = None, below: Any = None) -> Probability:
+    def probability(self, above: Any = None, below: Any = None) -> Probability[Approximation]:
         """The probability that an output lies above `above` or below `below`. f is not run.
 
         With several outputs each is a sequence, with None for no limit, or a mapping by name. One
@@ -169,11 +170,11 @@ class Approximation(Summarised):
         >>> f"{fit.probability(above=30).value:.0e}"
         '1e-09'
         """
-        from mcdist.methods.reliability.limits import Limits
+        from mcdist.analysis.limits import Limits
         from mcdist.results.probability import probability_of
 
         limits = Limits.read(above, below).on(self._fit.layout)
-        return probability_of(self, self._fit.chances(limits))
+        return probability_of(self, self._fit, limits)
 
     def quantile(self, p: ArrayLike) -> Any:
         """Quantiles of the output, from the surrogate at 131,072 fixed points (fewer past d = 256).
@@ -181,15 +182,15 @@ class Approximation(Summarised):
         The result has the shape of `p`, then (q,) for q outputs. Raises ValueError for complex
         values, or unless 0 <= p <= 1.
         """
-        g, levels = self._fit.surrogate, np.asarray(p, float)
+        levels = np.asarray(p, float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p!r}.")
-        if g.is_complex:
+        if self._fit.posterior.is_complex:
             raise ValueError(
                 "Complex values have no quantiles. Fit a real function, such as abs(f)."
             )
         self._fit.warn_if_unannounced()
-        return self._per_output(g.quantiles(self._fit.basis, levels))
+        return self._per_output(self._fit.statistics.quantiles(self._fit.basis, levels))
 
     def fourier(self) -> expansions.FourierSeries:
         """The pair `frequencies` (M, d) and complex `coefficients` (M,) or (M, q), on a torus.
@@ -199,7 +200,7 @@ class Approximation(Summarised):
         """
         if not all(isinstance(factor, Fourier) for factor in self._fit.basis.factors or [None]):
             raise ValueError(f"{self.space!r} is not a torus. Use coefficients and indices.")
-        series = expansions.fourier(self._fit.surrogate.expansion)
+        series = expansions.fourier(self._fit.posterior.expansion)
         return series._replace(coefficients=self._per_output(series.coefficients))
 
     def to_xarray(self) -> xarray.Dataset:

@@ -4,44 +4,45 @@ Each table maps a stored key to the field that holds it. The keys are part of th
 docs/formats.md describes: when a field is renamed, only the right side changes.
 """
 
-import dataclasses
 import json
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
 from mcdist.storage import descriptions
-from mcdist.surrogates.blended import Blended, Member
-from mcdist.surrogates.process import Kernel, Process
-from mcdist.surrogates.scales import Scale, Variables
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
+from mcdist.surrogates.features import Features
+from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.kernel import Kernel
+from mcdist.surrogates.posterior import Posterior
+from mcdist.surrogates.uncertainty import Profile
+from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array
 
-__all__ = ["Blended", "decode", "encode"]
-
-_BLEND = {"shares": "shares", "reach": "reach"}
-_VARIABLES = {
+_FLOOR_OF_VERSION_2 = 0.1
+_FEATURES = {
     "axes": "axes",
     "kinds": "kinds",
     "marks": "marks",
     "centres": "centres",
     "spreads": "spreads",
 }
-_MEMBER = {"columns": "columns", "shares": "shares", "leads": "leads"}
-_SCALE = {
+_WARP = {
     "positive": "positive",
     "centre": "centre",
     "spread": "spread",
     "low": "low",
     "high": "high",
-    "bend": "bend",
+    "bend": "strength",
 }
-_PROCESS = {"centres": "centres", "weights": "weights"}
 _KERNEL = {
     "family": "family",
-    "bends": "bends",
-    "log_weights": "log_weights",
+    "bends": "input_warps",
+    "log_weights": "log_inverse_length_scales",
     "directions": "directions",
     "log_trend": "log_trend",
     "log_nugget": "log_nugget",
@@ -56,45 +57,87 @@ def _fields(stored: dict[str, Any], table: dict[str, str]) -> dict[str, Any]:
     return {field: stored[key] for key, field in table.items()}
 
 
-def encode(blend: Blended) -> tuple[dict[str, Array], str]:
+def encode(posterior: Posterior) -> tuple[dict[str, Array], str]:
+    """Of a posterior with an ensemble or a profile."""
+    ensemble, shares, entries = posterior.ensemble, np.zeros(posterior.outputs), []
+    for member in ensemble.members if ensemble else ():
+        if getattr(member.function, "expansion", None) is posterior.expansion:
+            shares[member.columns] = member.shares
+        else:
+            entries.append(_entry(member))
+    for profile in posterior.profiles:  # most follow a member, and are stored with it
+        entry = next((own for own in entries if _holds(own, profile)), None)
+        if entry is None:
+            entries.append(
+                entry := _entry(Member(profile.process, profile.columns, 0 * profile.typical))
+            )
+        entry["leads"][np.isin(entry["columns"], profile.columns)] = 1 / profile.typical
+        entry["floor"] = profile.floor
+    features = ensemble.features if ensemble else posterior.profiles[0].process.features
     whole = {
-        "variables": _stored(blend.variables, _VARIABLES),
-        "members": [_encode_member(member) for member in blend.members],
+        "variables": _stored(features, _FEATURES),
+        "members": entries,
+        "shares": shares if ensemble else shares + 1,
+        "reach": 2 * posterior.scale,
     }
     arrays: dict[str, Array] = {}
-    description = descriptions.split(whole | _stored(blend, _BLEND), arrays, "blend")
-    return arrays, json.dumps(description)
+    return arrays, json.dumps(descriptions.split(whole, arrays, "blend"))
 
 
-def _encode_member(member: Member) -> dict[str, Any]:
-    f = member.function
-    if isinstance(f, Process):
-        function = {"kernel": _stored(f.kernel, _KERNEL)} | _stored(f, _PROCESS)
-    else:
-        terms = f.span.terms
-        function = {"axes": terms.axes, "degrees": terms.degrees, "coefficients": f.coefficients}
-    return {"function": function, "scale": _stored(member.scale, _SCALE)} | _stored(member, _MEMBER)
-
-
-def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Surrogate) -> Blended:
-    whole = descriptions.join(json.loads(text), arrays)
-    inherited = {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
-    return Blended(
-        **inherited,
-        **_fields(whole, _BLEND),
-        variables=Variables(**_fields(whole["variables"], _VARIABLES)),
-        members=tuple(_decode_member(member, basis) for member in whole["members"]),
-        expansion_error=arrays["expansion_error_estimate"].ravel(),
+def _holds(entry: dict[str, Any], profile: Profile) -> bool:
+    own, process = entry["function"], profile.process
+    if own.get("centres") is not process.centres:
+        return False
+    return np.array_equal(
+        own["weights"][:, np.isin(entry["columns"], profile.columns)], process.weights
     )
 
 
-def _decode_member(stored: dict[str, Any], basis: Basis) -> Member:
-    f = stored["function"]
-    function: Process | Expansion
-    if "kernel" in f:
-        function = Process(kernel=Kernel(**_fields(f["kernel"], _KERNEL)), **_fields(f, _PROCESS))
+def _entry(member: Member) -> dict[str, Any]:
+    own = member.function
+    if isinstance(own, GaussianProcess):
+        kernel = _stored(own.kernel, _KERNEL)
+        function = {"kernel": kernel, "centres": own.centres, "weights": own.weights}
+        function["amplitude"] = own.amplitude
     else:
-        span = basis.marginal.span_of(Terms(f["axes"], f["degrees"]))
-        function = Expansion(span, f["coefficients"])
-    scale = Scale(**_fields(stored["scale"], _SCALE))
-    return Member(function=function, scale=scale, **_fields(stored, _MEMBER))
+        terms, coefficients = own.expansion.span.terms, own.expansion.coefficients
+        function = {"axes": terms.axes, "degrees": terms.degrees, "coefficients": coefficients}
+    return {
+        "function": function,
+        "scale": _stored(own.warp, _WARP),
+        "columns": member.columns,
+        "shares": member.shares,
+        "leads": np.zeros(len(member.columns)),
+    }
+
+
+def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Posterior) -> Posterior:
+    whole = descriptions.join(json.loads(text), arrays)
+    features = Features(basis.marginal.joint, **_fields(whole["variables"], _FEATURES))
+    members, profiles = [], []
+    for entry in whole["members"]:
+        function = _function(entry, features, basis)
+        if entry["shares"].any():
+            members.append(Member(function, entry["columns"], entry["shares"]))
+        if isinstance(function, GaussianProcess) and len(led := np.flatnonzero(entry["leads"])):
+            process, floor = function.only(led.tolist()), entry.get("floor", _FLOOR_OF_VERSION_2)
+            profiles.append(Profile(process, entry["columns"][led], 1 / entry["leads"][led], floor))
+    posterior = replace(plain, profiles=tuple(profiles), calibrated_scale=whole["reach"] / 2)
+    if not members:
+        return posterior
+    if whole["shares"].any():
+        every = np.arange(plain.outputs)
+        members.insert(0, Member(WarpedExpansion.plain(plain.expansion), every, whole["shares"]))
+    return replace(posterior, ensemble=Ensemble(features, tuple(members), plain.outputs))
+
+
+def _function(
+    entry: dict[str, Any], features: Features, basis: Basis
+) -> GaussianProcess | WarpedExpansion:
+    own, warp = entry["function"], OutputWarp(**_fields(entry["scale"], _WARP))
+    if "kernel" not in own:
+        span = basis.marginal.span_of(Terms(own["axes"], own["degrees"]))
+        return WarpedExpansion(Expansion(span, own["coefficients"]), warp)
+    kernel = Kernel(**_fields(own["kernel"], _KERNEL))
+    amplitude = own.get("amplitude", np.ones(len(entry["columns"])))  # version 2 has it in `leads`
+    return GaussianProcess(features, kernel, warp, own["centres"], own["weights"], amplitude)

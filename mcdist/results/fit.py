@@ -1,4 +1,4 @@
-"""A surrogate with its runs and its warnings. `Approximation` is the public face of this."""
+"""A posterior with its runs and its warnings. `Approximation` is the public face of this."""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcdist.analysis.limits import Limit, Limits
+from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
-from mcdist.methods.reliability.limits import Limit
 from mcdist.results import saving, trust
 from mcdist.results.given import Given
-from mcdist.results.runs import NOT_KEPT, Runs, runs_at
+from mcdist.results.runs import NOT_KEPT, runs_at
 from mcdist.storage.opening import has_log
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.dataset import Dataset
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util import checks
 from mcdist.util.arrays import Array
 from mcdist.util.display import numbers, per_output
@@ -27,14 +29,13 @@ from mcdist.util.progress import working
 from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
-    from mcdist.methods.reliability.chances import Chances
+    from mcdist.analysis.probabilities import FailureProbabilities
     from mcdist.storage.groups import Variables
 
 GIVEN = "given data"  # stands for the method where nothing was run
-SEARCHED = ", with runs near the limits"  # ends the method
+NEAR_LIMITS = "runs near the limits"  # ends the method of a fit that has them
 _NOISY = 0.4  # of the error. A kernel puts a smaller share down to noise on a rough model too.
 _AUDIBLE = 1e-3  # of the standard deviation. Less may be the rounding in a kernel.
-_FREEDOM = 5  # of the t law whose tails the misses are taken to have
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +44,24 @@ class Fit:
     evaluations: int
     failed: int
     seed: int | None
-    surrogate: Surrogate
+    posterior: Posterior
     scalar: bool  # f gives shape (k,), not (k, q)
     method: str
     outputs: tuple[Output, ...] = ()  # where a model file or a table named them
 
-    runs: Runs | Path | None = None  # a path leads to the checkpoint that has them
+    runs: Dataset | Path | None = None  # a path leads to the checkpoint that has them
     findings: trust.Findings = field(default_factory=trust.Findings)
     model: str = ""  # what was fitted, in words
     limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
+    _statistics: dict[Posterior, Statistics] = field(default_factory=dict)  # shared with copies
+
+    @property
+    def statistics(self) -> Statistics:
+        return self._statistics.setdefault(self.posterior, Statistics(self.posterior))
+
+    @property
+    def runs_at_hand(self) -> Dataset | None:
+        return self.runs if isinstance(self.runs, Dataset) else None
 
     @classmethod
     def of_given(
@@ -67,13 +77,13 @@ class Fit:
         algorithm = defaults.for_given_runs(method, basis)
         text = f"Fitting the surrogate to {len(given.runs.points):,} runs"
         with closing(executor_for(client)) as executor, working(progress, text):
-            surrogate = algorithm.fit_given(basis, *given.usable, executor)
-            fit = cls(basis, 0, 0, None, surrogate, given.scalar, GIVEN)
+            posterior = algorithm.fitter(basis, executor).fit(given.runs)
+            fit = cls(basis, 0, 0, None, posterior, given.scalar, GIVEN)
             return fit.after(given).examined(given)
 
     def after(self, given: Given) -> Fit:
         """The same, with the given runs counted in."""
-        runs = given.runs.then(self.runs if isinstance(self.runs, Runs) else None)
+        runs = given.runs.then(self.runs_at_hand)
         return replace(
             self,
             evaluations=self.evaluations + len(given.runs.points),
@@ -84,13 +94,16 @@ class Fit:
 
     def examined(self, given: Given | None = None) -> Fit:
         """The same, with the findings that take a look at the runs."""
-        runs = self.runs if isinstance(self.runs, Runs) else None
+        runs = self.runs_at_hand
 
         def name_run(row: int) -> str:
             return given.name_row(row) if given and runs and row < runs.given else f"run {row}"
 
-        wild, notes = trust.examine(self.basis, self.surrogate, runs, self.layout, name_run)
+        wild, notes = trust.examine(self.basis, self.statistics, runs, self.layout, name_run)
         return replace(self, findings=trust.Findings(wild, (given.notes if given else ()) + notes))
+
+    def with_limits(self, limits: Limits | None) -> Fit:
+        return replace(self, limits=limits.on(self.layout) if limits else ())
 
     def noting(self, notes: Iterable[str]) -> Fit:
         """The same, with these warnings before the others."""
@@ -102,10 +115,10 @@ class Fit:
 
     @cached_property
     def verdict(self) -> str:
-        runs = self.runs if isinstance(self.runs, Runs) else None
+        runs = self.runs_at_hand
         count, each = self.evaluations - self.failed, tuple(map(Output, self.output_labels))
         return trust.verdict(
-            self.basis, self.surrogate, runs, count, self.outputs or each, self.findings
+            self.basis, self.statistics, runs, count, self.outputs or each, self.findings
         )
 
     @property
@@ -122,13 +135,13 @@ class Fit:
     def _studied(self) -> bool:
         """Analysts run the sharded methods on small budgets on purpose, and those estimates then
         err high. So such a fit warns only once its indices or quantiles are asked for."""
-        return self.surrogate.validation is None and not self.basis.laws
+        return self.posterior.cross_validation is None and not self.basis.laws
 
     def warn_if_unannounced(self) -> None:
         if self._studied and self.verdict:
             warn(self.verdict)
 
-    def all_runs(self) -> Runs:
+    def all_runs(self) -> Dataset:
         if self.runs is None:
             raise ValueError(NOT_KEPT)
         return runs_at(self.runs) if isinstance(self.runs, Path) else self.runs
@@ -136,12 +149,12 @@ class Fit:
     @property
     def layout(self) -> tuple[Output, ...]:
         """The outputs, also where they have no names."""
-        count = len(self.surrogate.error)
+        count = len(self.posterior.error)
         return self.outputs or (Output("y", None if self.scalar else count),)
 
     @property
     def output_names(self) -> list[Any]:
-        return list(labels(self.outputs) or range(len(self.surrogate.error)))
+        return list(labels(self.outputs) or range(len(self.posterior.error)))
 
     @property
     def output_labels(self) -> list[str]:
@@ -151,43 +164,33 @@ class Fit:
     @property
     def noise(self) -> Array:
         """The standard deviation of the noise where that explains much of the error, and else 0."""
-        noise, error = self.surrogate.noise, self.surrogate.error
+        noise, error = self.posterior.noise, self.posterior.error
         if noise is None:
             return np.zeros(len(error))
-        least = np.maximum(_NOISY * error, _AUDIBLE * np.sqrt(self.surrogate.variance()))
+        least = np.maximum(_NOISY * error, _AUDIBLE * self.statistics.std)
         return np.where(noise > least, noise, 0)
 
     def interval(self, x: Array, level: float) -> tuple[Array, Array]:
-        from scipy.special import stdtrit
-
         if checks.real("level", level) >= 1:
             raise ValueError(f"level must be below 1, such as 0.95, not {level}.")
-        widening = stdtrit(_FREEDOM, (1 + level) / 2) / stdtrit(_FREEDOM, 0.975)
-        y, half = self.surrogate(x), widening * self.surrogate.half_width(x)
-        half = half * (1 + 1j) if self.surrogate.is_complex else half
-        return y - half, y + half
+        return self.posterior.interval(x, level)
 
-    def chances(self, limits: Sequence[Limit]) -> Chances:
-        from mcdist.methods.reliability.chances import Chances  # SciPy is slow to import
+    def failure_probabilities(self, limits: Sequence[Limit]) -> FailureProbabilities:
+        from mcdist.analysis.probabilities import FailureProbabilities  # SciPy is slow to import
 
-        runs = self.runs if isinstance(self.runs, Runs) else None
-        good = None if runs is None else (runs.points[runs.good], runs.values[runs.good])
-        searched = self.method.endswith(SEARCHED) and tuple(limits) == self.limits
+        searched = self.method.endswith(NEAR_LIMITS) and tuple(limits) == self.limits
         count = self.evaluations - self.failed
-        failed = None if runs is None else runs.points[~runs.good]
-        return Chances(self.basis, self.surrogate, good, count, limits, searched, failed)
+        return FailureProbabilities(self.basis, self.posterior, count, limits, searched)
 
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
-        given = self.runs.given if isinstance(self.runs, Runs) and self.method != GIVEN else 0
+        given = self.runs.given if isinstance(self.runs, Dataset) and self.method != GIVEN else 0
         rows = {
             "evaluations": f"{self.evaluations:,}{f' ({given:,} given)' * bool(given)}{skipped}",
-            "terms": f"{len(self.surrogate.expansion.span):,}",
-            "mean": numbers(per_output(self.surrogate.mean(), self.scalar)),
-            "standard deviation": numbers(
-                per_output(np.sqrt(self.surrogate.variance()), self.scalar)
-            ),
-            "error estimate": numbers(per_output(self.surrogate.error, self.scalar), 2),
+            "terms": f"{len(self.posterior.expansion.span):,}",
+            "mean": numbers(per_output(self.statistics.mean, self.scalar)),
+            "standard deviation": numbers(per_output(self.statistics.std, self.scalar)),
+            "error estimate": numbers(per_output(self.posterior.error, self.scalar), 2),
         }
         if self.noise.any():
             rows["noise"] = numbers(per_output(self.noise, self.scalar), 2)
@@ -195,9 +198,9 @@ class Fit:
         return f"Approximation on {self.basis!r} by {self.method}", rows | seed
 
     def encode(self) -> tuple[Variables, dict[str, Any]]:
-        variables, attributes = saving.encode(self.basis, self.surrogate, self.scalar)
+        variables, attributes = saving.encode(self.basis, self.posterior, self.scalar)
         variables |= saving.encode_outputs(self.outputs)
-        if isinstance(self.runs, Runs):
+        if isinstance(self.runs, Dataset):
             variables |= saving.encode_runs(self.runs, self.scalar)
         return variables, attributes | {
             "evaluations": self.evaluations,
@@ -223,13 +226,13 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
     from mcdist.storage import fits
 
     variables, stored = fits.read(path, cell)
-    found, surrogate = saving.decode(variables, stored, basis)
+    found, posterior = saving.decode(variables, stored, basis)
     scalar = variables["coefficients"][1].ndim == 1
     runs = saving.decode_runs(variables) or (path.absolute() if has_log(path) else None)
     return Fit(
         found,
         *(stored["evaluations"], stored["failed"], stored["seed"]),
-        surrogate,
+        posterior,
         scalar,
         stored["method"],
         saving.decode_outputs(variables, stored),

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mcdist.bases.basis import Basis
-from mcdist.results.runs import Runs, given_in
+from mcdist.results.runs import given_in
 from mcdist.simulators.model import check_values
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.descriptions import function_change
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.util import headings
 from mcdist.util.arrays import Array
 from mcdist.util.display import listed
@@ -26,7 +27,7 @@ COUNTERS = {"", "id", "run", "index", "eval_id", "interface"}  # headings that a
 class Given:
     """`name_row` says where a run stands in what the user passed."""
 
-    runs: Runs
+    runs: Dataset
     outputs: tuple[Output, ...]
     scalar: bool
     name_row: Callable[[int], str]
@@ -91,7 +92,7 @@ class Given:
 
     def screened(self, basis: Basis) -> Given:
         """Mark the runs that cannot be used, and say so. Raises ValueError if none is left."""
-        from mcdist.methods.regression.given.fitting import unusable
+        from mcdist.fitting.designs.design import unusable
 
         x, failures = self.runs.points, self.runs.failures.copy()
         y = np.where(np.isfinite(self.runs.values), self.runs.values, np.nan)
@@ -108,7 +109,7 @@ class Given:
                 else f"has {name} = {value:.9g}, which its stated law rules out."
             )
         failures[(failures == "") & np.isnan(y).all(axis=1)] = "has no result."
-        runs = Runs(x, y, failures, len(x))
+        runs = Dataset.of(x, y, Origin.GIVEN, failures)
         lost, notes = np.flatnonzero(~runs.good), list(self.notes)
         first = f"{self.name_row(lost[0])} {_first_line(failures[lost[0]])}" if len(lost) else ""
         if len(lost) == len(x):
@@ -159,7 +160,7 @@ def from_pair(basis: Basis, x: Any, y: Any) -> Given:
         )
     names = list(range(len(points)) if index is None else index)
     flat = values.reshape(len(points), -1)
-    runs = Runs(points, flat, np.full(len(points), "", object))
+    runs = Dataset.of(points, flat, Origin.GIVEN, np.full(len(points), "", object))
     return Given(runs, outputs, values.ndim == 1, lambda row: f"row {names[row]}")
 
 

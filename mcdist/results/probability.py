@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from mcdist.util import checks
 from mcdist.util.display import Summarised
 from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
-    from mcdist.methods.reliability.chances import Chances
-    from mcdist.results.approximation import Approximation
+    from mcdist.analysis.limits import Limit
+    from mcdist.analysis.probabilities import FailureProbabilities
+    from mcdist.results.fit import Fit
+
+_Surrogate = TypeVar("_Surrogate")  # `Approximation`, which itself gives probabilities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Probability(Summarised):
+class Probability(Summarised, Generic[_Surrogate]):
     """The probability that at least one limit is broken. The yield is 1 − `value`.
 
     `value` is that of the surrogate `fit`, which rests on `evaluations` values of f. Quote it with
@@ -31,25 +35,29 @@ class Probability(Summarised):
 
     value: float
     evaluations: int
-    fit: Approximation
-    _chances: Chances
+    fit: _Surrogate
+    _found: FailureProbabilities
+    _notes: tuple[str, ...]
 
-    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+    def interval(
+        self, level: float = 0.95, *, confidence: float | None = None
+    ) -> tuple[float, float]:
         """Its ends count the surrogate's error, and that of sampling it. The upper is never 0.
 
-        Raises ValueError unless `confidence` lies between 0 and 1.
+        `confidence` is another name for `level`. Raises ValueError unless 0 < level < 1.
         """
-        if checks.real("confidence", confidence) >= 1:
-            raise ValueError(f"confidence must be below 1, such as 0.95, not {confidence}.")
-        low, high = self._chances.intervals(float(confidence))[:, -1].tolist()
+        name, level = ("level", level) if confidence is None else ("confidence", confidence)
+        if checks.real(name, level) >= 1:
+            raise ValueError(f"{name} must be below 1, such as 0.95, not {level}.")
+        low, high = self._found.intervals(float(level))[:, -1].tolist()
         return low, high
 
     @property
     def _cautions(self) -> list[str]:
-        return [text for text, _ in self._chances.notes("mcdist.probability")]
+        return list(self._notes)
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        limits = " or ".join(limit.text for limit in self._chances.limits)
+        limits = " or ".join(limit.text for limit in self._found.limits)
         return f"Probability that {limits}", {
             "value": f"{self.value:.4g}" if self.value else "none found",
             "95% interval": "{:.4g} to {:.4g}".format(*self.interval()),
@@ -57,8 +65,15 @@ class Probability(Summarised):
         }
 
 
-def probability_of(fit: Approximation, chances: Chances) -> Probability:
-    for text, warns in chances.notes("mcdist.probability"):
-        if warns:
-            warn(text)
-    return Probability(float(chances.values[-1]), fit.evaluations, fit, chances)
+def probability_of(
+    approximation: _Surrogate, fit: Fit, limits: Sequence[Limit], *, warns: bool = True
+) -> Probability[_Surrogate]:
+    from mcdist.results.probability_notes import notes_on  # SciPy is slow to import
+
+    found = fit.failure_probabilities(limits)
+    notes = [*notes_on(found, fit.runs_at_hand, "mcdist.probability")]
+    for note in notes:
+        if warns and note.warns:
+            warn(note.text)
+    texts = tuple(note.text for note in notes)
+    return Probability(float(found.values[-1]), fit.evaluations, approximation, found, texts)

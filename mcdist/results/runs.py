@@ -1,10 +1,9 @@
-"""The runs behind a fit, as arrays and as a Dataset."""
+"""The runs behind a fit, in its checkpoint and as a labelled table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from mcdist.bases.basis import Basis
 from mcdist.storage.checkpoint import GIVEN, Checkpoint
 from mcdist.storage.opening import has_log, log_file, shortfall
-from mcdist.util.arrays import Array
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.util.outputs import Output, places
 from mcdist.util.warn import warn
 
@@ -26,71 +25,33 @@ NOT_KEPT = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Runs:
-    """Points (k, d), values (k, q) with NaN for gaps, and why each run failed, or "".
+def labelled(runs: Dataset, basis: Basis, outputs: Sequence[Output]) -> xarray.Dataset:
+    import xarray
 
-    The first `given` runs came from a table or an earlier fit.
-    """
-
-    points: Array
-    values: Array
-    failures: Array
-    given: int = 0
-
-    @classmethod
-    def of(cls, points: Array, values: Array, reason: str = "gave no value.") -> Runs:
-        failed = np.isnan(values).all(axis=1)
-        return cls(points, values, np.array(["", reason], object)[failed.astype(int)])
-
-    @property
-    def good(self) -> Array:
-        return np.asarray(self.failures == "")
-
-    def then(self, later: Runs | None) -> Runs:
-        """These runs as given ones, and the later ones after them."""
-        parts = [self] if later is None or not len(later.points) else [self, later]
-        width = self.values.shape[1]
-        values = [
-            r.values if r.good.any() else np.full((len(r.points), width), np.nan) for r in parts
-        ]
-        failures = np.concatenate([r.failures for r in parts])
-        return Runs(
-            np.vstack([r.points for r in parts]), np.vstack(values), failures, len(self.points)
+    variables: dict[str, Any] = {}
+    coordinates: dict[str, Any] = {}
+    taken = {*basis.names, *(output.name for output in outputs)}
+    run = free_name("run", taken)
+    for name, column in zip(basis.names, runs.points.T, strict=True):
+        choices = np.array([*basis.choices.get(name, ()), ""], object)
+        named = len(choices) > 1
+        variables[name] = (
+            run,
+            choices[np.nan_to_num(column, nan=-1).astype(int)] if named else column.copy(),
         )
-
-    def among(self, others: Runs) -> Array:
-        """Whether each of these runs is at a point of the `others`."""
-        known = {point.tobytes() for point in others.points.astype(float)}
-        return np.array([point.tobytes() in known for point in self.points.astype(float)], bool)
-
-    def dataset(self, basis: Basis, outputs: Sequence[Output]) -> xarray.Dataset:
-        import xarray
-
-        variables: dict[str, Any] = {}
-        coordinates: dict[str, Any] = {}
-        taken = {*basis.names, *(output.name for output in outputs)}
-        run = free_name("run", taken)
-        for name, column in zip(basis.names, self.points.T, strict=True):
-            choices = np.array([*basis.choices.get(name, ()), ""], object)
-            named = len(choices) > 1
-            variables[name] = (
-                run,
-                choices[np.nan_to_num(column, nan=-1).astype(int)] if named else column.copy(),
-            )
-        for output, columns in places(outputs):
-            values = self.values[:, columns]
-            name = free_name(output.name, {*variables, *coordinates})
-            if output.size is None:
-                variables[name] = run, values[:, 0]
-                continue
-            along = output.along or f"{output.name}_entry"
-            axis = np.array(output.axis or range(1, output.size + 1))
-            if not np.array_equal(coordinates.get(along, ()), axis):
-                along = free_name(along, {*taken, *coordinates, run})
-            coordinates[along], variables[name] = axis, ((run, along), values)
-        variables[free_name("failure", taken)] = run, self.failures.copy()
-        return xarray.Dataset(variables, coordinates | {run: np.arange(len(self.points))})
+    for output, columns in places(outputs):
+        values = runs.values[:, columns]
+        name = free_name(output.name, {*variables, *coordinates})
+        if output.size is None:
+            variables[name] = run, values[:, 0]
+            continue
+        along = output.along or f"{output.name}_entry"
+        axis = np.array(output.axis or range(1, output.size + 1))
+        if not np.array_equal(coordinates.get(along, ()), axis):
+            along = free_name(along, {*taken, *coordinates, run})
+        coordinates[along], variables[name] = axis, ((run, along), values)
+    variables[free_name("failure", taken)] = run, runs.failures.copy()
+    return xarray.Dataset(variables, coordinates | {run: np.arange(len(runs.points))})
 
 
 def free_name(name: str, taken: set[str]) -> str:
@@ -101,7 +62,7 @@ def free_name(name: str, taken: set[str]) -> str:
     return name
 
 
-def check_correction(old: Runs, new: Runs, store: Path) -> None:
+def check_correction(old: Dataset, new: Dataset, store: Path) -> None:
     """A table may replace the given runs of a store, but not lose them by mistake."""
     before, now = len(old.points), len(new.points)
     if now >= before:
@@ -114,7 +75,7 @@ def check_correction(old: Runs, new: Runs, store: Path) -> None:
     warn(f"These {now:,} given runs replace the {before:,} that {store} held.")
 
 
-def keep_given(checkpoint: Checkpoint, runs: Runs) -> None:
+def keep_given(checkpoint: Checkpoint, runs: Dataset) -> None:
     """A corrected table replaces the one before. The runs that were paid for stay."""
     old = given_in(checkpoint)
     if old is not None:
@@ -128,22 +89,26 @@ def keep_given(checkpoint: Checkpoint, runs: Runs) -> None:
         checkpoint.remember(f"{GIVEN}{len(checkpoint.notes(GIVEN))}", lambda: arrays)
 
 
-def given_in(checkpoint: Checkpoint) -> Runs | None:
+def given_in(checkpoint: Checkpoint) -> Dataset | None:
     notes = [*checkpoint.notes(GIVEN).values()]
     if not notes:
         return None
     points, values, failures = (notes[-1][key] for key in ("points", "values", "failures"))
-    return Runs(points, values, failures.astype(object), len(points))
+    return Dataset.of(points, values, Origin.GIVEN, failures.astype(object))
 
 
-def runs_in(checkpoint: Checkpoint) -> Runs:
+def runs_in(checkpoint: Checkpoint) -> Dataset:
     """The given runs, and then all that the checkpoint has finished."""
-    points, values, failures = checkpoint.runs()
-    own, given = Runs(points, values, np.array(failures, object)), given_in(checkpoint)
+    own, given = own_runs(checkpoint), given_in(checkpoint)
     return own if given is None else given.then(own)
 
 
-def runs_at(path: Path) -> Runs:
+def own_runs(checkpoint: Checkpoint, stages: Callable[[str], bool] | None = None) -> Dataset:
+    points, values, failures = checkpoint.runs(stages)
+    return Dataset.of(points, values, Origin.CHOSEN, np.array(failures, object))
+
+
+def runs_at(path: Path) -> Dataset:
     if not has_log(path):
         raise ValueError(NOT_KEPT)
     with closing(Checkpoint(log_file(path), write=False)) as checkpoint:

@@ -1,4 +1,4 @@
-"""A surrogate and its space as arrays and JSON, and back."""
+"""A posterior and its space as arrays and JSON, and back."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcdist.analysis.limits import Limit
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan, with_legendre
 from mcdist.bases.span import Expansion, Span
 from mcdist.bases.terms import Terms
-from mcdist.methods.reliability.limits import Limit
-from mcdist.results.runs import Runs
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
 from mcdist.storage import descriptions, packing
-from mcdist.surrogates.surrogate import Sample, Surrogate, Validation
+from mcdist.surrogates.dataset import Dataset, Origin
+from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.util.arrays import Array
 from mcdist.util.outputs import Output, labels, places
 
@@ -25,35 +25,43 @@ if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
 
 
-def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables, dict[str, Any]]:
-    span = surrogate.expansion.span
+# The stored name of each optional figure of a posterior, and the field that holds it.
+_FIGURES = {
+    "noise": "noise",
+    "replicate_noise": "replicate_noise",
+    "unseen_error": "unseen",
+    "expansion_error_estimate": "expansion_error",
+}
+
+
+def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables, dict[str, Any]]:
+    span, checked = posterior.expansion.span, posterior.cross_validation
     per_output = {
-        "coefficients": (("term",), surrogate.expansion.coefficients),
-        "error_estimate": ((), surrogate.error),
+        "coefficients": (("term",), posterior.expansion.coefficients),
+        "error_estimate": ((), posterior.error),
     }
-    if surrogate.validation is not None:
-        per_output["values"] = ("point",), surrogate.validation.values
-        per_output["cross_validated"] = ("point",), surrogate.validation.predictions
-    if surrogate.noise is not None:
-        per_output["noise"] = (), surrogate.noise
-    if surrogate.sample is not None:
-        per_output["unseen_error"] = (), surrogate.sample.unseen
+    if checked is not None:
+        per_output["values"] = ("point",), checked.data.values
+        per_output["cross_validated"] = ("point",), checked.predictions
+    for name, field in _FIGURES.items():
+        if (figure := getattr(posterior, field)) is not None:
+            per_output[name] = (), figure
     arrays: dict[str, Array] = {}
     attributes = {"space": json.dumps(descriptions.split(basis.describe(), arrays))}
-    if type(surrogate) is not Surrogate:
+    if posterior.ensemble is not None or posterior.profiles:
         from mcdist.results import blends  # SciPy's linear algebra is slow to import
 
-        assert isinstance(surrogate, blends.Blended)
-        per_output["expansion_error_estimate"] = (), surrogate.expansion_error
-        more, attributes["blend"] = blends.encode(surrogate)
+        more, attributes["blend"] = blends.encode(posterior)
         arrays |= more
+    elif posterior.calibrated_scale is not None:
+        arrays["scale"] = posterior.calibrated_scale
     variables: Variables = {
         name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
         for name, (dims, data) in per_output.items()
     }
-    if surrogate.sample is not None:
-        variables["points"] = ("point", "input"), surrogate.sample.x
-        variables["weights"] = ("point",), surrogate.sample.weights
+    if checked is not None and not np.isnan(checked.data.points).any():
+        variables["points"] = ("point", "input"), checked.data.points
+        variables["weights"] = ("point",), checked.data.weights
     variables["term_axes"] = ("term", "factor"), span.terms.axes
     variables["term_degrees"] = ("term", "factor"), span.terms.degrees
     probes = basis.sample(8, np.random.default_rng(0))
@@ -67,7 +75,7 @@ def encode(basis: Basis, surrogate: Surrogate, scalar: bool) -> tuple[Variables,
 
 def decode(
     variables: Variables, stored: dict[str, Any], basis: Basis | None
-) -> tuple[Basis, Surrogate]:
+) -> tuple[Basis, Posterior]:
     arrays = {name: data for name, (_, data) in variables.items()}
     if "packed" in arrays:
         arrays |= packing.unpack(arrays["packed"].tobytes(), json.loads(stored["packed_arrays"]))
@@ -94,23 +102,31 @@ def decode(
                 "Pass the same space."
             )
     coefficients = arrays["coefficients"].reshape(len(terms), -1)
-    validation = None
-    if "values" in arrays:
-        shape = -1, coefficients.shape[1]
-        validation = Validation(
-            arrays["values"].reshape(shape), arrays["cross_validated"].reshape(shape)
-        )
-    noise = arrays["noise"].ravel() if "noise" in arrays else None
-    error = arrays["error_estimate"].ravel()
-    sample = None
-    if "points" in arrays:
-        sample = Sample(arrays["points"], arrays["weights"], arrays["unseen_error"].ravel())
-    plain = Surrogate(Expansion(span, coefficients), error, validation, sample=sample, noise=noise)
+    figures: dict[str, Any] = {
+        field: arrays[name].ravel() for name, field in _FIGURES.items() if name in arrays
+    }
+    plain = Posterior(
+        Expansion(span, coefficients),
+        arrays["error_estimate"].ravel(),
+        _cross_validation(arrays, basis.d, coefficients.shape[1]),
+        calibrated_scale=arrays.get("scale"),
+        **figures,
+    )
     if "blend" not in stored:
         return basis, plain
     from mcdist.results import blends
 
     return basis, blends.decode(stored["blend"], arrays, basis, plain)
+
+
+def _cross_validation(arrays: dict[str, Array], d: int, outputs: int) -> CrossValidation | None:
+    if "values" not in arrays:
+        return None
+    values = arrays["values"].reshape(-1, outputs)
+    points = arrays.get("points", np.full((len(values), d), np.nan))  # format 1 has none
+    data = Dataset.of(points, values, Origin.CHOSEN)
+    residuals = values - arrays["cross_validated"].reshape(values.shape)
+    return CrossValidation(data.with_weights(arrays.get("weights", data.weights)), residuals)
 
 
 def describe_outputs(outputs: tuple[Output, ...]) -> str:
@@ -168,22 +184,23 @@ def decode_limits(stored: dict[str, Any]) -> tuple[Limit, ...]:
     )
 
 
-def encode_runs(runs: Runs, scalar: bool) -> Variables:
+def encode_runs(runs: Dataset, scalar: bool) -> Variables:
     return {
         "run_points": (("run", "input"), runs.points),
         "run_values": (("run",), runs.values[:, 0]) if scalar else (("run", "output"), runs.values),
         "run_failure": (("run",), runs.failures),
-        "run_given": (("run",), np.arange(len(runs.points)) < runs.given),
+        "run_given": (("run",), runs.origins == Origin.GIVEN),
     }
 
 
-def decode_runs(variables: Variables) -> Runs | None:
+def decode_runs(variables: Variables) -> Dataset | None:
     if "run_points" not in variables:
         return None
     x, y, failures, given = (
         variables[f"run_{name}"][1] for name in ("points", "values", "failure", "given")
     )
-    return Runs(x, y.reshape(len(x), -1), failures, int(given.sum()))
+    runs = Dataset.of(x, y.reshape(len(x), -1), failures=failures)
+    return replace(runs, origins=np.where(given, Origin.GIVEN, Origin.CHOSEN).astype(np.int8))
 
 
 def _probe(span: Span, x: Array) -> Array:

@@ -7,27 +7,34 @@ from typing import Any
 import numpy as np
 import xarray
 
+from mcdist.analysis.statistics import ORDERS
 from mcdist.results.fit import Fit
-from mcdist.surrogates.surrogate import ORDERS
 from mcdist.util import checks
 from mcdist.util.arrays import Array
 from mcdist.util.warn import warn
 
 
 def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None) -> xarray.Dataset:
-    g, runs = fit.surrogate, fit.evaluations - fit.failed
+    statistics, runs = fit.statistics, fit.evaluations - fit.failed
     _check(fit, "Sobol' indices")
-    if pairs and g.is_dependent:
+    if pairs and statistics.is_dependent:
         raise ValueError(
             "With dependent inputs, no share belongs to a pair alone. Use groups for what two "
             "inputs explain together, or shapley()."
         )
     if groups is None:
-        names, indices, errors = list(fit.basis.names), g.sobol(pairs), g.sobol_errors(runs)
+        names, indices, errors = (
+            list(fit.basis.names),
+            statistics.sobol(pairs),
+            statistics.sobol_errors(runs),
+        )
     else:
         sets = _sets(groups, fit.basis.names)
-        names, found = list(sets), g.of_sets([*sets.values()])
-        indices, errors = dict(zip(ORDERS, found[:2], strict=True)), g.errors_of(found, runs)
+        names, found = list(sets), statistics.of_sets([*sets.values()])
+        indices, errors = (
+            dict(zip(ORDERS, found[:2], strict=True)),
+            statistics.errors_of(found, runs),
+        )
         if pairs:
             indices["second_order"] = _pairs(fit, sets, found[0])
     result = xarray.Dataset(
@@ -46,7 +53,7 @@ def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None) -> xarray.Dat
 def shapley(fit: Fit) -> xarray.DataArray:
     _check(fit, "Shapley effects")
     labels = {"input": list(fit.basis.names), "output": fit.output_names}
-    result = xarray.DataArray(fit.surrogate.shapley(), labels, tuple(labels), "shapley")
+    result = xarray.DataArray(fit.statistics.shapley(), labels, tuple(labels), "shapley")
     return result.isel(output=0, drop=True) if fit.scalar else result
 
 
@@ -57,7 +64,7 @@ def _check(fit: Fit, what: str) -> None:
             "univariate spaces. Use Inputs, a torus or a cube."
         )
     fit.warn_if_unannounced()
-    flat = np.flatnonzero(fit.surrogate.variance() == 0)
+    flat = np.flatnonzero(fit.statistics.std == 0)
     if len(flat):
         which = "The surrogate" if fit.scalar else f"Output {fit.output_names[flat[0]]}"
         more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""
@@ -91,7 +98,7 @@ def _pairs(fit: Fit, sets: dict[str, list[int]], first: Array) -> Array:
     pairs = list(itertools.combinations(range(len(axes)), 2))
     for i, j in (pair for pair in pairs if {*axes[pair[0]]} & {*axes[pair[1]]}):
         raise ValueError(f"Pairs need separate groups, and {names[i]} overlaps {names[j]}.")
-    both = fit.surrogate.of_sets([axes[i] + axes[j] for i, j in pairs])[0] if pairs else []
+    both = fit.statistics.of_sets([axes[i] + axes[j] for i, j in pairs])[0] if pairs else []
     for (i, j), shares in zip(pairs, both, strict=True):
         second[i, j] = second[j, i] = np.maximum(shares - first[i] - first[j], 0)
     return second

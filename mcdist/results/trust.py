@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
-from mcdist.results.runs import Runs
-from mcdist.surrogates.surrogate import Surrogate
-from mcdist.util.arrays import Array
+from mcdist.surrogates.dataset import Dataset
+from mcdist.surrogates.posterior import EXACT
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, labels, places
 
 _POOR = 0.5  # an error estimate over the standard deviation
 _ROUNDING = 1e-12  # an error below this share of the mean is none
-_EXACT = 1e-10  # an error estimate over the standard deviation
 _BEYOND, _BEYOND_IF_EXACT = 0.5, 0.9  # of the variance. Past the second, sampling fails too.
 _SEARCHED = 3  # outputs that are searched for wild runs
 
@@ -28,32 +27,33 @@ class Findings(NamedTuple):
 
 def examine(
     basis: Basis,
-    surrogate: Surrogate,
-    runs: Runs | None,
+    statistics: Statistics,
+    runs: Dataset | None,
     outputs: Sequence[Output],
     name_run: Callable[[int], str],
 ) -> Findings:
-    wild = () if runs is None else tuple(_wild(basis, surrogate, runs, outputs, name_run))
-    tails = [*_heavy_tails(basis, surrogate)] or _extrapolated(surrogate, outputs)
-    return Findings(wild, (*surrogate.notes, *tails))
+    wild = () if runs is None else tuple(_wild(basis, statistics, runs, outputs, name_run))
+    tails = [*_heavy_tails(basis, statistics)] or _extrapolated(statistics, outputs)
+    return Findings(wild, (*statistics.posterior.notes, *tails))
 
 
 def _wild(
     basis: Basis,
-    surrogate: Surrogate,
-    runs: Runs,
+    statistics: Statistics,
+    runs: Dataset,
     outputs: Sequence[Output],
     name_run: Callable[[int], str],
 ) -> Iterator[str]:
-    from mcdist.methods.regression.given.wild import wild_runs
+    from mcdist.fitting.outliers import find_outliers
 
-    spread = np.sqrt(surrogate.variance())
-    shares = np.nan_to_num(surrogate.error / np.maximum(spread, 1e-300))
+    posterior = statistics.posterior
+    with np.errstate(over="ignore"):
+        shares = np.nan_to_num(posterior.error / np.maximum(statistics.std, 1e-300))
     told: set[int] = set()
     for column in np.argsort(-shares, kind="stable")[:_SEARCHED].tolist():
         rows = np.flatnonzero(runs.good & ~np.isnan(runs.values[:, column]))
-        x, y = runs.points[rows], runs.values[rows, column]
-        found = wild_runs(basis.marginal, x, y, surrogate, column)
+        own = runs[rows].outputs([column])
+        found = find_outliers(basis.marginal, own, posterior.only([column]))
         if found is None or told.issuperset(rows[found.rows].tolist()):
             continue
         first, label = rows[found.rows[0]], labels(outputs)[column]
@@ -64,23 +64,23 @@ def _wild(
             f"{where[0].upper()}{where[1:]} {'lies' if one else 'lie'} far off the other runs: "
             f"{'' if one else 'in the first, '}{label} is {runs.values[first, column]:.6g} where "
             f"they suggest {found.expected[0]:.6g}. Without {'it' if one else 'them'}, the "
-            f"left-out error falls from {surrogate.error[column]:.2g} to {found.error:.2g}. "
+            f"left-out error falls from {posterior.error[column]:.2g} to {found.error:.2g}. "
             "Correct or remove a mistake; a real feature needs more runs."
         )
 
 
-def _heavy_tails(basis: Basis, surrogate: Surrogate) -> Iterator[str]:
+def _heavy_tails(basis: Basis, statistics: Statistics) -> Iterator[str]:
     heavy = basis.heavy
     if heavy:
-        shares = surrogate.sobol()["total_order"]
+        shares = statistics.sobol()["total_order"]
         used = [name for name in heavy if np.any(shares[basis.names.index(name)] > 1e-9)]
         if used:
             yield heavy_tails(used)
 
 
-def _extrapolated(surrogate: Surrogate, outputs: Sequence[Output]) -> Iterator[str]:
-    shares = surrogate.extrapolated()
-    exact = surrogate.error <= _EXACT * np.sqrt(surrogate.variance())
+def _extrapolated(statistics: Statistics, outputs: Sequence[Output]) -> Iterator[str]:
+    shares = statistics.extrapolated()
+    exact = statistics.posterior.error <= EXACT * statistics.std
     shares = shares * (shares > np.where(exact, _BEYOND_IF_EXACT, _BEYOND))
     if shares.any():
         yield (
@@ -100,23 +100,19 @@ def heavy_tails(names: Sequence[str]) -> str:
 
 def verdict(
     basis: Basis,
-    surrogate: Surrogate,
-    runs: Runs | None,
+    statistics: Statistics,
+    runs: Dataset | None,
     evaluations: int,
     outputs: Sequence[Output],
     findings: Findings,
 ) -> str:
     """The sentences that must come first, or "" for a sound fit. A curve is judged as a whole."""
     poor = {}
-    spread, mean = np.sqrt(surrogate.variance()), abs(surrogate.mean())
+    errors, spread, mean = statistics.posterior.error, statistics.std, abs(statistics.mean)
     for output, columns in places(outputs):
-        error, own, size = (np.hypot.reduce(a[columns]) for a in (surrogate.error, spread, mean))
+        error, own, size = (np.hypot.reduce(a[columns]) for a in (errors, spread, mean))
         if error > max(_POOR * own, _ROUNDING * size) or evaluations == 1:
-            poor[output.name] = (
-                float(error),
-                float(own),
-                columns[np.argmax(surrogate.error[columns])],
-            )
+            poor[output.name] = float(error), float(own), columns[np.argmax(errors[columns])]
     if not poor:
         return ""
     which = f" of {listed(list(poor))}" if len(outputs) > 1 else ""
@@ -133,7 +129,7 @@ def verdict(
 
 
 def _cause(
-    basis: Basis, runs: Runs | None, count: int, column: int, ratio: float, findings: Findings
+    basis: Basis, runs: Dataset | None, count: int, column: int, ratio: float, findings: Findings
 ) -> str:
     if findings.wild:
         return "The likely cause is a wild run."
@@ -161,14 +157,8 @@ def _cause(
     )
 
 
-def _noise(runs: Runs, column: int) -> float:
+def _noise(runs: Dataset, column: int) -> float:
     """The spread among runs at one point, over that of all runs."""
-    rows = runs.good & ~np.isnan(runs.values[:, column])
-    y: Array = runs.values[rows, column].real
-    owner = np.unique(runs.points[rows], axis=0, return_inverse=True)[1].ravel()
-    spare = len(y) - owner.max(initial=0) - 1
-    if spare <= 0 or not np.ptp(y):
-        return 0.0
-    y = (y - y.mean()) / np.ptp(y)
-    within = y - (np.bincount(owner, y) / np.bincount(owner))[owner]
-    return min(1.0, float(np.sqrt(np.sum(within**2) / spare) / y.std()))
+    own = runs.outputs([column]).complete()
+    spread = own.rms(own.values - own.values.mean())[0]
+    return min(1.0, float(own.replicate_noise()[0] / spread)) if spread else 0.0

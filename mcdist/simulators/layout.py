@@ -104,11 +104,13 @@ def _axis_difference(usual: Output, run: Output) -> str | None:
     return None
 
 
-def agreed(voters: Sequence[Layout], names: Sequence[str] = ()) -> Layout | None:
+def agreed(
+    voters: Sequence[Layout], names: Sequence[str] = (), given: Sequence[Output] | None = None
+) -> Layout | None:
     """The layout of most runs, or None if no two of several agree.
 
     One that suits the outputs' `names` comes first, and one whose fields have run together last.
-    In a tie the fuller wins, then the earlier.
+    In a tie the fuller wins, then the earlier. `given` are the outputs of given runs, if any.
     """
 
     def alike(layout: Layout) -> list[Layout]:
@@ -120,7 +122,7 @@ def agreed(voters: Sequence[Layout], names: Sequence[str] = ()) -> Layout | None
 
     best = max(voters, key=rank)
     has_witness = any(_has_joined(other, best) for other in voters)
-    best = _on_common_axes(best, alike(best))
+    best = _on_common_axes(best, alike(best), given)
     votes = sum(best.difference(other) is None for other in voters)
     is_named = len(names) > 1 and not best.outputs and suits(names, best)
     return best if votes > 1 or len(voters) < 3 or is_named or has_witness else None
@@ -131,20 +133,38 @@ def _has_joined(layout: Layout, other: Layout) -> bool:
     return any(own and its and own.joins(its) for own, its in pairs)
 
 
-def _on_common_axes(best: Layout, alike: list[Layout]) -> Layout:
-    """Each curve gets the axis of most runs, or else one that is made of all of theirs."""
+def _on_common_axes(best: Layout, alike: list[Layout], given: Sequence[Output] | None) -> Layout:
     if not any(output.axis for output in best.outputs):
         return best
     outputs = list(best.outputs)
     for i, output in enumerate(outputs):
         if output.axis:
             own = [layout.outputs[i].axis for layout in alike if layout.outputs]
-            axis, count = max(Counter(own).items(), key=lambda item: (item[1], len(item[0])))
-            monotone = [array for array in map(np.array, own) if axes.is_monotone(array)]
-            if count <= len(own) / 2 < len(monotone):
-                axis = tuple(axes.pooled(monotone).tolist()) or axis
+            axis = _common_axis(output.name, own, given)
             outputs[i] = replace(output, size=len(axis), axis=axis)
     return replace(best, shape=(sum(o.size or 1 for o in outputs),), outputs=tuple(outputs))
+
+
+def _common_axis(
+    name: str, own: list[tuple[float, ...]], given: Sequence[Output] | None
+) -> tuple[float, ...]:
+    """Where runs differ: that of given runs, of most runs, or else one made of all of theirs."""
+    axis, count = max(Counter(own).items(), key=lambda item: (item[1], len(item[0])))
+    if count == len(own):
+        return axis
+    for output in given or ():
+        if output.name == name and output.axis:
+            return output.axis
+    monotone = [array for array in map(np.array, own) if axes.is_monotone(array)]
+    if not count <= len(own) / 2 < len(monotone):
+        return axis
+    if given is not None:
+        raise ValueError(
+            f"Each run gives {name} on an axis of its own, and the given runs do not say where "
+            "their values lie. Give the earlier fit as the data, in place of a table, and the "
+            "finished runs are kept. Or state the table's places with at, for a new fit."
+        )
+    return tuple(axes.pooled(monotone).tolist()) or axis
 
 
 def suits(names: Sequence[str], layout: Layout) -> bool:

@@ -73,6 +73,7 @@ class Model:
     finds_by_name: bool = False  # a name says what is read, and is no mere heading
     thread_safe: bool = False  # its calls may overlap in one process
     failure_codes: FailureCodes = field(default_factory=FailureCodes)
+    given: tuple[Output, ...] | None = None  # the outputs of given runs, which new ones must suit
     key: str = field(init=False, default="")  # shared by the copies that workers get
 
     def __post_init__(self) -> None:

@@ -285,6 +285,9 @@ class Checkpoint:
             self._index(self._log.append({"kind": "note", "name": name}, decide()))
         return self._log.read(self._notes[name])
 
+    def has_note(self, name: str) -> bool:
+        return name in self._notes
+
     def notes(self, prefix: str) -> dict[str, dict[str, Array]]:
         """The notes whose names start with `prefix`, by the rest of the name, oldest first."""
         found = (item for item in self._notes.items() if item[0].startswith(prefix))

@@ -1,1 +1,1 @@
-"""What a method gives for f: a function with an error estimate and statistics."""
+"""Data sets, functions, and the posterior from which every figure and interval comes."""

@@ -21,7 +21,7 @@ from mcdist.simulators.model import Model
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import StorageError
 from mcdist.storage.log import Entry, MemoryLog
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.function import Function
 from mcdist.sweeps.functions import builtin_function
 from mcdist.sweeps.known import KnownFunction
 from mcdist.sweeps.study import Study
@@ -99,7 +99,7 @@ def compute(
         if cell.repeat == 0:
             results |= _theory(problem, int(results["terms"]))
         if study.keep and isinstance(result, Fit):
-            terms = result.surrogate.expansion.span.terms
+            terms = result.posterior.expansion.span.terms
             fit = {
                 "coefficients": approximation_of(result).coefficients,
                 "term_axes": terms.axes,
@@ -151,7 +151,7 @@ def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> di
     count = min(max(problem.n, 256), 4096) if study.test_points is None else study.test_points
     if math.isnan(error) and count:
         design = run.independent("test points", count, problem.basis.sample)
-        squares = partial(_squared_residuals, solved.surrogate)
+        squares = partial(_squared_residuals, solved.posterior.mean)
         error = float(next(run.totals([design], lambda _: squares)).root(count))
     terms = 0 if empty else len(result.coefficients)
     rounding = _ROUNDING * _norm(result.coefficients)
@@ -163,7 +163,7 @@ def _measure(study: Study, problem: Problem, run: Run, solved: Fit | Mean) -> di
     }
 
 
-def _squared_residuals(g: Surrogate, x: Array, y: Array) -> SumOfSquares:
+def _squared_residuals(g: Function, x: Array, y: Array) -> SumOfSquares:
     return SumOfSquares.of(np.ravel(y - g(x)))
 
 

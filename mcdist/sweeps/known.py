@@ -43,7 +43,7 @@ class KnownFunction(ABC):
 
     def error(self, fit: Approximation) -> float:
         """The exact L2 error of a fit. NaN in another basis, such as Smolyak's on a cube."""
-        span = fit_of(fit).surrogate.expansion.span
+        span = fit_of(fit).posterior.expansion.span
         if not isinstance(span, ProductSpan) or span.factors != self._basis.factors:
             return math.nan
         exact, tail = (_remembered if len(span) <= 8192 else KnownFunction.exact)(self, span.terms)

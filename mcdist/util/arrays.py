@@ -1,5 +1,6 @@
 """The array type, and index arithmetic that NumPy lacks."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,3 +53,10 @@ def extremes(x: Array) -> Array:
         rows = best.reduce(folded, initial=np.nan).reshape(64, d)
         ends.append(best.reduce(np.concatenate([rows, x[whole:]])))
     return np.array(ends)
+
+
+def places_among(own: Array, wanted: Sequence[int]) -> tuple[list[int], Array]:
+    """Which entries of `own` are wanted, and where each of those stands among the wanted."""
+    places = {column: place for place, column in enumerate(wanted)}
+    kept = [i for i, column in enumerate(own.tolist()) if column in places]
+    return kept, np.array([places[own[i]] for i in kept], int)

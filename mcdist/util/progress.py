@@ -1,5 +1,6 @@
 """A progress bar on standard error, which stays away unless someone is watching."""
 
+import os
 import sys
 import threading
 import warnings
@@ -45,6 +46,13 @@ def working(wanted: bool | None, text: str) -> Iterator[None]:
         yield
 
 
+def _has_no_size() -> bool:
+    try:
+        return 0 in os.get_terminal_size(sys.stderr.fileno())
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
 @contextmanager
 def _bar(wanted: bool | None, **options: Any) -> Iterator[Any]:
     """Its clock goes on while nothing is counted, so that long work does not look like a hang."""
@@ -55,6 +63,8 @@ def _bar(wanted: bool | None, **options: Any) -> Iterator[Any]:
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
 
+    if _has_no_size():  # tqdm would show nothing
+        options |= {"ncols": 80, "nrows": 24}
     ended = threading.Event()
     with tqdm(delay=0 if wanted else 1, miniters=0, leave=bool(wanted), **options) as bar:
 

@@ -43,7 +43,7 @@ ROUGH = {
 def test_rough_functions_degrade_gracefully_and_say_so(name, seed):
     f, allowed = ROUGH[name]
     fit, said = cautioned(approximate, f, uniform(3), 400, seed=seed)
-    assert bool(said) == (name == "noise")
+    assert ("cannot be trusted" in said) == bool(said) == (name == "noise")
     error = error_of(fit, f)
     assert error < allowed * f(fit.space.sample(20_000, seed=1)).std()
     assert error / 2 < fit.error_estimate < 2 * error
@@ -109,13 +109,15 @@ def test_from_data_fits_given_runs():
         from_data(space, x, np.where(np.arange(300) == 2, np.nan, 1))
 
 
-@pytest.mark.parametrize("n", [200, 2000])
+@pytest.mark.parametrize("n", [80, 2000])
 def test_on_discrete_inputs_the_estimate_holds_and_seen_points_are_learnt(n):
     def f(x):
         return np.sin(x[:, 0] * x[:, 1] + x[:, 2] ** 2)
 
-    fit = approximate(f, Inputs(dict.fromkeys("abc", stats.randint(0, 5))), n, seed=0)
-    if n == 200:
+    space = Inputs(dict.fromkeys("abc", stats.randint(0, 5)))
+    fit, said = cautioned(approximate, f, space, n, seed=0)
+    assert ("cannot be trusted" in said) == (n == 80)
+    if n == 80:
         assert 0.5 < fit.error_estimate / error_of(fit, f) < 2
     else:
         assert max(fit.error_estimate, error_of(fit, f)) < 1e-8

@@ -6,15 +6,11 @@ from pathlib import Path
 import dask
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import special, stats
 from support import Counted, box, cautioned, error_of, run
 
 import mcdist
-from mcdist.compiled.radial import ONCE, SMOOTH, TWICE, radial_matrix
-from mcdist.methods.regression.blend.tuning import Likelihood, Tuned
 from mcdist.spaces import Inputs, MixedTorus
-from mcdist.surrogates.process import Kernel, Process
-from mcdist.surrogates.scales import Scale
 
 RNG = np.random.default_rng
 RATES = np.array([1.0, 0.7, 0.4, 0.2, 0.0])
@@ -28,34 +24,6 @@ def ridge(x):
 @pytest.fixture(scope="module")
 def fit():
     return mcdist.approximate(ridge, FIVE, 100, seed=0)
-
-
-@pytest.mark.parametrize(("family", "order", "stretch"), [(ONCE, 1.5, 2), (TWICE, 2.5, 5)])
-def test_the_rough_kernels_are_mixtures_of_materns(family, order, stretch):
-    def matern(r):
-        return 2 ** (1 - order) / special.gamma(order) * r**order * special.kv(order, r)
-
-    values, slopes = np.empty((2, 1, 1))
-    radial_matrix(family, np.array([[0.7]]), np.zeros((1, 1)), values, slopes)
-    density, r = stats.gamma(4, scale=1 / 4).pdf, 0.7 * np.sqrt(stretch)
-    assert values.item() == pytest.approx(
-        integrate.quad(lambda a: matern(a * r) * density(a), 0, 30)[0]
-    )
-
-
-@pytest.mark.parametrize("family", [SMOOTH, TWICE, ONCE])
-@pytest.mark.parametrize("positive", [False, True])
-def test_the_likelihoods_slope_is_that_of_differences(family, positive):
-    s, y = RNG(0).normal(size=(25, 3)), RNG(1).lognormal(size=(25, 1))
-    tuned = Tuned.start(family, 3, Scale.of(y, positive), True).turned(s, 2)
-    numbers = tuned.numbers + 0.3 * RNG(2).normal(size=len(tuned.means)) + 5 * (tuned.means == -12)
-    prior = (numbers - tuned.means) / tuned.widths**2
-    up, down = (
-        np.array([Likelihood(tuned.at(numbers + h), s, y).cost for h in e * np.eye(len(numbers))])
-        for e in (1e-5, -1e-5)
-    )
-    found = Likelihood(tuned.at(numbers), s, y).slope() + prior
-    np.testing.assert_allclose(found, (up - down) / 2e-5, rtol=1e-4, atol=1e-4)
 
 
 def test_an_oblique_ridge_is_found_and_the_expansion_is_that_of_adaptive(fit):
@@ -132,14 +100,6 @@ def test_a_long_tail_without_a_logarithm_does_not_blow_up_and_is_named():
     fit, said = cautioned(mcdist.Approximation.from_data, space, x, np.hypot(x[:, 0], x[:, 1]))
     assert law.std() / 2 < fit.variance**0.5 < 4 * law.std()
     assert "comes from values beyond those of the runs" in said
-
-
-def test_a_bend_goes_on_as_a_line_far_beyond_the_runs():
-    kernel = Kernel(SMOOTH, np.array([0.5, -0.5]), np.zeros(2), np.zeros((2, 0)), 0.0, -20.0)
-    s = RNG(0).uniform(-1, 1, (30, 2))
-    process = Process.through(kernel, s, np.exp(s[:, :1] / 2) + np.exp(-s[:, 1:] / 2))[0]
-    near, far, farther = process(np.outer([50, 100, 150], [1, -1]))[:, 0]
-    assert farther - far == pytest.approx(far - near)
 
 
 def test_a_margin_that_was_positive_in_every_run_can_cross_zero():

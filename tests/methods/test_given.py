@@ -1,6 +1,7 @@
 """Given runs in the designs that people have, against closed forms and fresh points."""
 
 import itertools
+import re
 import warnings
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import stats
 from support import Circle, box, cautioned, error_of, grid
 
 import mcdist
-from mcdist.methods.regression.given.fitting import judge_design
+from mcdist.fitting.designs.design import design_of
 from mcdist.spaces import Inputs, MixedTorus
 from mcdist.spaces.space import basis_of
 
@@ -196,6 +197,7 @@ def draw_design(kind, d, size, rng):
     return cloud
 
 
+DESIGN_WARNINGS = "The runs cannot tell|cannot be trusted"
 KINDS = ["full", "fraction", "composite", "one at a time", "clustered", "repeated", "outside"]
 KINDS += ["narrow", "tied", "gaps"]
 
@@ -215,7 +217,8 @@ def check_design(kind, d, size, degree, seed):
     space = box("abcde"[:d])
     fit, said = cautioned(mcdist.approximate, f, space, 0, data=(x, y))
     error, spread = error_of(fit, f), f(space.sample(2000, seed=0)).std()
-    assert error < 1e-6 * spread or fit.error_estimate > error / 3 or said
+    on_design = re.search(DESIGN_WARNINGS, said)
+    assert error < 1e-6 * spread or fit.error_estimate > error / 3 or on_design, said
     # Where the design shows every term of the degree, the fit must be right, warning or not.
     every = np.array([p for p in np.ndindex(*[degree + 1] * d) if sum(p) <= degree])
     matrix = np.prod(np.unique(x[~np.isnan(x.sum(axis=1) + y)], axis=0)[:, None] ** every, axis=2)
@@ -256,7 +259,6 @@ def test_random_and_latin_designs_pass_in_99_cases_of_100(count):
         chosen = rng.choice(laws, d)
         u = stats.qmc.LatinHypercube(d, rng=rng).random(n) if case % 2 else rng.random((n, d))
         x = np.column_stack([law.ppf(column) for law, column in zip(chosen, u.T, strict=True)])
-        alarms += not judge_design(
-            basis_of(Inputs({f"x{i}": law for i, law in enumerate(chosen)})), x
-        )[0]
+        basis = basis_of(Inputs({f"x{i}": law for i, law in enumerate(chosen)}))
+        alarms += not design_of(basis, x).is_regular
     assert alarms <= stats.binom(count, 0.01).ppf(0.95 if count < 1000 else 0.5)

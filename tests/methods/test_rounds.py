@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, Counted, error_of, stored_runs, uniform, wait_for
 
 import mcdist
-from mcdist.methods.regression.adaptive.history import History
+from mcdist.learning.accuracy import Accuracy
 
 
 def smooth(x):
@@ -50,12 +50,12 @@ def test_the_next_round_runs_while_a_slow_run_holds_up_its_own(in_order, threads
 
 
 def test_values_are_stored_while_a_round_is_solved(in_order, threads, monkeypatch):
-    solving, learn, later = threading.Event(), History.learn, in_order[1][48:, 0]
+    solving, learn, later = threading.Event(), Accuracy.learn, in_order[1][48:, 0]
 
-    def slow(self, used, last):
+    def slow(self, *round_):
         solving.set()
         wait_for(lambda: len(stored_runs("kept").failures) >= 64, 20)
-        learn(self, used, last)
+        learn(self, *round_)
 
     def f(x):
         if x[0, 0] in later:
@@ -63,7 +63,7 @@ def test_values_are_stored_while_a_round_is_solved(in_order, threads, monkeypatc
         time.sleep(0.03)  # one run a task, so that none is put back behind those that wait
         return smooth(x)
 
-    monkeypatch.setattr(History, "learn", slow)
+    monkeypatch.setattr(Accuracy, "learn", slow)
     assert fit(f, checkpoint="kept", batch_size=1, thread_safe=True).evaluations == 128
 
 

@@ -9,11 +9,6 @@ from mcdist.spaces import MixedTorus
 
 SPACE = MixedTorus(2, 2)
 SCALES = np.array([2.0**-565, 1.0, 2.0**565])  # about 1e-170 and 1e170
-# `approximate` also examines the variance, which does not fit in a double at 1e170.
-variance_overflows = pytest.mark.filterwarnings(
-    "ignore:overflow encountered in square:RuntimeWarning:mcdist.util.arrays",
-    "ignore:invalid value:RuntimeWarning:mcdist.surrogates",
-)
 
 
 def bump(x):
@@ -35,7 +30,6 @@ def assert_scaled(found, usual):
         ("smolyak", 99),
     ],
 )
-@variance_overflows
 @pytest.mark.parametrize("phase", [1, 1 + 2j], ids=["real", "complex"])
 def test_each_outputs_error_estimate_is_as_at_any_other_scale(method, n, phase, serial):
     usual, found = (
@@ -58,7 +52,6 @@ def test_each_outputs_standard_error_is_as_at_any_other_scale(method, n, serial)
     assert_scaled(found.standard_error, usual.standard_error)
 
 
-@variance_overflows
 @pytest.mark.parametrize("method", ["least-squares", "spline", "lattice"])
 def test_a_hole_in_the_points_is_bridged_as_at_any_other_scale(method, serial):
     def fit(scale):

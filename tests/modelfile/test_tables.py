@@ -60,7 +60,7 @@ def test_tell_honours_the_codes_that_the_store_was_last_given():
     with pytest.raises(ModelError, match="such as id 2"):
         told.tell_table(Path("fit"), Path("told.csv"), skip=False, replace=False)
     fit, _ = told.tell_table(Path("fit"), Path("told.csv"), skip=True, replace=False)
-    assert (fit.failed, fit.surrogate.mean()[0]) == (1, pytest.approx(1.5))
+    assert (fit.failed, fit.statistics.mean[0]) == (1, pytest.approx(1.5))
 
 
 def test_a_code_that_is_named_after_it_was_told_is_reported():

@@ -88,9 +88,10 @@ def test_a_fit_is_saved_under_the_keys_of_version_3():
     }
     kernel = "family", "bends", "log_weights", "directions", "log_trend", "log_nugget"
     scale = "positive", "centre", "spread", "low", "high", "bend"
-    function = "centres", "weights", "axes", "degrees", "coefficients"
+    function = "centres", "weights", "amplitude", "axes", "degrees", "coefficients"
     assert keys(json.loads(store.blend)) == {
         *("/shares", "/reach", "/members/columns", "/members/shares", "/members/leads"),
+        "/members/floor",
         *(f"/variables/{key}" for key in ("axes", "kinds", "marks", "centres", "spreads")),
         *(f"/members/scale/{key}" for key in scale),
         *(f"/members/function/{key}" for key in function),

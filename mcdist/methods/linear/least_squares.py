@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from mcdist.bases.basis import Basis
-from mcdist.bases.span import Expansion, Span
+from mcdist.bases.span import Expansion, Span, stable_terms
 from mcdist.methods.linear.conjugate_gradients import ConjugateGradients, Operator
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.methods.multilevel.update import level_sums
 from mcdist.parallel.run import Run
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array
 from mcdist.util.squares import SumOfSquares, unit_of
@@ -56,7 +56,7 @@ class _LeastSquaresAlgorithm(Approximator, method=LeastSquares, name="least-squa
     def levels(self, basis: Basis, n: int) -> Levels:
         return (Level(n, self.method.terms or basis.at_most(stable_terms(n))),)
 
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         stored = run.remember("levels", lambda: {"levels": np.array(self.levels(basis, n))})
         span = basis.span(int(stored["levels"][0, 1]))
         design = run.independent("points", n, span.sample, span.shard_points)
@@ -87,14 +87,7 @@ class _LeastSquaresAlgorithm(Approximator, method=LeastSquares, name="least-squa
                 fit, energy = solve(noise / (count * variance), mean)
         # Generalised cross-validation: a residual is smaller than the error by the factor 1 − m/n.
         shrink = 1 - len(span) / count if count > len(span) else math.nan
-        return Surrogate(fit, energy.root(count) / shrink)
-
-
-def stable_terms(n: int) -> int:
-    m = n / 2
-    for _ in range(40):
-        m = n / max(2, math.log(m))
-    return max(1, min(int(m), ceilings.TERMS))
+        return Posterior(fit, energy.root(count) / shrink)
 
 
 def _gram_sums(span: Span, direction: Array, x: Array, y: Array) -> Array:

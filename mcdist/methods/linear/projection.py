@@ -9,7 +9,7 @@ from mcdist.bases.span import Expansion
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.methods.multilevel.levels import capped
 from mcdist.parallel.run import Run
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class _ProjectionAlgorithm(Approximator, method=Projection, name="projection"):
             return np.nan
         return float(np.exp(basis.spectrum(n + 1).log_sigma(n + 1)))
 
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         f = getattr(run.evaluator.model, "function", None)
         if f is None or not hasattr(f, "exact") or f.space != basis.space:
             raise ValueError(
@@ -45,4 +45,4 @@ class _ProjectionAlgorithm(Approximator, method=Projection, name="projection"):
             )
         span = basis.span(capped(basis, n))
         coefficients, tail = f.exact(span.terms)
-        return Surrogate(Expansion(span, coefficients[:, None]), np.sqrt([tail]))
+        return Posterior(Expansion(span, coefficients[:, None]), np.sqrt([tail]))

@@ -21,7 +21,7 @@ from mcdist.bases.spectrum import Spectrum, weighted_product
 from mcdist.bases.terms import Terms
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.run import Run
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array
 from mcdist.util.squares import SumOfSquares
@@ -59,7 +59,7 @@ class _SmolyakAlgorithm(Approximator, method=Smolyak, name="smolyak"):
         size = int(_count(_rules(basis), _offsets(basis), n).ends[-1])
         return (Level(size, size),)
 
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         rules, factors = _rules(basis), Factors(basis.factors or ())
         offsets = _offsets(basis)
         spectrum = _count(rules, offsets, n)
@@ -85,7 +85,7 @@ class _SmolyakAlgorithm(Approximator, method=Smolyak, name="smolyak"):
         both = _along_axes(lambda rule, c, _: rule.orthonormal(c), rules, terms, both)
         coefficients, last = np.hsplit(both.view(y.dtype), 2)
         fit = Expansion(ProductSpan(with_legendre(factors), terms), coefficients.copy())
-        return Surrogate(fit, SumOfSquares.of(last).root())
+        return Posterior(fit, SumOfSquares.of(last).root())
 
 
 def _rules(basis: Basis) -> list[Interpolation]:

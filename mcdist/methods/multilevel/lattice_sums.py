@@ -11,7 +11,7 @@ from mcdist.bases.terms import Terms
 from mcdist.compiled import lattices, prime_fft
 from mcdist.methods.multilevel.lattices import Lattice
 from mcdist.methods.multilevel.update import update
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util.arrays import Array, label_rows, ragged_range, squared
 from mcdist.util.squares import SumOfSquares, unit_of
 
@@ -68,7 +68,7 @@ def lattice_sums(
     return LatticeSums(count, sums.view(dtype), *squares, taken, int(count < size))
 
 
-def lattice_update(span: Span, g: Expansion | None, *totals: Any) -> Surrogate:
+def lattice_update(span: Span, g: Expansion | None, *totals: Any) -> Posterior:
     """The same update. Its error is estimated for the lattices that were drawn, good or bad.
 
     A term's noise is what else lies in its bin: other terms, which are known, and its share of the

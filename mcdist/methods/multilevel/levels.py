@@ -15,7 +15,7 @@ from mcdist.methods.multilevel.lattice_sums import lattice_sums, lattice_update
 from mcdist.methods.multilevel.lattices import Lattices, cut, require_torus
 from mcdist.methods.multilevel.update import level_sums, update
 from mcdist.parallel.run import Run, Sums
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util import ceilings
 from mcdist.util.arrays import Array
 
@@ -55,11 +55,11 @@ class Scheduled(Approximator):
             decided["lattices"] = np.array(counts, int)
         return decided
 
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         stored = run.remember("levels", partial(self._decide, basis, n))
         levels = [Level(*pair) for pair in stored["levels"].tolist()]
         lattices = stored.get("lattices", np.zeros(len(levels), int)).tolist()
-        result = Surrogate(Expansion(basis.span(1), np.zeros((1, 1))), np.full(1, np.nan))
+        result = Posterior(Expansion(basis.span(1), np.zeros((1, 1))), np.full(1, np.nan))
         if not levels:
             return result
         spans = basis.spans([level.terms for level in levels])

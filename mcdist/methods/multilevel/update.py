@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcdist.bases.span import Expansion, Span
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util.arrays import Array, squared
 from mcdist.util.squares import SumOfSquares, unit_of
 
@@ -21,7 +21,7 @@ def level_sums(
 
 def update(
     span: Span, g: Expansion | None, count: int, sums: Array, energy: SumOfSquares
-) -> Surrogate:
+) -> Posterior:
     """Add a level's mean to g, and estimate the error that is left from the same sums."""
     step, residual = sums / count, energy.scaled / count
     gain = squared(step / energy.unit).sum(axis=0)
@@ -29,4 +29,4 @@ def update(
     error = np.sqrt(noise + np.maximum(residual - gain + noise, 0)) * energy.unit
     if g is not None:
         step = step + np.pad(g.coefficients, [(0, len(span) - len(g.span)), (0, 0)])
-    return Surrogate(Expansion(span, step), error)
+    return Posterior(Expansion(span, step), error)

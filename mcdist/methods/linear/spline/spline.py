@@ -12,7 +12,7 @@ from mcdist.methods.linear.spline.solver import Solver
 from mcdist.methods.method import Approximator, Level, Levels, Method
 from mcdist.parallel.design import Design, Shard
 from mcdist.parallel.run import Run
-from mcdist.surrogates.surrogate import Surrogate
+from mcdist.surrogates.posterior import Posterior
 from mcdist.util import ceilings
 from mcdist.util.arrays import Array, squared
 from mcdist.util.warn import warn
@@ -62,7 +62,7 @@ class _SplineAlgorithm(Approximator, method=Spline, name="spline"):
             )
         return (Level(n, terms),)
 
-    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Surrogate:
+    def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         spans = basis.spans(_sizes(basis, *self.levels(basis, n)[0]))
         span, constant = spans[-1], _constant(basis)
         parts = _observe(run, points.designs(run, basis, span, n))
@@ -71,7 +71,7 @@ class _SplineAlgorithm(Approximator, method=Spline, name="spline"):
         even, checks = Sample(run, parts[:1], scaling), Sample(run, parts[1:], scaling)
         error = np.full(len(scaling.scale), np.nan)
         if not whole.count:
-            return Surrogate(Expansion(basis.span(1), np.zeros((1, len(error)))), error)
+            return Posterior(Expansion(basis.span(1), np.zeros((1, len(error)))), error)
         checked = checks.count >= points.LEAST_CHECKS and even.count > 1
         fitted = even if checked else whole
         penalty = _penalty(basis, len(span), whole.count)
@@ -95,7 +95,7 @@ class _SplineAlgorithm(Approximator, method=Spline, name="spline"):
             )
         if constant:
             c[0] += scaling.shift / constant
-        return Surrogate(Expansion(span, c * scaling.scale), error * scaling.scale)
+        return Posterior(Expansion(span, c * scaling.scale), error * scaling.scale)
 
 
 def _fit(

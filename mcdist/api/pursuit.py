@@ -1,0 +1,86 @@
+"""A job's runs, beside all others in its checkpoint, and the fit to them all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import mcdist.goals  # noqa: F401 - each job joins JOBS on import
+from mcdist.analysis.limits import Limit, Limits
+from mcdist.bases.basis import Basis
+from mcdist.goals.job import JOBS, Job
+from mcdist.learning.goal import Setting
+from mcdist.learning.loop import pursue
+from mcdist.methods.adaptive import Regression
+from mcdist.parallel.run import Run
+from mcdist.results.fit import Fit
+from mcdist.results.given import Given
+from mcdist.results.runs import own_runs
+from mcdist.storage.checkpoint import Checkpoint
+from mcdist.surrogates.dataset import Dataset, Origin
+from mcdist.util import checks
+from mcdist.util.outputs import Output, labels
+
+
+def job_named(name: str) -> type[Job]:
+    if name not in JOBS:
+        raise ValueError(f"{checks.unknown('goal', name, JOBS)} A newer mcdist may know it.")
+    return JOBS[name]
+
+
+def job_in(checkpoint: Checkpoint) -> type[Job] | None:
+    """One that has left runs there."""
+    return next((job for job in JOBS.values() if checkpoint.notes(f"{job.stage} ")), None)
+
+
+@dataclass(frozen=True)
+class Pursuit:
+    run: Run
+    basis: Basis
+    algorithm: Regression
+    given: Given | None
+    limits: Limits
+
+    def fit(
+        self, job: type[Job], options: Mapping[str, Any], n: int, tolerance: float | None
+    ) -> Fit:
+        """With n = 0, nothing is run, and the job's own earlier runs count like all the others."""
+        run, given = self.run, self.given
+        own = f"{job.stage} "
+        if n and (checkpoint := run.evaluator.checkpoint):
+            spent = sum(len(note["points"]) for note in checkpoint.notes(own).values())
+            if spent > n:
+                raise ValueError(
+                    f"{checkpoint.folder} has {spent:,} {job.runs}, which is more than n = {n:,}. "
+                    "Ask for at least as many, or choose another path."
+                )
+        stored = self._stored(own if n else None)
+        earlier = stored if given is None else given.runs.usable().then(stored)
+        fitter = self.algorithm.fitter(self.basis, run.evaluator.executor)
+        goal = job(Setting(run, fitter, n, tolerance, earlier), options, self._limits)
+        posterior = pursue(goal)
+        runs = goal.data[goal.data.origins != Origin.GIVEN]
+        label = f"{self.algorithm.label}, with {job.runs}"
+        count, failed = (len(stored), len(stored) - len(stored.usable())) if stored else (0, 0)
+        if n:
+            count, failed = count + run.evaluator.evaluations, failed + run.evaluator.failed
+        fit = Fit(self.basis, count, failed, run.seed, posterior, self._is_scalar, label, runs=runs)
+        return fit if given is None else fit.after(given)
+
+    def _stored(self, but: str | None) -> Dataset | None:
+        """The runs in the checkpoint, but for those whose stages start so."""
+        if (checkpoint := self.run.evaluator.checkpoint) is None:
+            return None
+        return own_runs(checkpoint, lambda stage: not (but and stage.startswith(but))) or None
+
+    @property
+    def _is_scalar(self) -> bool:
+        shape, checkpoint = self.run.evaluator.shape, self.run.evaluator.checkpoint
+        if shape is None and checkpoint is not None and (layout := checkpoint.layout()):
+            shape = layout.shape
+        return bool(self.given and self.given.scalar) if shape is None else not shape
+
+    def _limits(self, count: int) -> tuple[Limit, ...]:
+        checkpoint, given = self.run.evaluator.checkpoint, self.given
+        known = [checkpoint.outputs() if checkpoint else (), given.outputs if given else ()]
+        unnamed = (Output("y", None if count == 1 and self._is_scalar else count),)
+        return self.limits.on(next((own for own in known if len(labels(own)) == count), unnamed))

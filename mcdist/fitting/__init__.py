@@ -1,0 +1,1 @@
+"""From a data set to a posterior. `fitter.py` is the way in."""

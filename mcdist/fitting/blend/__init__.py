@@ -1,0 +1,1 @@
+"""Stacking polynomial chaos with Gaussian processes, and calibrating the result."""

@@ -1,0 +1,83 @@
+"""From a polynomial chaos to an ensemble, for the outputs on which other candidates can add."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from mcdist.bases.basis import Basis
+from mcdist.fitting.blend.calibration import calibrate
+from mcdist.fitting.blend.comparison import stack_group
+from mcdist.fitting.chaos.sparse import Chaos, residuals_at_estimate
+from mcdist.fitting.gp.training import features_for
+from mcdist.parallel.calls import Parallel
+from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
+from mcdist.surrogates.posterior import CrossValidation, Posterior
+from mcdist.util.arrays import Array, extremes
+
+Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights where they matter most
+_FEWEST = 12  # runs
+_FINEST = 1e-8  # an error over the range of the values. Rounding keeps a process above that.
+_APART = 8  # up to this many outputs each get kernels and a warp of their own
+_PROBES = 1024
+
+
+def improvable(chaos: Chaos) -> Array:
+    """The outputs on which a Gaussian process may do better."""
+    posterior, data = chaos.posterior, chaos.cross_validation.data
+    if posterior.is_complex:
+        return np.zeros(0, int)
+    low, high = extremes(data.values)
+    enough = np.sum(~np.isnan(data.values), axis=0) >= _FEWEST
+    inexact = (chaos.seen_error > _FINEST * (high - low)) & (high > low)
+    return np.flatnonzero(chaos.is_fair & enough & inexact)
+
+
+def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -> Posterior:
+    plain, (data, residuals) = chaos.posterior, chaos.cross_validation
+    if not len(columns := improvable(chaos)):
+        return plain
+    features, probes = features_for(basis, plain.expansion), basis.spread_points(_PROBES)
+    order = np.random.default_rng(0).permutation(len(data))
+    near = np.zeros(data.values.shape) if focus is None else focus(data.values)
+    enlarged, residuals = residuals_at_estimate(plain), residuals.copy()
+    error, scale, noise = plain.error.copy(), plain.error.copy(), np.zeros(plain.outputs)
+    members, profiles, plain_shares = [], [], np.ones(plain.outputs)
+    for group in _groups(columns, np.isnan(data.values)):
+        rows = order[~np.isnan(data.values[order, group[0]])]
+        cells, own = np.ix_(rows, group), data[rows].outputs(group)
+        stack = stack_group(basis, features, own, enlarged[cells], near[cells], parallel)
+        calibration = calibrate(stack, own, near[cells], probes)
+        for candidate, shares in zip(stack.candidates, stack.shares, strict=True):
+            if shares.any():
+                members.append(Member(candidate.function, group, shares))
+        profiles += [replace(p, columns=group[p.columns]) for p in calibration.profiles]
+        plain_shares[group], residuals[cells] = stack.plain_share, stack.residuals
+        error[group] = np.hypot(calibration.error, chaos.unseen[group])
+        scale[group] = np.hypot(calibration.scale, chaos.unseen[group])
+        noise[group] = np.minimum(stack.noise, calibration.error)
+    if not members:
+        return replace(plain, profiles=tuple(profiles), calibrated_scale=scale, noise=noise)
+    if plain_shares.any():
+        every = np.arange(plain.outputs)
+        members.insert(0, Member(WarpedExpansion.plain(plain.expansion), every, plain_shares))
+    return replace(
+        plain,
+        error=error,
+        cross_validation=CrossValidation(data, residuals),
+        ensemble=Ensemble(features, tuple(members), plain.outputs),
+        expansion_error=plain.error,
+        profiles=tuple(profiles),
+        calibrated_scale=scale,
+        noise=noise,
+    )
+
+
+def _groups(columns: Array, missing: Array) -> list[Array]:
+    """A few outputs are blended one by one. Of many, those go together that lack the same runs."""
+    if len(columns) <= _APART:
+        return np.split(columns, len(columns))
+    owners = np.unique(missing[:, columns], axis=1, return_inverse=True)[1].ravel()
+    groups = [columns[owners == owner] for owner in np.unique(owners)]
+    return sorted(groups, key=len, reverse=True)[:_APART]  # the rest stay polynomials

@@ -1,0 +1,67 @@
+"""Calibrate a stack's variance, once, on its standardised out-of-fold residuals.
+
+The plain mean square of the residuals rests on a few large ones, at runs that have no neighbour
+once they are left out. So each is divided by the size that a process expects of it there. The root
+mean square of those is both the estimate of the L2 error and the scale of every interval. Only
+where a goal has a focus do the two differ: the scale then counts the runs there most.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcdist.fitting.blend.comparison import FOCUS, Stack
+from mcdist.surrogates.dataset import Dataset
+from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.posterior import FREEDOM
+from mcdist.surrogates.uncertainty import Profile
+from mcdist.util.arrays import Array
+
+_FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried
+_USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # its prior
+_ROUNDING = 5e-15  # of the largest value
+
+
+class Calibration(NamedTuple):
+    profiles: list[Profile]  # whose columns count within the group
+    error: Array
+    scale: Array
+
+
+def calibrate(stack: Stack, data: Dataset, focus: Array, probes: Array) -> Calibration:
+    """Each output follows its process with the largest share. `probes` are points of the law."""
+    weights, near = data.weights / data.weights.sum(), focus.sum(axis=1)
+    if near.any():
+        weights = (1 - FOCUS) * weights + FOCUS * near / near.sum()
+    focused = data.with_weights(weights)
+    profiles, standardised = [], stack.residuals.copy()
+    rows = [i for i, own in enumerate(stack.candidates) if own.std is not None]
+    leaders = np.array(rows)[stack.shares[rows].argmax(axis=0)]
+    for row in np.unique(leaders):
+        process, _, std = stack.candidates[row]
+        assert isinstance(process, GaussianProcess) and std is not None
+        columns = np.flatnonzero(leaders == row)
+        process, std = process.only(columns.tolist()), std[:, columns]
+        typical = np.hypot.reduce(process.std(probes), axis=0) / np.sqrt(len(probes))
+        usual = Profile(process, columns, typical, _USUAL_FLOOR)
+        profiles.append(_likeliest(usual, stack.residuals[:, columns], std, focused))
+        standardised[:, columns] /= np.sqrt(profiles[-1].of_std(std))
+    least = _ROUNDING * abs(data.values).max(axis=0)
+    error, scale = (np.maximum(own.rms(standardised), least) for own in (data, focused))
+    return Calibration(profiles, error, scale)
+
+
+def _likeliest(profile: Profile, residuals: Array, std: Array, data: Dataset) -> Profile:
+    """With the most probable floor, for residuals that follow Student's t."""
+    effective_runs = 1 / np.sum(data.weights**2)
+
+    def cost(candidate: Profile) -> float:
+        sizes = np.sqrt(candidate.of_std(std))
+        scale = np.maximum(data.rms(residuals / sizes), 1e-300)
+        squares = (residuals / sizes / scale) ** 2
+        each = np.log(sizes) + np.log(scale) + (FREEDOM + 1) / 2 * np.log1p(squares / (FREEDOM - 2))
+        prior = (np.log(candidate.floor / _USUAL_FLOOR) / _LOG_FLOOR_WIDTH) ** 2 / 2
+        return float(effective_runs * np.mean(data.weights @ each) + prior)
+
+    return min((replace(profile, floor=float(floor)) for floor in _FLOORS), key=cost)

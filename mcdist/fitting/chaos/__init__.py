@@ -1,0 +1,1 @@
+"""Sparse polynomial chaos: ridge regression with a hierarchical prior on each coefficient."""

@@ -1,0 +1,1 @@
+"""Polynomial chaos on runs in any design, and what that design cannot show."""

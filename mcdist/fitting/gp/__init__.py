@@ -1,0 +1,1 @@
+"""Training a Gaussian process: its hyperparameters by maximum a posteriori."""

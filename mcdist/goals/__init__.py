@@ -1,0 +1,3 @@
+"""Goals that add runs to those of a fit. Each has a folder, and a line here."""
+
+from mcdist.goals.failure.goal import Failure as Failure

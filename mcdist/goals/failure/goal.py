@@ -1,0 +1,147 @@
+"""Spend runs near the limit states, and fit a posterior that is best there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mcdist.analysis.limits import Limit
+from mcdist.analysis.mixture import squared_distances
+from mcdist.analysis.probabilities import FailureProbabilities
+from mcdist.bases.basis import Basis
+from mcdist.bases.normal import NormalMap
+from mcdist.fitting.designs.any_design import fit_chaos
+from mcdist.fitting.gp.training import MOST_INPUTS, features_for
+from mcdist.goals.failure.acquisition import Band, band_around, explore, refine
+from mcdist.goals.failure.limit_states import limit_state_process
+from mcdist.goals.job import Job
+from mcdist.learning.goal import Proposal
+from mcdist.results.approximation import Approximation, approximation_of
+from mcdist.results.fit import NEAR_LIMITS, Fit
+from mcdist.results.probability import Probability, probability_of
+from mcdist.surrogates.dataset import Dataset
+from mcdist.surrogates.posterior import Posterior
+from mcdist.util import checks
+from mcdist.util.arrays import Array
+
+_ROUNDS = 8  # after the first
+_EXPLORING = 0.2  # the share of a round that looks for failures of another kind
+_PROBES, _PROBES_AT_ONCE = 4096, 256
+
+
+class Failure(Job, name="probability"):
+    stage, runs = "search", NEAR_LIMITS
+    _fitted: tuple[Dataset, Posterior] | None = None  # the last of each, with its data
+    _banded: tuple[Dataset, list[Band]] | None = None
+
+    @classmethod
+    def check(cls, basis: Basis, n: int) -> None:
+        if not basis.laws:
+            raise ValueError(
+                f"Runs near a limit need Inputs, not {basis!r}. State each input's law there, "
+                "or use approximate and then fit.probability."
+            )
+        checks.fits_in_memory("The runs near the limits", n, max(8 * basis.d, _PROBES_AT_ONCE))
+
+    @classmethod
+    def result(cls, fit: Fit, *, is_final: bool) -> Probability[Approximation]:
+        shown = approximation_of(fit.announced() if is_final else fit)
+        return probability_of(shown, fit, fit.limits, warns=is_final)
+
+    @cached_property
+    def _normal(self) -> NormalMap:
+        return NormalMap(self.setting.basis.joint)
+
+    def _limits(self, values: Array) -> list[Limit]:
+        return [limit.among(values) for limit in self.limits(values.shape[1])]
+
+    def round_size(self, proposed: int) -> int:
+        """To stop early, the rounds start small, and grow with the runs so far."""
+        n, d = self.setting.n, len(self.setting.basis.varying)
+        first = max(n // 5, min(n // 2, 12 + 3 * d), min(n, 8))
+        first = min(first, 16 + 4 * d) if self.may_stop else first
+        count = len(self.data.usable())
+        size = max(4, -(-(n - first) // _ROUNDS))
+        if count < first / 2:
+            size = first - count
+        elif self.may_stop:
+            size = min(size, max(8, count // 4))
+        return n - proposed if n - proposed < 1.5 * size else size
+
+    def propose(self, start: int, count: int, pending: Array) -> Proposal:
+        bands, run = self._bands(), self.setting.run
+        rng = run.rng(f"{self.stage} from {start}{run.earlier_key}")
+        known = np.vstack([self.data.points, pending])
+        near = known[:0]
+        if bands:
+            is_found = any(band.probability + band.width for band in bands)
+            exploring = round(count * (_EXPLORING if is_found else 0.5))
+            near = refine(bands, self._normal, known, count - exploring, rng)
+        others = explore(bands, self._normal, np.vstack([known, near]), count - len(near), rng)
+        return {"points": np.vstack([near, others])}
+
+    def overlaps(self, proposal: Proposal) -> bool:
+        """Until there are runs enough for a process, the next round would be as blind."""
+        return len(self.data.usable()) >= self.round_size(0) // 2 and bool(self._bands())
+
+    def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
+        if np.iscomplexobj(values):
+            raise ValueError("Complex values have no limits. Use a real function, such as abs(f).")
+        super().learn(proposal, points, values)
+
+    def _bands(self) -> list[Band]:
+        """One for each limit state whose quantity varies among the runs."""
+        if self._banded is None or self._banded[0] is not self.data:
+            self._banded = self.data, self._find_bands(self.data.usable())
+        return self._banded[1]
+
+    def _find_bands(self, runs: Dataset) -> list[Band]:
+        basis, run = self.setting.basis.marginal, self.setting.run
+        if len(runs) < min(8, len(basis.varying) + 3):
+            return []
+        is_wide = len(basis.varying) > MOST_INPUTS
+        expansion = fit_chaos(basis, runs, weighted=True).posterior.expansion if is_wide else None
+        features, limits = features_for(basis, expansion), self._limits(runs.values)
+        rng, bands = run.rng(f"bands after {len(self.data)}{run.earlier_key}"), []
+        for subject in dict.fromkeys(limit.subject for limit in limits):
+            alike = [limit for limit in limits if limit.subject == subject]
+            if fitted := limit_state_process(alike, features, runs):
+                bands += [band_around(limit, fitted, self._normal, rng) for limit in alike]
+        return bands
+
+    def is_reached(self) -> bool:
+        """Whether the interval is narrow enough. The bands tell when that is worth a look."""
+        tolerance, bands = self.setting.tolerance or 0.0, self._bands()
+        whole = sum(band.probability for band in bands)
+        if not whole or sum(band.width for band in bands) > 3 * tolerance * whole:
+            return False
+        runs = self.data.usable()
+        limits = self.limits(runs.values.shape[1])
+        found = FailureProbabilities(self.setting.basis, self.posterior(), len(runs), limits)
+        (low, high), value = found.intervals(0.95)[:, -1], found.values[-1]
+        is_shown = found.values[found.unvisited].sum() <= 0.01 * value
+        return bool(is_shown and 0 < high - low <= tolerance * value)
+
+    def posterior(self) -> Posterior:
+        if self._fitted is None or self._fitted[0] is not self.data:
+            runs, fitter = self.data.usable(), self.setting.fitter
+            # A few further runs do not make up for what a given design hides.
+            weighted = not runs.given or fitter.can_judge(len(runs) - runs.given)
+            weighed = runs.with_weights(self._voronoi_weights(runs.points))
+            self._fitted = self.data, fitter.fit(weighed, weighted=weighted, focus=self._focus)
+        return self._fitted[1]
+
+    def _voronoi_weights(self, x: Array) -> Array:
+        """The runs follow no known density, so each stands for the law that lies closest to it."""
+        probes = self._normal.back(self.setting.basis.spread_points(_PROBES))
+        scores, parts = self._normal.back(x), np.array_split(probes, _PROBES // _PROBES_AT_ONCE)
+        owners = np.concatenate([squared_distances(part, scores).argmin(axis=1) for part in parts])
+        weights = np.bincount(owners, minlength=len(x)) + 0.02 * len(probes) / len(x)
+        while weights.sum() ** 2 < len(x) / 5 * np.sum(weights**2):  # too few runs would count
+            weights = weights**0.8
+        return np.asarray(weights / weights.mean())
+
+    def _focus(self, values: Array) -> Array:
+        near = np.zeros(values.shape)
+        for limit in self._limits(values):
+            near[:, limit.columns] += limit.nearness(values)[:, None]
+        return near

@@ -1,0 +1,1 @@
+"""Active learning: the one loop over rounds of runs, and its first goal, accuracy."""

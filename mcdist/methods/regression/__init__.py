@@ -1,1 +1,0 @@
-"""Methods that solve for all coefficients at once: least squares and interpolation."""

@@ -1,1 +1,0 @@
-"""Least squares that chooses its own terms."""

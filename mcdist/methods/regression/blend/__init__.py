@@ -1,1 +1,0 @@
-"""Polynomials and kernels on a learned scale, weighted by cross-validation."""

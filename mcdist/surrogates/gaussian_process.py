@@ -1,0 +1,137 @@
+"""A warped Gaussian process that is conditioned on runs.
+
+The steps are those of algorithm 2.1 in Rasmussen and Williams, and leaving one out is their 5.12.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, lapack
+
+from mcdist.compiled.radial import radial_matrix
+from mcdist.surrogates.features import Features
+from mcdist.surrogates.kernel import CONSTANT_VARIANCE, Kernel
+from mcdist.surrogates.warps import MOST_GROWTH, OutputWarp, exponential_warp
+from mcdist.util.arrays import Array
+
+_BLOCK = 2**15  # entries of a kernel matrix that stay in the cache
+_ROWS = 1024  # points whose variances are found at one time
+
+
+class LeaveOneOut(NamedTuple):
+    """At each run, when the process is conditioned on all the others. Both are (k, q)."""
+
+    residuals: Array
+    std: Array
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianProcess:
+    """Its latent mean is Σ_i weights[i] k(·, centres[i]). All outputs share the kernel.
+
+    Methods take points x, or with `latent` in their name the features s of points.
+    """
+
+    features: Features
+    kernel: Kernel
+    warp: OutputWarp
+    centres: Array  # the features of the runs
+    weights: Array
+    amplitude: Array  # the latent standard deviation of each output, by maximum likelihood
+
+    @classmethod
+    def conditioned(
+        cls, features: Features, kernel: Kernel, warp: OutputWarp, s: Array, y: Array
+    ) -> tuple[Self, LeaveOneOut]:
+        latent = warp.forward(y)[0]
+        kernel, lower = kernel.regularised(exponential_warp(s, kernel.input_warps))
+        weights = cho_solve((lower, True), latent, check_finite=False)
+        amplitude = np.sqrt(np.maximum(np.mean(latent * weights, axis=0), 1e-300))
+        inverse = lapack.dtrtri(lower, lower=1, overwrite_c=1)[0]
+        variances = 1 / np.einsum("ij,ij->j", inverse, inverse)[:, None]
+        predictions, derivatives = warp.inverse(latent - weights * variances)
+        left_out = LeaveOneOut(y - predictions, amplitude * np.sqrt(variances) * derivatives)
+        return cls(features, kernel, warp, s, weights, amplitude), left_out
+
+    def only(self, columns: Sequence[int]) -> Self:
+        own = list(columns)
+        return replace(
+            self,
+            warp=self.warp.only(own),
+            weights=self.weights[:, own],
+            amplitude=self.amplitude[own],
+        )
+
+    def given(self, pending: Array) -> Self:
+        """The same mean, with the variance that is left once these points have been run too."""
+        centres = np.vstack([self.centres, self.features(pending)])
+        weights = np.pad(self.weights, ((0, len(pending)), (0, 0)))
+        return replace(self, centres=centres, weights=weights)
+
+    def __call__(self, x: Array) -> Array:
+        return self.warp.inverse(self.latent_mean(self.features(x)))[0]
+
+    def std(self, x: Array) -> Array:
+        """Of a value at each point, with the nugget, to first order in the warp."""
+        s = self.features(x)
+        derivatives = self.warp.inverse(self.latent_mean(s))[1]
+        return np.asarray(self.amplitude * np.sqrt(self.latent_variance(s))[:, None] * derivatives)
+
+    def latent_mean(self, s: Array) -> Array:
+        kernel, t, known = self.kernel, self._warped(s), self._warped_centres
+        trend = np.exp(kernel.log_trend) * t @ (known.T @ self.weights)
+        mean = trend + CONSTANT_VARIANCE * self.weights.sum(axis=0)
+        z, centres = kernel.coordinates(t), np.ascontiguousarray(kernel.coordinates(known).T)
+        step = max(1, _BLOCK * min(8, self.weights.shape[1]) // len(known))
+        block, scratch = np.empty((step, len(known))), np.empty((1, len(known)))
+        for start in range(0, len(s), step):
+            rows = z[start : start + step]
+            radial_matrix(kernel.family, rows, centres, block, scratch)
+            mean[start : start + step] += block[: len(rows)] @ self.weights
+        return np.asarray(mean)
+
+    def latent_variance(self, s: Array) -> Array:
+        """For amplitude 1, with the nugget."""
+        t, parts = self._warped(s), []
+        for start in range(0, max(1, len(t)), _ROWS):
+            rows = t[start : start + _ROWS]
+            parts.append(self.kernel.diagonal(rows) - np.sum(self._whitened(rows) ** 2, axis=0))
+        return np.asarray(np.maximum(np.concatenate(parts), 0) + self.nugget)
+
+    def latent_covariance(self, s: Array, others: Array) -> Array:
+        """For amplitude 1, without the nugget."""
+        t, u = self._warped(s), self._warped(others)
+        left = self._whitened(t)
+        right = left if others is s else self._whitened(u)
+        return np.asarray(self.kernel.matrix(t, u) - left.T @ right)
+
+    @property
+    def nugget(self) -> float:
+        return self.kernel.nugget(len(self.centres))
+
+    @cached_property
+    def _warped_centres(self) -> Array:
+        return exponential_warp(self.centres, self.kernel.input_warps)
+
+    @cached_property
+    def _cholesky(self) -> Array:
+        return self.kernel.regularised(self._warped_centres)[1]
+
+    def _whitened(self, t: Array) -> Array:
+        """L⁻¹ k(centres, t)."""
+        cross = self.kernel.matrix(t, self._warped_centres)
+        return np.asarray(blas.dtrsm(1.0, self._cholesky, cross.T, lower=1, overwrite_b=1))
+
+    def _warped(self, s: Array) -> Array:
+        """Far beyond the centres a warp goes on as a line, or a long tail would blow it up."""
+        rates = self.kernel.input_warps
+        ends = np.max(rates * self.centres, axis=0) + MOST_GROWTH
+        beyond = np.maximum(rates * s - ends, 0)
+        if not beyond.any():
+            return exponential_warp(s, rates)
+        beyond /= np.where(rates == 0, 1, rates)
+        steepest = np.exp(np.minimum(ends, 30))
+        return np.asarray(exponential_warp(s - beyond, rates) + steepest * beyond)
