@@ -131,6 +131,12 @@ class ProductSpan(Span):
     def prepare(self, points: int) -> None:
         self.loops.route(points)
 
+    def layouts(self) -> Any:
+        return self.loops.layouts()
+
+    def adopt(self, layouts: Any) -> None:
+        self.loops.adopt(layouts)
+
     def matrix(self, x: Array) -> Array:
         return self.loops.matrix(self.factors.coordinates(x))
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,13 @@ class Span(ABC):
 
     def prepare(self, points: int) -> None:  # noqa: B027 - plain sums need no preparation
         """Do now what the first call with this many points would have to do."""
+
+    def layouts(self) -> Any:
+        """What `prepare` has made, for a copy in another process to `adopt`."""
+        return None
+
+    def adopt(self, layouts: Any) -> None:  # noqa: B027 - plain sums have none
+        """Take over the `layouts` of an equal span."""
 
     def check_domain(self, x: Array) -> None:  # noqa: B027 - most spans accept any point
         """Refuse points at which the functions have no meaning."""

@@ -27,6 +27,12 @@ class Route(NamedTuple):
     layout: Tiling
 
 
+class Layouts(NamedTuple):
+    lanes: int
+    least_points: int
+    routes: dict[int, Route]
+
+
 class ProductLoops:
     """Fast sums over the m terms Π_i family[axes[j, i]] at degree degrees[j, i].
 
@@ -65,6 +71,15 @@ class ProductLoops:
                     patches.append(Lines(self._families, self._lines, low))
                 self._routes[points] = Route(patches, self._tiles_beside(patches))
             return self._routes[points]
+
+    def layouts(self) -> Layouts:
+        return Layouts(LANES, self.least_points, dict(self._routes))
+
+    def adopt(self, layouts: Layouts) -> None:
+        """Those of a CPU with other vectors pack their tiles in another way, and are not taken."""
+        if layouts.lanes == LANES:
+            self.least_points = layouts.least_points
+            self._routes = layouts.routes | self._routes
 
     def _tiles_beside(self, patches: list[Patch | Lines]) -> Tiling:
         if not patches:

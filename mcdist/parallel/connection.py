@@ -2,11 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from typing import Any
 
+from dask.base import annotate
+from dask.delayed import delayed
 from distributed.comm.core import CommClosedError
 
 from mcdist.parallel.executor import ClusterError
@@ -78,6 +80,14 @@ class Connection:
         functions = [function] * len(pickled)
         return list(self._client.map(apply, functions, pickled, pure=False, **_place(worker)))
 
+    def compute(self, tasks: Sequence[Any]) -> list[Any]:
+        """The futures of what `placed` gave. One graph costs the scheduler less than many."""
+        return list(self._client.compute(list(tasks), optimize_graph=False))
+
+    def carried(self, data: bytes, copies: int = 1) -> Any:
+        """As an argument of so many tasks. For a few bytes a step through a worker only costs."""
+        return Pickled(data) if copies * len(data) <= PIECE else self.send(data)
+
     def fetch(self, finished: Sequence[Any]) -> futures.Future[dict[Any, Any]]:
         """Start to fetch results, by their keys. There are none if their worker has gone.
 
@@ -92,6 +102,12 @@ class Connection:
             return dict(answer.get("data", {}))
 
         return asyncio.run_coroutine_threadsafe(request(), self._client.loop.asyncio_loop)
+
+
+def placed(function: Callable[..., Any], *arguments: Any, worker: str = "") -> Any:
+    """A task that is not yet submitted. Its arguments may be futures, or other such tasks."""
+    with annotate(**_place(worker)):
+        return delayed(function, pure=False)(*arguments)
 
 
 def _place(worker: str) -> dict[str, Any]:

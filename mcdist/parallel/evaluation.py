@@ -138,13 +138,18 @@ class Evaluator:
             for own in sizes.values()
         )
 
-    def total(self, sums: Callable[..., Any], slots: list[Slot]) -> Any:
-        """The sums over slots of one design, by tasks that also evaluate f. `Lost` if they die."""
+    def total(self, sums: Callable[..., Any], slots: list[Slot], expected: float) -> Any:
+        """The sums over slots of one design, by tasks that also evaluate f. `Lost` if they die.
+
+        The sums alone are `expected` to take so many seconds.
+        """
         intake = self._intake
         assert self.model is not None and intake.layout is not None
         task = partial(shard_sums, self.model, intake.layout, sums, slots[0].design)
         cuts = [(slot.index, slot.place, slot.batch, slot.probe) for slot in slots]
-        if isinstance(found := self.executor.try_total(task, cuts), Lost):
+        size = sum(len(slot.known) for slot in slots)
+        expected += size * self.costs.per_point
+        if isinstance(found := self.executor.try_total(task, cuts, expected), Lost):
             return found
         total, good, seconds, troubles = found
         self.costs.count(Outcome(seconds=seconds), good)
@@ -152,7 +157,6 @@ class Evaluator:
             self.costs.count(outcome)
             intake.receive(slots[place - slots[0].place], rows, points, outcome)
         self._check_failures()
-        size = sum(len(slot.known) for slot in slots)
         self.evaluations, self.failed = self.evaluations + size, self.failed + size - good
         self.progress.advance(size)
         return total

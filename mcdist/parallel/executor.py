@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import queue
 import threading
 import time
@@ -57,6 +58,8 @@ class Stream(Generic[T]):
 class Executor:
     """Runs everything in the calling thread. Subclasses give the same bits in parallel."""
 
+    lookahead = 1  # how many sums ahead it pays to `prepare`
+
     def __init__(self) -> None:
         self.stopped = threading.Event()
 
@@ -76,16 +79,29 @@ class Executor:
     def stream(self, function: Callable[[T], Any]) -> Stream[T]:
         return Stream(function)
 
-    def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
-        """The sum of the results, in an order that depends on their number alone."""
+    def total(
+        self, function: Callable[[T], Any], items: Sequence[T], seconds: float = math.inf
+    ) -> Any:
+        """The sum of the results, in an order that depends on their number alone.
+
+        The `seconds` that all of them are expected to take decide only where they are computed.
+        """
         return subtotal(function, items)
 
-    def try_total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
-        """The same, or `Lost` if its workers die."""
-        return self.total(function, items)
+    def try_total(
+        self, function: Callable[[T], Any], items: Sequence[T], seconds: float = math.inf
+    ) -> Any:
+        """The same, but never in the driver of a cluster. `Lost` if its workers die."""
+        return self.total(function, items, seconds)
 
-    def meanwhile(self, call: Callable[[], None]) -> None:
-        """Start a call that only fills a cache, if the tasks share this process's memory."""
+    def prepare(self, thing: object, build: Callable[[], object], seconds: float) -> None:
+        """Start to fill the caches of something that later sums refer to, once for all workers.
+
+        The result of `build` must unpickle as the thing itself, with those caches.
+        """
+
+    def release(self, thing: object) -> None:
+        """No later sum refers to it."""
 
     def close(self) -> None:
         """Also makes calls in other threads give up."""

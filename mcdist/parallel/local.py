@@ -1,5 +1,6 @@
 """This machine's cores, with no server."""
 
+import math
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -57,7 +58,9 @@ class Local(Executor):
         task = self._task(function)
         return _PoolStream(function, self, lambda item: self._submit(task(item)))
 
-    def total(self, function: Callable[[T], Any], items: Sequence[T]) -> Any:
+    def total(
+        self, function: Callable[[T], Any], items: Sequence[T], seconds: float = math.inf
+    ) -> Any:
         if len(items) == 1:
             return function(items[0])
         task = self._task(partial(subtotal, function))
@@ -72,9 +75,9 @@ class Local(Executor):
         with _unbroken():
             return get_async(self._submit, 2 * self._threads, graph, root, chunksize=1)
 
-    def meanwhile(self, call: Callable[[], None]) -> None:
+    def prepare(self, thing: object, build: Callable[[], object], seconds: float) -> None:
         if isinstance(self._pool, futures.ThreadPoolExecutor):
-            self._pool.submit(call)
+            self._pool.submit(build)
 
     def close(self) -> None:
         super().close()

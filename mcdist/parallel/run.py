@@ -1,6 +1,7 @@
 """What a method works with: seeded points, their values, and sums over them."""
 
 import math
+import time
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -66,9 +67,6 @@ class Run:
         checkpoint = self.evaluator.checkpoint
         return checkpoint is not None and checkpoint.has_note(self.scope + name)
 
-    def meanwhile(self, call: Callable[[], None]) -> None:
-        self.evaluator.executor.meanwhile(call)
-
     def status(self, text: str) -> None:
         self.evaluator.progress.status(text)
 
@@ -101,46 +99,61 @@ class Run:
         shape = self.evaluator.shape
         return _FIRST_WAVE if shape is None else _WAVE // math.prod(shape)
 
-    def total(self, sums: Sums, design: Design, shards: Sequence[Shard]) -> Any:
+    def total(
+        self, sums: Sums, design: Design, shards: Sequence[Shard], seconds: float = math.inf
+    ) -> Any:
         """Σ sums(points, values) over the shards, as a tree."""
-        return self.evaluator.executor.total(partial(_on_shard, sums, design), shards)
+        return self.evaluator.executor.total(partial(_on_shard, sums, design), shards, seconds)
 
     def totals(
-        self, designs: Sequence[Design], sums: Callable[[int], Sums], *, ahead: bool = True
+        self,
+        designs: Sequence[Design],
+        sums: Callable[[int], Sums],
+        work: Sequence[float] | None = None,
+        *,
+        ahead: bool = True,
     ) -> Iterator[Any]:
         """The total of each design. `sums(i)` is called only after total i − 1 has been taken.
 
-        Unless `ahead`, f also waits for that, so a caller who stops early pays for nothing more.
+        `work` is what a point of each costs, in any unit. With the time of the last sums, that
+        tells how many tasks the next are worth. Unless `ahead`, f waits for each total too, so a
+        caller who stops early pays for nothing more.
         """
-        number, parts = 0, []
+        number, parts, rate = 0, [], math.inf
         groups = [designs] if ahead else [[design] for design in designs]
         for wave in chain.from_iterable(map(self._waves, groups)):
-            for total, ends_design in self._parts(wave):
-                parts.append(total(sums(number)))
+            for total, shards, ends_design in self._parts(wave):
+                design, each = designs[number], 1 if work is None else work[number]
+                size = each * design.size * shards / design.shards
+                part, seconds = total(partial(_timed, sums(number)), seconds=rate * size)
+                parts.append(part)
+                rate = seconds / size or math.inf
                 if ends_design:
                     yield add(*parts)
                     number, parts = number + 1, []
 
-    def _parts(self, wave: list[tuple[Design, int]]) -> Iterator[tuple[Callable[..., Any], bool]]:
-        """For each design of a wave, what adds up its shards, and whether its last is among them.
+    def _parts(
+        self, wave: list[tuple[Design, int]]
+    ) -> Iterator[tuple[Callable[..., Any], int, bool]]:
+        """For each design of a wave: what adds its shards, how many, and if its last is there.
 
         A cheap f runs in the tasks that add. Any other runs first, on the whole wave at once.
         """
         if self.evaluator.is_cheap(wave):
             for design, group in groupby(wave, lambda pair: pair[0]):
                 own = list(group)
-                yield partial(self._total_in_place, own), own[-1][1] == design.shards - 1
+                yield partial(self._total_in_place, own), len(own), own[-1][1] == design.shards - 1
         else:
             for design, shards in self._observed(wave):
                 total = partial(self.total, design=design, shards=shards)
-                yield total, shards[-1].index == design.shards - 1
+                yield total, len(shards), shards[-1].index == design.shards - 1
 
-    def _total_in_place(self, shards: list[tuple[Design, int]], sums: Sums) -> Any:
+    def _total_in_place(self, shards: list[tuple[Design, int]], sums: Sums, seconds: float) -> Any:
         slots = self.evaluator.slots(shards)
         # The sums of a single shard are taken here, where f must not run.
-        total = self.evaluator.total(sums, slots) if len(slots) > 1 else Lost()
+        total = self.evaluator.total(sums, slots, seconds) if len(slots) > 1 else Lost()
         if isinstance(total, Lost):  # in batches, the point that kills workers is found
-            return self.total(sums, shards[0][0], self.evaluator.fill(slots))
+            return self.total(sums, shards[0][0], self.evaluator.fill(slots), seconds)
         return total
 
     def gather(self, design: Design) -> tuple[Array, Array]:
@@ -194,3 +207,8 @@ def _rows(x: Array, start: int, count: int, rng: np.random.Generator) -> Array:
 
 def _on_shard(sums: Sums, design: Design, shard: Shard) -> Any:
     return sums(*design.arguments(shard))
+
+
+def _timed(sums: Sums, *arguments: Any) -> tuple[Any, float]:
+    start = time.thread_time()
+    return sums(*arguments), time.thread_time() - start

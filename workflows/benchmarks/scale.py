@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import distributed
 import numpy as np
 import xarray
 from scipy import stats
-from timing import best, main, row, seconds, with_peak
+from timing import best, main, python, row, seconds, with_peak
 
 import mcdist
 from mcdist.parallel.clusters import processes
@@ -27,6 +28,16 @@ def f(x):
     with open({log!r}, "ab", buffering=0) as log:
         log.write(b"%f " % (time.perf_counter() - start))
     return (x * (1 - x)).sum(axis=1)
+"""
+ALONE = """
+import dask, mcdist, numpy as np, time
+f, space, times = lambda x: np.cos(x.sum(axis=1)), mcdist.spaces.MixedTorus({d}, 2), []
+with dask.config.set(scheduler="synchronous"):
+    for n in [2**16] + [2**{power}] * {rounds}:
+        start = time.process_time()
+        mcdist.approximate(f, space, n, seed=0, method={method!r})
+        times.append(time.process_time() - start)
+print(min(times[1:]))
 """
 SWEEP = """
 import mcdist, time
@@ -124,20 +135,76 @@ def small_cells():
         took = seconds(partial(command, [*words, "--workers", "2"]))
         own = np.loadtxt(log).sum()
     work = "100 cells of 0.4 s, two workers: time over half of f's"
-    row(work, 2 * took / own, "<= 1.5", f"{took:.1f} s; f took {own:.1f} s")
+    row(work, 2 * took / own, "<= 1.4", f"{took:.1f} s; f took {own:.1f} s")
+
+
+def cosine(x):
+    return np.cos(x.sum(axis=1))
+
+
+def one_thread(d, power, method=None, rounds=3):
+    """CPU seconds of one thread while the other core runs the same: the unit of the rows below."""
+    code = ALONE.format(d=d, power=power, method=method, rounds=rounds)
+    with ThreadPoolExecutor(2) as pool:
+        return np.mean([*map(float, pool.map(python, [code, code]))])
+
+
+def cpu_seconds(client, call):
+    """Of this process with its scheduler, and of each worker, less what they use when idle."""
+
+    def during(call):
+        before = [time.process_time(), *client.run(time.process_time).values()]
+        took = seconds(call)
+        after = [time.process_time(), *client.run(time.process_time).values()]
+        return np.subtract(after, before), took
+
+    (busy, took), (idle, waited) = during(call), during(partial(time.sleep, 2))
+    return busy, busy - idle * took / waited
+
+
+def call_on(client, d, power, method=None):
+    space = mcdist.spaces.MixedTorus(d, 2)
+    return partial(
+        mcdist.approximate, cosine, space, 2**power, seed=0, method=method, client=client
+    )
+
+
+def shares(client, d, power, rounds):
+    call = call_on(client, d, power)
+    call()  # workers import their modules
+    costs = np.array([cpu_seconds(client, call) for _ in range(rounds)])
+    return costs[costs[:, 0].sum(axis=1).argmin()] / one_thread(d, power, rounds=rounds)
+
+
+def eight_processes():
+    for d in (4, 10):
+        with processes.local(8) as client:
+            busy, net = shares(client, d, 20, rounds=3)
+        detail = f"{net.sum():.2f} without idling; the driver {busy[0]:.2f}"
+        row(f"8 workers, d = {d}, n = 2^20: CPU of all processes", busy.sum(), "<= 1.3", detail)
+        row("the same: of the busiest", busy.max(), "<= 0.17", f"the idlest {busy.min():.2f}")
+
+
+def many_processes():
+    with processes.local(32) as client:
+        net = shares(client, 4, 22, rounds=1)[1]
+    detail = f"all {net.sum():.2f}; the driver {net[0]:.3f}"
+    row("32 workers, d = 4, n = 2^22: CPU of the busiest", net.max(), "<= 0.05", detail)
 
 
 def two_processes():
-    def f(x):
-        return np.prod(1 + x * (1 - x), axis=1)
-
-    space = mcdist.spaces.MixedTorus(4, 2)
-    with processes.local(1) as one, processes.local(2) as two:
-        for power, rounds, target in ((19, 6, ">= 1.8"), (22, 1, "")):
-            call = partial(mcdist.approximate, f, space, 2**power, seed=0)
-            slow, fast = best(partial(call, client=one), partial(call, client=two), rounds=rounds)
-            work = f"a cheap f, n = 2^{power}, d = 4: two processes over one"
-            row(work, slow / fast, target, f"{slow:.2f} s and {fast:.2f} s")
+    with processes.local(2) as client:
+        plain, lattice = best(call_on(client, 4, 20), call_on(client, 4, 24, "lattice"), rounds=4)
+    row(
+        "2 workers, n = 2^20: efficiency", one_thread(4, 20) / 2 / plain, ">= 0.9", f"{plain:.2f} s"
+    )
+    alone = float(python(ALONE.format(d=4, power=24, method="lattice", rounds=3)))
+    row(
+        "2 workers, lattice, n = 2^24: speed over one thread",
+        alone / lattice,
+        ">= 1",
+        f"{alone:.2f} s",
+    )
 
 
 def cells():
@@ -160,4 +227,15 @@ def cells():
 
 
 if __name__ == "__main__":
-    main([rounds, threads, small_cells, two_processes, speedup, cells])
+    main(
+        [
+            rounds,
+            threads,
+            small_cells,
+            two_processes,
+            eight_processes,
+            many_processes,
+            speedup,
+            cells,
+        ]
+    )

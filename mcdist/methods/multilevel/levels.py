@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,11 +14,14 @@ from mcdist.bases.spectrum import Spectrum
 from mcdist.methods.method import Approximator, Level, Levels
 from mcdist.methods.multilevel.lattice_sums import lattice_sums, lattice_update
 from mcdist.methods.multilevel.lattices import Lattices, cut, require_torus
+from mcdist.methods.multilevel.layouts import Layouts
 from mcdist.methods.multilevel.update import level_sums, update
 from mcdist.parallel.run import Run, Sums
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util import ceilings
 from mcdist.util.arrays import Array
+
+_LATTICE_WORK = 500  # a point of a lattice costs about as much as this many terms at another
 
 
 class Scheduled(Approximator):
@@ -70,22 +74,27 @@ class Scheduled(Approximator):
             for k, (level, span, count) in enumerate(zip(levels, spans, lattices, strict=True), 1)
         ]
         g: Expansion | None = None
+        ahead = tolerance is None
+        independent = [None if count else own for own, count in zip(designs, lattices, strict=True)]
+        layouts = Layouts(run.evaluator.executor, spans, independent, ahead)
+        work = [
+            _LATTICE_WORK if count else len(span)
+            for span, count in zip(spans, lattices, strict=True)
+        ]
 
         def sums(k: int) -> Sums:
             run.status(f"level {k + 1} of {len(levels)}")
-            # Otherwise all threads would wait while one of them lays out the next level.
-            if k + 1 < len(levels) and designs[k + 1].shards > 1 and not lattices[k + 1]:
-                for span in spans[k : k + 2]:
-                    run.meanwhile(partial(span.prepare, designs[k + 1].bounds(0)[1]))
+            layouts.reach(k)
             return partial(lattice_sums if lattices[k] else level_sums, spans[k], g)
 
-        for k, totals in enumerate(run.totals(designs, sums, ahead=tolerance is None)):
-            if totals[0]:
-                result = (lattice_update if lattices[k] else update)(spans[k], g, *totals)
-                g = result.expansion
-            # An estimate from a handful of points can be small by luck.
-            if tolerance is not None and totals[0] >= 32 and np.all(result.error <= tolerance):
-                break
+        with closing(layouts):
+            for k, totals in enumerate(run.totals(designs, sums, work, ahead=ahead)):
+                if totals[0]:
+                    result = (lattice_update if lattices[k] else update)(spans[k], g, *totals)
+                    g = result.expansion
+                # An estimate from a handful of points can be small by luck.
+                if tolerance is not None and totals[0] >= 32 and np.all(result.error <= tolerance):
+                    break
         return result
 
     def worst_case(self, basis: Basis, n: int) -> float:
