@@ -76,6 +76,7 @@ class Stated(NamedTuple):
 @dataclass(frozen=True)
 class Limits:
     stated: tuple[Stated, ...] = ()
+    is_optional: bool = False  # an earlier call left them, and this one does not need them
 
     def __bool__(self) -> bool:
         return bool(self.stated)
@@ -106,6 +107,15 @@ class Limits:
                 raise ValueError(_unknown(output, names))
 
     def on(self, outputs: Sequence[Output]) -> tuple[Limit, ...]:
+        """Raises ValueError if they do not suit these outputs. Optional ones are then dropped."""
+        try:
+            return self._on(outputs)
+        except ValueError:
+            if self.is_optional:
+                return ()
+            raise
+
+    def _on(self, outputs: Sequence[Output]) -> tuple[Limit, ...]:
         each = labels(outputs)
         named = {label: (label, tuple[int, ...]([j])) for j, label in enumerate(each)}
         for output, columns in places(outputs):
@@ -149,11 +159,11 @@ def _name(
         return each[key]
     if key is not None and entry.among == len(names):
         return names[key]
+    hint = f" For one limit on all of them, write {side}={{'y': {entry.value:g}}}."
     raise ValueError(
         f"There {'is 1 output' if len(each) == 1 else f'are {len(each):,} outputs'}, so {side} "
         f"needs one entry for each, with None for no limit, or a mapping by name: {listed(each)}."
-        + f" For one limit on all of them, write {side}={{'y': {entry.value:g}}}."
-        * (names == ["y"])
+        + (hint if names == ["y"] else "")
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from mcdist.analysis.limits import Limits
-from mcdist.api.pursuit import Pursuit, job_in, job_named
+from mcdist.api.pursuit import Pursuit, check_budget, job_in, job_named
 from mcdist.api.requests import Request, keep_request, kept_limits, last_request
 from mcdist.bases.basis import Basis
 from mcdist.learning.loop import pursue
@@ -122,10 +122,14 @@ class Problem:
         # The stored n is that of a fit's rounds. A job's runs come on top of it.
         n = {"n": checkpoint.problem.get("n", 0)} if self.request.goal else {}
         seed = checkpoint.claim(settled.describe() | n, reuse=reuse, grows=grows, related=related)
+        if self.request.goal:  # before the request is kept, since `tell` would go on with it
+            check_budget(checkpoint, job_named(self.request.goal), self.n)
         if given is not None:
             keep_given(checkpoint, given.runs)
         keep_request(checkpoint, self.request)
-        return replace(settled, seed=seed, limits=kept_limits(checkpoint, self.limits))
+        is_optional = self.limits is None and self.request.goal is None
+        limits = replace(kept_limits(checkpoint, self.limits), is_optional=is_optional)
+        return replace(settled, seed=seed, limits=limits)
 
     def start(
         self,
@@ -199,12 +203,13 @@ class Problem:
         if request.goal is not None:
             job = job_named(request.goal)
             return self._pursuit(run).fit(job, request.options or {}, self.n, self.tolerance)
-        found = self._solve(run)
         if checkpoint is None or (earlier := job_in(checkpoint)) is None:
-            return found
+            return self._solve(run)
         # The runs of an earlier job were paid for, and so they count too.
+        pursuit = self._pursuit(run)
+        pursuit.spend(pursuit.algorithm.goal(run, self.basis, self.n, self.tolerance))
         options = last_request(checkpoint, earlier.name).options
-        return self._pursuit(run).fit(earlier, options or {}, 0, None)
+        return pursuit.fit(earlier, options or {}, 0, None)
 
     def _pursuit(self, run: Run) -> Pursuit:
         algorithm = cast(Regression, self.algorithm)

@@ -1,16 +1,22 @@
 """A job's runs, beside all others in its checkpoint, and the fit to them all."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 import mcdist.goals  # noqa: F401 - each job joins JOBS on import
 from mcdist.analysis.limits import Limit, Limits
 from mcdist.bases.basis import Basis
 from mcdist.goals.job import JOBS, Job
-from mcdist.learning.goal import Setting
-from mcdist.learning.loop import pursue
+from mcdist.learning.goal import Goal, Setting
+from mcdist.learning.loop import spend
 from mcdist.methods.adaptive import Regression
+from mcdist.parallel.blas import one_thread
+from mcdist.parallel.evaluation import NoValues
+from mcdist.parallel.ledger import Ledger
 from mcdist.parallel.run import Run
 from mcdist.results.fit import Fit
 from mcdist.results.given import Given
@@ -18,6 +24,7 @@ from mcdist.results.runs import own_runs
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.util import checks
+from mcdist.util.arrays import Array
 from mcdist.util.outputs import Output, labels
 
 
@@ -32,6 +39,25 @@ def job_in(checkpoint: Checkpoint) -> type[Job] | None:
     return next((job for job in JOBS.values() if checkpoint.notes(f"{job.stage} ")), None)
 
 
+def check_budget(checkpoint: Checkpoint, job: type[Job], n: int) -> None:
+    spent = sum(len(note["points"]) for note in checkpoint.notes(f"{job.stage} ").values())
+    if spent > n:
+        raise ValueError(
+            f"{checkpoint.folder} has {spent:,} {job.runs}, which is more than n = {n:,}. "
+            "Ask for at least as many, or choose another path."
+        )
+
+
+def taken_points(run: Run, basis: Basis) -> Array | None:
+    """Those that any goal has run or handed out. Only in a discrete space can two goals meet."""
+    checkpoint = run.evaluator.checkpoint
+    if checkpoint is None or not all(factor.discrete for factor in basis.joint):
+        return None
+    finished = own_runs(checkpoint).points.reshape(-1, basis.d)
+    points = np.vstack([finished, Ledger(checkpoint, basis.d).points])
+    return points if len(points) else None
+
+
 @dataclass(frozen=True)
 class Pursuit:
     run: Run
@@ -40,24 +66,21 @@ class Pursuit:
     given: Given | None
     limits: Limits
 
+    @one_thread()
     def fit(
         self, job: type[Job], options: Mapping[str, Any], n: int, tolerance: float | None
     ) -> Fit:
         """With n = 0, nothing is run, and the job's own earlier runs count like all the others."""
         run, given = self.run, self.given
-        own = f"{job.stage} "
-        if n and (checkpoint := run.evaluator.checkpoint):
-            spent = sum(len(note["points"]) for note in checkpoint.notes(own).values())
-            if spent > n:
-                raise ValueError(
-                    f"{checkpoint.folder} has {spent:,} {job.runs}, which is more than n = {n:,}. "
-                    "Ask for at least as many, or choose another path."
-                )
-        stored = self._stored(own if n else None)
+        stored = self._stored(f"{job.stage} " if n else None)
         earlier = stored if given is None else given.runs.usable().then(stored)
         fitter = self.algorithm.fitter(self.basis, run.evaluator.executor)
         goal = job(Setting(run, fitter, n, tolerance, earlier), options, self._limits)
-        posterior = pursue(goal)
+        self.spend(goal)
+        if run.only_asks or not goal.data.usable():
+            raise NoValues
+        run.status("fitting the surrogate")
+        posterior = goal.posterior()
         runs = goal.data[goal.data.origins != Origin.GIVEN]
         label = f"{self.algorithm.label}, with {job.runs}"
         count, failed = (len(stored), len(stored) - len(stored.usable())) if stored else (0, 0)
@@ -65,6 +88,11 @@ class Pursuit:
             count, failed = count + run.evaluator.evaluations, failed + run.evaluator.failed
         fit = Fit(self.basis, count, failed, run.seed, posterior, self._is_scalar, label, runs=runs)
         return fit if given is None else fit.after(given)
+
+    def spend(self, goal: Goal) -> None:
+        """While all of this goal's points are still handed out, another's may have values."""
+        with suppress(NoValues):
+            spend(goal, taken_points(self.run, self.basis))
 
     def _stored(self, but: str | None) -> Dataset | None:
         """The runs in the checkpoint, but for those whose stages start so."""

@@ -11,33 +11,42 @@ from mcdist.parallel.evaluation import NoValues
 from mcdist.parallel.run import Queue
 from mcdist.surrogates.dataset import new_rows
 from mcdist.surrogates.posterior import Posterior
+from mcdist.util.arrays import Array
 
 
 @one_thread()
 def pursue(goal: Goal) -> Posterior:
+    """The goal's posterior, once its budget is spent."""
+    spend(goal)
+    goal.setting.run.status("fitting the surrogate")
+    return goal.posterior()
+
+
+@one_thread()
+def spend(goal: Goal, taken: Array | None = None) -> None:
     """Spend the goal's budget, or less if it is reached or no new point is left.
 
     Each round is proposed before the values of the one before it are used. So f has work while a
     round's slowest run ends and while it is learnt from, and no point depends on timing.
+    No new round has a point that is `taken`, as by another goal in the same checkpoint.
     """
     run = goal.setting.run
     with run.queue() as queue:
-        rounds = _Rounds(goal, queue)
+        rounds = _Rounds(goal, queue, taken)
         while rounds.fill():
             rounds.finish_oldest()
             if run.evaluator.waiting or (rounds.may_stop and goal.is_reached()):
                 break
     if run.only_asks:
         raise NoValues
-    run.status("fitting the surrogate")
-    return goal.posterior()
 
 
 class _Rounds:
     """The rounds that have been proposed and not yet learnt from. There are at most two."""
 
-    def __init__(self, goal: Goal, queue: Queue) -> None:
+    def __init__(self, goal: Goal, queue: Queue, taken: Array | None) -> None:
         self._goal, self._queue, self._run = goal, queue, goal.setting.run
+        self._taken = taken
         self._open: deque[Proposal] = deque()
         self._count = self._proposed = 0  # of all rounds so far, and of their points
 
@@ -74,6 +83,9 @@ class _Rounds:
         goal, left = self._goal, self._goal.setting.n - self._proposed
         count = min(max(goal.round_size(self._proposed), self._run.least_round), left)
         pending = np.vstack([goal.data.points[:0], *(own["points"] for own in self._open)])
+        if (taken := self._taken) is not None:
+            others = taken[new_rows(taken, np.vstack([goal.data.points, pending]))]
+            pending = np.vstack([pending, others])
         proposal = goal.propose(self._proposed, count, pending)
         # Where inputs are discrete, a point may come up again. Its value would be the same.
         rows = new_rows(proposal["points"], np.vstack([goal.data.points, pending]))

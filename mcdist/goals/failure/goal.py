@@ -68,6 +68,7 @@ class Failure(Job, name="probability"):
         return n - proposed if n - proposed < 1.5 * size else size
 
     def propose(self, start: int, count: int, pending: Array) -> Proposal:
+        _check_real(self.data.values)
         bands, run = self._bands(), self.setting.run
         rng = run.rng(f"{self.stage} from {start}{run.earlier_key}")
         known = np.vstack([self.data.points, pending])
@@ -84,8 +85,7 @@ class Failure(Job, name="probability"):
         return len(self.data.usable()) >= self.round_size(0) // 2 and bool(self._bands())
 
     def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
-        if np.iscomplexobj(values):
-            raise ValueError("Complex values have no limits. Use a real function, such as abs(f).")
+        _check_real(values)
         super().learn(proposal, points, values)
 
     def _bands(self) -> list[Band]:
@@ -145,3 +145,8 @@ class Failure(Job, name="probability"):
         for limit in self._limits(values):
             near[:, limit.columns] += limit.nearness(values)[:, None]
         return near
+
+
+def _check_real(values: Array) -> None:
+    if np.iscomplexobj(values):
+        raise ValueError("Complex values have no limits. Use a real function, such as abs(f).")
