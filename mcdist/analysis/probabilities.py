@@ -50,10 +50,14 @@ class FailureProbabilities:
     ) -> None:
         if posterior.is_complex:
             raise ValueError("Complex values have no limits. Fit a real function, such as abs(f).")
-        self._basis, self.count, self.searched = basis, max(1, count), searched
+        self._basis, self.searched = basis, searched
         self.normal = NormalMap(basis.joint) if basis.factors else None
         checked = posterior.cross_validation
         self.seen = None if checked is None else checked.data.values
+        if self.seen is not None:  # a replicate, or a run that lacks the output, rules nothing out
+            limited = [column for limit in limits for column in limit.columns]
+            count = int(np.sum(~np.isnan(self.seen[:, limited]), axis=0).min(initial=count))
+        self.count = max(1, count)
         self._thinned = within_memory(4 * _THINNED, basis.d) // 4
         self._found: dict[float, Array] = {}
         with one_thread():

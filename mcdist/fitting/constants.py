@@ -16,6 +16,7 @@ from mcdist.bases.product_span import Factors, ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
 from mcdist.fitting.chaos.sparse import union
+from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.ensemble import WarpedExpansion
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util.arrays import Array
@@ -35,6 +36,12 @@ def varied_constants(basis: Basis, x: Array) -> list[int]:
         if is_within and np.ptp(column) > 1e-4 * abs(value) and commonest <= (1 - _VARIED) * len(x):
             axes.append(basis.names.index(name))
     return axes
+
+
+def varied_by_given(basis: Basis, data: Dataset) -> list[int]:
+    """The same among the given runs alone. New ones all have the constant, and would drown them."""
+    given = data.points[data.origins == Origin.GIVEN]
+    return varied_constants(basis, given) if len(given) else []
 
 
 def freed(basis: Basis, x: Array, axes: list[int]) -> Basis:
@@ -61,7 +68,9 @@ def held(posterior: Posterior, basis: Basis, axes: list[int]) -> Posterior:
         ensemble = replace(ensemble, members=tuple(members))
     # What the runs do with the law that was made up for them is of no concern to the user.
     names = "|".join(re.escape(basis.names[axis]) for axis in axes)
-    made_up = re.compile(rf"(?:law of|units of|range of|runs cover) (?:{names})(?!\w)")
+    made_up = re.compile(
+        rf"(?:law of|units of|range of|runs cover) (?:{names})(?!\w)|^(?:{names}) takes only"
+    )
     notes = tuple(note for note in posterior.notes if not made_up.search(note))
     return replace(posterior, expansion=expansion, ensemble=ensemble, notes=notes)
 

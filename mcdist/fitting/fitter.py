@@ -36,7 +36,7 @@ class Fitter:
         the design is needed. A `focus` says where the mean should be best.
         """
         data, marginal = data.usable(), self.basis.marginal
-        if not (axes := constants.varied_constants(marginal, data.points)):
+        if not (axes := constants.varied_by_given(marginal, data)):
             return self.finish(fit_chaos(marginal, data, weighted), data, focus)
         wider = replace(self, basis=constants.freed(marginal, data.points, axes))
         posterior = wider.finish(fit_chaos(wider.basis, data, weighted), data, focus)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcdist.bases.basis import Basis
-from mcdist.fitting.constants import varied_constants
+from mcdist.fitting.constants import varied_by_given
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
@@ -25,7 +25,7 @@ class Outliers(NamedTuple):
 def find_outliers(basis: Basis, data: Dataset, posterior: Posterior) -> Outliers | None:
     """For one output. A suspect is an outlier only if a fit without it proves so."""
     x, y, error = data.points, data.values[:, 0], posterior.error[0]
-    if len(y) < 8 or np.iscomplexobj(y) or not np.ptp(y) or varied_constants(basis, x):
+    if len(y) < 8 or np.iscomplexobj(y) or not np.ptp(y) or varied_by_given(basis, data):
         return None
     if not (suspects := _suspects(basis, x, y, posterior)).any():
         return None

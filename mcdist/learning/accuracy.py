@@ -10,7 +10,7 @@ from mcdist.bases.terms import Terms
 from mcdist.compiled.radial import SMOOTH
 from mcdist.fitting.blend.blending import improvable
 from mcdist.fitting.chaos.sparse import Chaos, SparseChaos
-from mcdist.fitting.constants import varied_constants
+from mcdist.fitting.constants import varied_by_given, varied_constants
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.fitting.designs.design import design_of
 from mcdist.fitting.gp.training import Schedule, best_process, features_for
@@ -145,12 +145,14 @@ class Accuracy(Goal):
         return self._posterior
 
     def _fit(self, runs: Dataset) -> Posterior:
-        fitter, own = self.setting.fitter, runs.origins != Origin.GIVEN
-        if self._has_blind_spots and fitter.can_judge(int(own.sum())):
+        basis, fitter, own = self._basis, self.setting.fitter, runs.origins != Origin.GIVEN
+        # Where most runs have a constant's value, they alone say how good the fit is there.
+        is_outgrown = varied_by_given(basis, runs) != varied_constants(basis, runs.points)
+        if (self._has_blind_spots or is_outgrown) and fitter.can_judge(int(own.sum())):
             weights = np.zeros(len(runs))
             weights[own] = self._weights(runs.points[own], given=0)
             return fitter.fit(runs.with_weights(weights), weighted=True)
-        if not self._is_regular or len(runs.merged()) == self._basis.size:
+        if not self._is_regular or len(runs.merged()) == basis.size:
             return fitter.fit(runs)
         chaos = self._chaos.fitted()
         if np.any(runs.origins == Origin.CHOSEN):

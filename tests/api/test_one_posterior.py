@@ -83,6 +83,29 @@ def test_an_earlier_fit_serves_when_an_input_has_become_a_constant():
     assert new.sobol().total_order.sel(input="c") == 0
 
 
+def test_many_new_runs_do_not_hide_that_the_given_ones_vary_a_constant():
+    def f(x):
+        return x[:, 0] ** 2 + x[:, 0] * x[:, 1] + 3 * x[:, 1]
+
+    x, space = box("ac").sample(12, seed=0), Inputs({"a": stats.uniform(-1, 2), "c": 0.4})
+    fit = mcdist.approximate(f, space, 40, data=(x, f(x)), seed=0)
+    assert fit.mean == pytest.approx(1 / 3 + 1.2, rel=1e-8)
+    assert fit.error_estimate < 1e-8
+
+
+@pytest.mark.parametrize("idle", ["replicates", "gaps"])
+def test_a_bound_counts_only_the_points_that_have_the_limited_output(idle):
+    x = box("abc").sample(40, seed=0)
+    x = np.tile(x[:10], (4, 1)) if idle == "replicates" else x
+    y = np.column_stack([smooth(x), x[:, 0]])
+    if idle == "gaps":
+        y[10:, 0] = np.nan
+    with pytest.warns(UserWarning) as caught:
+        found = mcdist.probability(None, box("abc"), 0, above=[1e6, None], data=(x, y))
+    assert "what 10 runs can rule out" in str(caught[-1].message)
+    assert found.interval() == pytest.approx((0, 1 - 0.025 ** (1 / 10)))
+
+
 @pytest.mark.parametrize("method", ["blend", "adaptive"])
 def test_figures_are_as_at_any_other_scale(method):
     def figures(scale):
