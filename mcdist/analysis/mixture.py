@@ -1,4 +1,4 @@
-"""A mixture of round normal laws, as the density of importance sampling in the space of scores."""
+"""An isotropic Gaussian mixture, as the importance density in standard normal space."""
 
 from dataclasses import dataclass
 from typing import Self

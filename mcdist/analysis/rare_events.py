@@ -1,5 +1,6 @@
-"""The probability that a cheap margin is positive, however small, and points at which it is.
+"""The probability of a rare event in standard normal space, and points in that event.
 
+The event is that a cheap *margin* is positive: a limit-state function with its sign turned.
 Subset simulation climbs the margin. Wide normal laws find the regions that no slope leads to.
 Importance sampling around what both have found gives the figure and its standard error.
 """

@@ -1,4 +1,4 @@
-"""Points that reach into the tails: standard normal scores, of which some are stretched."""
+"""Importance sampling of the tails: normal scores from a mixture with inflated variances."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What the loop asks of a goal."""
+"""The interface of a sequential design: a goal proposes batches of runs, and learns from them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sizes of the rounds in which accuracy is pursued."""
+"""The batch sizes of the sequential design for accuracy. Each batch is called a round."""
 
 _FIRST = 32  # the fewest points in the first round
 _FEW = 512  # points, up to which a further solve takes well under a second

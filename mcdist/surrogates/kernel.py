@@ -21,7 +21,7 @@ class Kernel:
     of that a part of low rank along a few active `directions` (d, r).
     """
 
-    family: int  # of the stationary part, from compiled/radial.py
+    family: int  # of the stationary part: rational quadratic or Matérn, from compiled/radial.py
     input_warps: Array
     log_inverse_length_scales: Array
     directions: Array

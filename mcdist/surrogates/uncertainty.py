@@ -1,4 +1,4 @@
-"""The two parts of a posterior's variance that change from point to point."""
+"""The two parts of a posterior's variance that depend on x: its shape, and extrapolation."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MOST_DOUBT = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """How the squared error of some outputs is spread over the inputs, with mean 1.
+    """The predictive variance of some outputs as a function of x, normalised to mean 1.
 
     A share `floor` of it is the same everywhere, and the rest follows the variance of a process.
     """

@@ -1,4 +1,4 @@
-"""From a polynomial chaos to an ensemble, for the outputs on which other candidates can add."""
+"""The blend: stack a polynomial chaos with Gaussian processes, for outputs where those may help."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +16,7 @@ from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.util.arrays import Array, extremes
 
-Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights where they matter most
+Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights, as high near a limit
 _FEWEST = 12  # runs
 _FINEST = 1e-8  # an error over the range of the values. Rounding keeps a process above that.
 _APART = 8  # up to this many outputs each get kernels and a warp of their own

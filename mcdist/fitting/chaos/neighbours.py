@@ -1,4 +1,4 @@
-"""The terms around those in use: which to try next."""
+"""Candidates for an adaptive basis: the margin of the multi-indices that are in use."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Learn from all terms together how large each is likely to be, and shrink each accordingly.
+"""The hierarchical prior on the coefficients, a scale mixture of normals, and its shrinkage.
 
 A term's estimate is its coefficient plus noise of known variance. The coefficient is normal, with
 a variance that its predictors predict up to a random factor. The weights of the predictors and the

@@ -1,4 +1,4 @@
-"""Two regressions for runs in an irregular design, and the stack of their results."""
+"""For an irregular design: least squares by total degree, sparse chaos, and the stack of both."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias

@@ -1,4 +1,4 @@
-"""Tests of whether points follow the measure. Each raises a false alarm at most once in 1,000."""
+"""Goodness-of-fit tests of a design against the inputs' law, each at a level of at most 0.001."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

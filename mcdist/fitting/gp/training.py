@@ -20,7 +20,7 @@ from mcdist.util.arrays import Array
 MOST_INPUTS = 64  # a process sees only so many, those that matter most
 MOST_TRAINED = 512  # the most runs on which a kernel is trained from its start
 _STEPS = 25
-_RUNS_A_HYPERPARAMETER = 2.2  # the fewest
+_RUNS_A_HYPERPARAMETER = 2.2  # the fewest runs for each hyperparameter
 _PRODUCT = 0.25  # a plane's misfit to the logarithms, over that to the values, shows a product
 _CLEARLY = 3.0  # a gain in the log likelihood
 # Leave-one-out errors flatter a kernel that was trained on those runs. This is the log of the
@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
 
 
 def schedules(d: int, count: int) -> list[Schedule]:
-    """For d features and so many runs, from the smoothest family on."""
+    """For d features and so many runs: the rational quadratic, and Matérn 3/2 and 5/2."""
 
     def affordable(*ranks: int) -> tuple[int, ...]:
         found = {min(rank, d) for rank in ranks if _RUNS_A_HYPERPARAMETER * d * (rank + 1) <= count}
