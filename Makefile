@@ -46,6 +46,7 @@ bench-reliability: .venv/peers
 
 bench-scale: .venv/installed
 	$(BIN)/python workflows/benchmarks/scale.py
+	$(BIN)/python workflows/benchmarks/forecast.py
 
 wheel-check: .venv/installed
 	PYTHON=$(PYTHON) .ci/wheel
