@@ -87,8 +87,11 @@ class Run:
                 start, stop = design.bounds(index)
                 room -= stop - start
                 if room <= 0 or (design is designs[-1] and stop == design.size):
-                    yield wave
-                    wave, room = [], self._room()
+                    # Two shards add up the same way in one wave, and can then run side by side.
+                    carried = [wave.pop()] if (index, design.shards) == (0, 2) else []
+                    if wave:
+                        yield wave
+                    wave, room = carried, self._room()
 
     def _observed(self, wave: list[tuple[Design, int]]) -> Iterator[tuple[Design, list[Shard]]]:
         shards = self.evaluator.wave(wave)
