@@ -84,7 +84,10 @@ def _append_factor(terms: Terms, axis: int, degrees: Array) -> Terms:
 
 
 def _cosines_and_sines(frequencies: Terms) -> Terms:
-    origin, pattern = ragged_range(2 ** np.count_nonzero(frequencies.degrees, axis=1))
-    k = frequencies.degrees[origin].astype(np.int32, copy=False)
-    sine = pattern.astype(np.int32)[:, None] >> np.arange(frequencies.width, dtype=np.int32) & 1
-    return Terms(frequencies.axes[origin], np.maximum(2 * k - 1 + sine, 0))
+    """Each frequency's products in a row. Bit i of a place there says sine on factor i."""
+    sizes, width = 2 ** np.count_nonzero(frequencies.degrees, axis=1), frequencies.width
+    cosines = np.maximum(2 * frequencies.degrees.astype(np.int32) - 1, 0)
+    bits = np.arange(2**width, dtype=np.int32)[:, None] >> np.arange(width, dtype=np.int32) & 1
+    degrees = np.repeat(cosines, sizes, axis=0)
+    degrees += bits.take(ragged_range(sizes)[1], axis=0)
+    return Terms(np.repeat(frequencies.axes, sizes, axis=0), degrees)
