@@ -18,8 +18,8 @@ from mcdist.surrogates.posterior import FREEDOM
 from mcdist.surrogates.uncertainty import Profile
 from mcdist.util.arrays import Array
 
-_FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried
-_USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # its prior
+_FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a focus
+_USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
 _ROUNDING = 5e-15  # of the largest value
 
 
@@ -31,29 +31,35 @@ class Calibration(NamedTuple):
 
 def calibrate(stack: Stack, data: Dataset, focus: Array, probes: Array) -> Calibration:
     """Each output follows its process with the largest share. `probes` are points of the law."""
-    weights, near = data.weights / data.weights.sum(), focus.sum(axis=1)
-    if near.any():
-        weights = (1 - FOCUS) * weights + FOCUS * near / near.sum()
-    focused = data.with_weights(weights)
-    profiles, standardised = [], stack.residuals.copy()
+    profiles, expected, stds = [], np.ones_like(stack.residuals), np.ones_like(stack.residuals)
     rows = [i for i, own in enumerate(stack.candidates) if own.std is not None]
     leaders = np.array(rows)[stack.shares[rows].argmax(axis=0)]
     for row in np.unique(leaders):
         process, _, std = stack.candidates[row]
         assert isinstance(process, GaussianProcess) and std is not None
         columns = np.flatnonzero(leaders == row)
-        process, std = process.only(columns.tolist()), std[:, columns]
+        process = process.only(columns.tolist())
         typical = np.hypot.reduce(process.std(probes), axis=0) / np.sqrt(len(probes))
-        usual = Profile(process, columns, typical, _USUAL_FLOOR)
-        profiles.append(_likeliest(usual, stack.residuals[:, columns], std, focused))
-        standardised[:, columns] /= np.sqrt(profiles[-1].of_std(std))
-    least = _ROUNDING * abs(data.values).max(axis=0)
-    error, scale = (np.maximum(own.rms(standardised), least) for own in (data, focused))
-    return Calibration(profiles, error, scale)
+        profiles.append(Profile(process, columns, typical, _USUAL_FLOOR))
+        stds[:, columns] = std[:, columns]
+        expected[:, columns] = profiles[-1].of_std(std[:, columns])
+    error = scale = data.rms(stack.residuals / np.sqrt(expected))
+    if (near := focus.sum(axis=1)).any():
+        even = data.weights / data.weights.sum()
+        focused = data.with_weights((1 - FOCUS) * even + FOCUS * near / near.sum())
+        scale = error.copy()
+        for i, profile in enumerate(profiles):
+            residuals, std = stack.residuals[:, profile.columns], stds[:, profile.columns]
+            profiles[i] = _likeliest(profile, residuals, std, focused)
+            scale[profile.columns] = focused.rms(residuals / np.sqrt(profiles[i].of_std(std)))
+    return Calibration(profiles, error, np.maximum(scale, _ROUNDING * abs(data.values).max(axis=0)))
 
 
 def _likeliest(profile: Profile, residuals: Array, std: Array, data: Dataset) -> Profile:
-    """With the most probable floor, for residuals that follow Student's t."""
+    """With the most probable floor, for residuals that follow Student's t.
+
+    Where runs crowd in a focus, the usual floor would be far above their errors.
+    """
     effective_runs = 1 / np.sum(data.weights**2)
 
     def cost(candidate: Profile) -> float:
