@@ -5,8 +5,8 @@ variable, held on a grid, times an outer function from the table. So a line cost
 each point, however many terms it holds. Lines of about the same length share a size of grid.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mcdist.compiled.jit import compiled, inlined
 from mcdist.compiled.mode_grids import CELLS, SHAPE, ModeGrid
 from mcdist.compiled.recipes import RecipeBuilder
 from mcdist.compiled.simd import LANES, WINDOW, fma, load_window, store_window, sum_lanes
+from mcdist.compiled.square_grids import SquareGrid
 from mcdist.compiled.tabulation import Recipe, fill, new_table
 from mcdist.util.arrays import Array, label_rows
 
@@ -26,6 +27,16 @@ _LINE = 60
 _WINDOW = 300  # the weights for one axis and size of grid
 _CELL = 800  # this and the next are for each call
 _GRID = 3_000_000
+
+Grid = TypeVar("Grid", ModeGrid, SquareGrid)
+
+
+class Cut(NamedTuple):
+    """Lines take the degrees above `low`."""
+
+    low: int
+    gain: int  # a point then costs the number of terms, less this
+    cost: int  # for each call
 
 
 class Candidates(NamedTuple):
@@ -39,8 +50,8 @@ class Candidates(NamedTuple):
     outer_axes: Array
     outer_degrees: Array
 
-    def cut(self, points: int) -> int | None:
-        """The degree above which lines save most over the tiles, if they save anything."""
+    def cut(self, points: int) -> Cut | None:
+        """The cut at which lines save most over the tiles, if they save anything."""
         highest = np.zeros(self.axes.max() + 1, np.int64)
         np.maximum.at(highest, self.axes, self.tops)
         best, most, low = None, 0.0, _LOWEST
@@ -52,7 +63,9 @@ class Candidates(NamedTuple):
             each = _LINE * kept.sum() + _WINDOW * windows + _ROW * outer_rows
             call = _CELL * CELLS * self.tops[kept].sum() + _GRID * len(np.unique(octaves))
             if (saving := saved - each - call / points) > most:
-                best, most = low, saving
+                rows = _ROW * np.minimum(highest, low).sum()
+                gain = np.sum(self.degrees > low) - each - rows
+                best, most = Cut(low, int(gain), int(call)), saving
             low *= 2
         return best
 
@@ -79,23 +92,29 @@ def find_lines(families: Sequence[Family], axes: Array, degrees: Array) -> Candi
     return Candidates(terms, degree, owners, axis[first], tops, axes[first], degrees[first])
 
 
-class Lines:
+class _Layout(Generic[Grid]):
     """The rows `terms` of an expansion: the candidates whose degree is above `low`."""
 
-    def __init__(self, families: Sequence[Family], found: Candidates, low: int) -> None:
+    def __init__(
+        self,
+        families: Sequence[Family],
+        found: Candidates,
+        low: int,
+        new_grid: Callable[[DampedWaves, int, int], Grid],
+    ) -> None:
         kept = np.flatnonzero(found.tops > low)
         first_axis = np.array([families.index(family) for family in families])
         kinds = _octaves(found.tops[kept]) * len(families) + first_axis[found.axes[kept]]
         order = np.lexsort((found.axes[kept], kinds))
         kept, kinds = kept[order], kinds[order]
 
-        self._grids: list[tuple[ModeGrid, int]] = []  # each with its number of lines
+        self._grids: list[tuple[Grid, int]] = []  # each with its number of lines
         starts, groups = np.zeros(len(found.tops), np.int64), []
         self._slots = self._nodes = line = 0
         for kind in np.unique(kinds):
             own, family = kept[kinds == kind], families[kind % len(families)]
             assert isinstance(family, DampedWaves)
-            grid = ModeGrid(family, low, int(found.tops[own].max()))
+            grid = new_grid(family, low, int(found.tops[own].max()))
             self._grids.append((grid, len(own)))
             starts[own] = self._slots + grid.degrees * np.arange(len(own))
             self._slots += grid.degrees * len(own)
@@ -114,7 +133,7 @@ class Lines:
         self._places = starts[owners] + found.degrees[high] - low - 1
         self._scales = builder.scales(found.outer_axes, found.outer_degrees)[owners]
 
-    def _split(self, slots: Array, nodes: Array) -> Iterator[tuple[ModeGrid, Array, Array]]:
+    def _split(self, slots: Array, nodes: Array) -> Iterator[tuple[Grid, Array, Array]]:
         """Each size of grid, with its part of all coefficients and of all nodes."""
         for grid, count in self._grids:
             a, b = count * grid.degrees, count * grid.nodes
@@ -125,13 +144,35 @@ class Lines:
         table, recipe, window = new_table(self._recipe), self._recipe, pieces(SHAPE)
         _visit(table, recipe, window, self._groups, self._outer, nodes, x, values, adjoint)
 
-    def evaluate(self, coefficients: Array, x: Array, values: Array) -> None:
-        """Add these terms' part of the sum to `values`: from (m,) to (k,)."""
+    def _to_nodes(self, coefficients: Array) -> Array:
         slots, nodes = np.zeros(self._slots), np.empty(self._nodes)
-        slots[self._places] = self._scales * coefficients[self.terms]
+        slots[self._places] = coefficients
         for grid, own_slots, own_nodes in self._split(slots, nodes):
             grid.evaluate(own_slots, own_nodes)
-        self._at_points(nodes, x, values, False)
+        return nodes
+
+
+class SquareLines(_Layout[SquareGrid]):
+    """The sum of the terms' squares. Its grids are filled once, for all calls."""
+
+    def __init__(self, families: Sequence[Family], found: Candidates, low: int) -> None:
+        super().__init__(families, found, low, SquareGrid)
+        self._recipe = self._recipe._replace(squares=True)
+        self._sums = self._to_nodes(self._scales**2)
+
+    def add(self, x: Array, values: Array) -> None:
+        self._at_points(self._sums, x, values, False)
+
+
+class Lines(_Layout[ModeGrid]):
+    """The terms' part of an expansion, and of its adjoint."""
+
+    def __init__(self, families: Sequence[Family], found: Candidates, low: int) -> None:
+        super().__init__(families, found, low, ModeGrid)
+
+    def evaluate(self, coefficients: Array, x: Array, values: Array) -> None:
+        """Add these terms' part of the sum to `values`: from (m,) to (k,)."""
+        self._at_points(self._to_nodes(self._scales * coefficients[self.terms]), x, values, False)
 
     def adjoint(self, weights: Array, x: Array) -> Array:
         """The sums for these terms: from (k,) to (len(terms),)."""

@@ -32,30 +32,40 @@ class ModeGrid:
         self.degrees = high - low
         self.cells = next_fast_len(CELLS * high, real=True)
         self.nodes = self.cells + WINDOW - 1
-        self._size, self._parity = family.period * self.cells, (low + 1) % 2
-        a, h, f, p = np.moveaxis(family.parts[low:high], 2, 0)
-        rates = (2j * np.pi * f - math.log(2) * h) / self.cells
-        amplitudes = a * np.exp(2j * np.pi * p) / damping(rates / (2j * np.pi), SHAPE)
-
-        step = family.period // 2
-        last = round(-f[-1, 0] * family.period)
-        self._bins = slice(last - step * (self.degrees - 1), last + 1, step)
-        offsets = -2 * np.pi * (f[:, 0] + np.arange(last + 1)[self._bins] / family.period)
-        t = (np.arange(self.nodes) - BEFORE) / self.cells - 0.5
-        orders = np.arange(_taylor_terms(abs(offsets) * t[-1], 2 * np.pi * abs(f[:, 0])))[:, None]
-        self._powers = t**orders / np.cumprod(np.maximum(orders, 1), axis=0)
-        self._factors = amplitudes[:, 0].conj() * np.exp(0.5j * offsets) * (1j * offsets) ** orders
-
-        sizes, turns = abs(amplitudes), np.angle(amplitudes) / (2 * np.pi)
-        steps = np.exp(LANES * rates)
-        reach = np.minimum(BEFORE + NEGLIGIBLE * self.cells / h[:, 1:], self.nodes)
-        columns = sizes, h / self.cells, f / self.cells, turns, steps.real, steps.imag
-        self._layers = np.dstack([*(part[:, 1:] for part in columns), np.ceil(reach / LANES)])
-        self._vectors = int(self._layers[:, :, -1].max())
-        self._reach = min(self._vectors * LANES, self.nodes)
+        parts = family.parts[low:high]
+        self._waves = WaveGrid(parts[:, 0], self.cells, family.period, family.period // 2)
+        self._layers = LayerGrid(parts[:, 1:], self.cells, (low + 1) % 2)
 
     def evaluate(self, coefficients: Array, grids: Array) -> None:
         """From (rows, degrees) into `grids`, of shape (rows, nodes)."""
+        self._waves.evaluate(coefficients, grids)
+        even, odd = self._layers.evaluate(coefficients)
+        grids[:, : self._layers.reach] += even + odd
+        grids[:, ::-1][:, : self._layers.reach] += even - odd
+
+    def adjoint(self, grids: Array, coefficients: Array) -> None:
+        """From (rows, nodes) into `coefficients`, of shape (rows, degrees)."""
+        left, right = grids[:, : self._layers.reach], grids[:, ::-1][:, : self._layers.reach]
+        self._layers.adjoint(left + right, left - right, coefficients)
+        self._waves.adjoint(grids, coefficients)
+
+
+class WaveGrid:
+    """Waves in rows (a, h, f, p), whose −f tend to every `step`-th multiple of 1 / period."""
+
+    def __init__(self, waves: Array, cells: int, period: int, step: int) -> None:
+        self._size, self._nodes = period * cells, cells + WINDOW - 1
+        f, amplitudes = waves[:, 2], _on_nodes(waves, cells)[1]
+        last = round(-f[-1] * period)
+        self._bins = slice(last - step * (len(waves) - 1), last + 1, step)
+        offsets = -2 * np.pi * (f + np.arange(last + 1)[self._bins] / period)
+        t = (np.arange(self._nodes) - BEFORE) / cells - 0.5
+        orders = np.arange(_taylor_terms(abs(offsets) * t[-1], 2 * np.pi * abs(f)))[:, None]
+        self._powers = t**orders / np.cumprod(np.maximum(orders, 1), axis=0)
+        self._factors = amplitudes.conj() * np.exp(0.5j * offsets) * (1j * offsets) ** orders
+
+    def evaluate(self, coefficients: Array, grids: Array) -> None:
+        """Set `grids`."""
         from scipy.fft import irfft
 
         spectrum = np.zeros((len(grids), self._size // 2 + 1), complex)
@@ -64,26 +74,53 @@ class ModeGrid:
             np.multiply(coefficients, factors, out=spectrum[:, self._bins])
             waves = irfft(spectrum, self._size, norm="forward")
             grids[:, :BEFORE] += waves[:, -BEFORE:] * powers[:BEFORE]
-            grids[:, BEFORE:] += waves[:, : self.nodes - BEFORE] * powers[BEFORE:]
-        sums = np.zeros((2, len(grids), self._vectors * LANES))
-        _layers(self._layers, self._parity, coefficients, sums, False)
-        even, odd = sums[:, :, : self._reach]
-        grids[:, : self._reach] += even + odd
-        grids[:, ::-1][:, : self._reach] += even - odd
+            grids[:, BEFORE:] += waves[:, : self._nodes - BEFORE] * powers[BEFORE:]
 
     def adjoint(self, grids: Array, coefficients: Array) -> None:
-        """From (rows, nodes) into `coefficients`, of shape (rows, degrees)."""
+        """Add to `coefficients`."""
         from scipy.fft import rfft
 
-        sums = np.zeros((2, len(grids), self._vectors * LANES))
-        left, right = grids[:, : self._reach], grids[:, ::-1][:, : self._reach]
-        sums[0, :, : self._reach], sums[1, :, : self._reach] = left + right, left - right
-        _layers(self._layers, self._parity, coefficients, sums, True)
         waves = np.zeros((len(grids), self._size))
         for factors, powers in zip(self._factors.conj(), self._powers, strict=True):
             np.multiply(grids[:, :BEFORE], powers[:BEFORE], out=waves[:, -BEFORE:])
-            np.multiply(grids[:, BEFORE:], powers[BEFORE:], out=waves[:, : self.nodes - BEFORE])
+            np.multiply(grids[:, BEFORE:], powers[BEFORE:], out=waves[:, : self._nodes - BEFORE])
             coefficients += (rfft(waves)[:, self._bins] * factors).real
+
+
+class LayerGrid:
+    """Layers at the left end, of shape (degrees, layers, 4), on the first `reach` nodes.
+
+    `parity` is that of the first degree.
+    """
+
+    def __init__(self, layers: Array, cells: int, parity: int) -> None:
+        nodes, self._parity = cells + WINDOW - 1, parity
+        h, f, (rates, amplitudes) = layers[..., 1], layers[..., 2], _on_nodes(layers, cells)
+        sizes, turns = abs(amplitudes), np.angle(amplitudes) / (2 * np.pi)
+        steps = np.exp(LANES * rates)
+        vectors = np.ceil(np.minimum(BEFORE + NEGLIGIBLE * cells / h, nodes) / LANES)
+        columns = sizes, h / cells, f / cells, turns, steps.real, steps.imag, vectors
+        self._layers, self._width = np.dstack(columns), int(vectors.max()) * LANES
+        self.reach = min(self._width, nodes)
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """The sums over the even and over the odd degrees, of shape (2, rows, reach)."""
+        sums = np.zeros((2, len(coefficients), self._width))
+        _layers(self._layers, self._parity, coefficients, sums, False)
+        return sums[:, :, : self.reach]
+
+    def adjoint(self, even: Array, odd: Array, coefficients: Array) -> None:
+        """Set `coefficients`."""
+        sums = np.zeros((2, len(coefficients), self._width))
+        sums[0, :, : self.reach], sums[1, :, : self.reach] = even, odd
+        _layers(self._layers, self._parity, coefficients, sums, True)
+
+
+def _on_nodes(parts: Array, cells: int) -> tuple[Array, Array]:
+    """Each part as the real part of amplitude × e^(rate × node), before the window."""
+    a, h, f, p = np.moveaxis(parts, -1, 0)
+    rates = (2j * np.pi * f - math.log(2) * h) / cells
+    return rates, a * np.exp(2j * np.pi * p) / damping(rates / (2j * np.pi), SHAPE)
 
 
 def _taylor_terms(angles: Array, omega: Array) -> int:

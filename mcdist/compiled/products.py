@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcdist.compiled import tiles
-from mcdist.compiled.arms import Arm, cover, find_arms
+from mcdist.compiled.arms import Arm, Box, cover, find_arms
 from mcdist.compiled.families import Family, Waves
-from mcdist.compiled.lines import Candidates, Lines, find_lines
+from mcdist.compiled.lines import Candidates, Cut, Lines, SquareLines, find_lines
 from mcdist.compiled.patches import Patch
 from mcdist.compiled.recipes import RecipeBuilder
 from mcdist.compiled.simd import LANES
@@ -67,8 +67,8 @@ class ProductLoops:
             if points not in self._routes:
                 boxes = cover(self._arms, len(self._axes), points)
                 patches: list[Patch | Lines] = [box.arm.patch(box.start, box.stop) for box in boxes]
-                if self._lines and (low := self._lines.cut(points)):
-                    patches.append(Lines(self._families, self._lines, low))
+                if self._lines and (cut := self._lines.cut(points)):
+                    patches.append(Lines(self._families, self._lines, cut.low))
                 self._routes[points] = Route(patches, self._tiles_beside(patches))
             return self._routes[points]
 
@@ -84,10 +84,13 @@ class ProductLoops:
     def _tiles_beside(self, patches: list[Patch | Lines]) -> Tiling:
         if not patches:
             return self._all_tiles
-        rest = np.delete(np.arange(len(self._axes)), np.concatenate([p.terms for p in patches]))
+        return self._tiles_without(np.concatenate([p.terms for p in patches]), squares=False)
+
+    def _tiles_without(self, terms: Array, *, squares: bool) -> Tiling:
+        rest = np.delete(np.arange(len(self._axes)), terms)
         # A layout needs a term, so an empty one gets the first with a weight of 0.
         rows = rest if len(rest) else np.zeros(1, int)
-        layout = arrange(self._families, self._axes[rows], self._degrees[rows], squares=False)
+        layout = arrange(self._families, self._axes[rows], self._degrees[rows], squares=squares)
         scales = layout.scales if len(rest) else np.zeros_like(layout.scales)
         return layout._replace(terms=rows[layout.terms], scales=scales)
 
@@ -95,9 +98,13 @@ class ProductLoops:
     def least_points(self) -> int:
         """How many points a call should have, so that its FFTs are a small part of it."""
         m = len(self._axes)
-        boxes = cover(self._arms, m, m) if m > 8192 else []
-        each = m - sum(box.gain for box in boxes)
-        return max(1, min(2 * m, int(6 * sum(box.cost for box in boxes) / each)))
+        if m <= 8192:
+            return 1
+        parts: list[Box | Cut] = [*cover(self._arms, m, m)]
+        if self._lines and (cut := self._lines.cut(m)):
+            parts.append(cut)
+        each = m - sum(part.gain for part in parts)
+        return max(1, min(2 * m, int(6 * sum(part.cost for part in parts) / each)))
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
         """Σ_j coefficients[j] b_j(x): from (m, q) to (k, q)."""
@@ -128,11 +135,19 @@ class ProductLoops:
         if cosines and self._axes.shape[1] <= 2:
             loops, coefficients = self._doubled
             return np.maximum(loops.evaluate(coefficients, x)[:, 0], 0)
-        return np.asarray(_evaluate(self._squares, np.ones((len(self._axes), 1)), x)[0])
+        lines, layout = self._squares
+        values = _evaluate(layout, np.ones((len(self._axes), 1)), x)[0]
+        if lines is not None:
+            lines.add(x, values)
+        return np.asarray(np.maximum(values, 0))
 
     @cached_property
-    def _squares(self) -> Tiling:
-        return arrange(self._families, self._axes, self._degrees, squares=True)
+    def _squares(self) -> tuple[SquareLines | None, Tiling]:
+        # The grids cost two calls' worth, once, and a run has at least two points for each term.
+        if self._lines and (cut := self._lines.cut(len(self._axes))):
+            lines = SquareLines(self._families, self._lines, cut.low)
+            return lines, self._tiles_without(lines.terms, squares=True)
+        return None, arrange(self._families, self._axes, self._degrees, squares=True)
 
     @cached_property
     def _doubled(self) -> tuple["ProductLoops", Array]:

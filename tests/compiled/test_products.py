@@ -165,10 +165,13 @@ def assert_lines_match(span, x, factors):
     assert np.all(error <= tolerance * np.linalg.norm(matrix, axis=1))
     error = abs(span.adjoint(w, x) - matrix.T @ w[:24]).max(axis=1)
     assert np.all(error <= tolerance * np.linalg.norm(matrix, axis=0))
+    assert span.loops._squares[0] is not None
+    np.testing.assert_allclose(span.density(x[:24]), np.mean(matrix**2, axis=1), rtol=tolerance)
 
 
 @pytest.mark.parametrize(
-    ("d", "r", "m"), [(1, 2, 3000), (1, 3, 200), (1, 6, 2000), (2, 3, 8000), (3, 4, 16_000)]
+    ("d", "r", "m"),
+    [(1, 2, 3000), (1, 3, 500), (1, 6, 2000), (1, 8, 600), (2, 3, 8000), (3, 4, 16_000)],
 )
 def test_lines_equal_the_dense_formula(d, r, m):
     space = MixedCube(d, r)
@@ -186,8 +189,23 @@ def test_lines_take_mixed_factors_and_terms_with_gaps():
 def test_lines_pass_nan_on():
     x = np.random.default_rng(0).random((5000, 1))
     x[7] = np.nan
-    found = basis_of(MixedCube(1, 3)).span(2000).evaluate(np.ones((2000, 1)), x)
-    assert np.flatnonzero(np.isnan(found)).tolist() == [7]
+    span = basis_of(MixedCube(1, 3)).span(2000)
+    for found in (span.evaluate(np.ones((2000, 1)), x), span.density(x)):
+        assert np.flatnonzero(np.isnan(found)).tolist() == [7]
+
+
+def test_the_density_holds_where_lines_take_every_term():
+    space = MixedCube(1, 2)
+    span = basis_of(space).span_of(basis_of(space).terms(2000)[1000:])
+    x = space.sample(30, seed=0)
+    assert len(span.loops._squares[0].terms) == len(span)
+    expected = np.mean(dense(span, x, [partial(modes, r=2)]) ** 2, axis=1)
+    np.testing.assert_allclose(span.density(x), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_shards_on_the_cube_grow_with_the_grids_that_each_must_fill(d):
+    assert basis_of(MixedCube(d, 2)).span(20_000).shard_points >= 20_000
 
 
 def test_regrouping_puts_equal_lists_into_one_tile():

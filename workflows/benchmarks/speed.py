@@ -220,7 +220,10 @@ def start():
 
 
 def growth():
-    for space in (MixedTorus(1, 1), MixedTorus(2, 1), MixedTorus(2, 2), MixedCube(1, 1)):
+    """At these sizes, any step that took every term at every point would take most of the time."""
+    tori = [MixedTorus(1, 1), MixedTorus(2, 1), MixedTorus(2, 2)]
+    cubes = [MixedCube(d, r) for d, r in [(1, 1), (1, 2), (1, 3), (2, 2), (2, 3)]]
+    for space in tori + cubes:
         with dask.config.set(scheduler="synchronous"):
             small, large = best(*(partial(whole_run, space, n * 2**17) for n in (1, 10)), rounds=3)
         row(
