@@ -7,6 +7,7 @@ import click
 
 from mcdist.cli import options
 from mcdist.cli.outcomes import FAILED, say
+from mcdist.util.imports import uncollected
 
 
 @click.command()
@@ -21,9 +22,14 @@ def sweep(study: Path, out: Path, reuse: bool, connect: options.Connect) -> None
     Example:
       mcdist sweep study.toml --out study.zarr --workers 2
     """
-    from mcdist.reports import text
-    from mcdist.sweeps.study import Study
-    from mcdist.sweeps.sweeping import run_study
+    from mcdist.parallel.clusters import forks
+
+    if click.get_current_context().params["workers"]:
+        forks.start_server("mcdist.sweeps.preload")
+    with uncollected():
+        from mcdist.reports import text
+        from mcdist.sweeps.study import Study
+        from mcdist.sweeps.sweeping import run_study
 
     failed = run_study(Study.read(study), out, connect, reuse, None)
     click.echo(text.describe(out, most_rows=60))

@@ -52,7 +52,7 @@ class SweepStore:
 
     def __init__(self, path: Path, grid: dict[str, list[Any]], attributes: dict[str, Any]) -> None:
         self._path, self._attributes = path, attributes
-        self._dirty: set[Index] = set()
+        self._dirty: dict[str, set[Index]] = {}  # the chunks to write, by variable
         self._moving = threading.Lock()  # the checkpoints move while the store is replaced
         self._rooms: dict[str, kept.Room] = {}
         self._group: Any = None
@@ -157,7 +157,7 @@ class SweepStore:
                     kept.write(target, new, (*now, 0), source[tuple(before)])
             groups.finish(new, final=False)
         self._group = groups.open_group(self._path, write=True)
-        self._places, self._dirty = self.places(self.coordinates), set()
+        self._places, self._dirty = self.places(self.coordinates), {}
 
     def record(self, index: Index, results: dict[str, Any], fit: dict[str, Array]) -> None:
         """Take a cell's results. They reach the disk at the next `flush`."""
@@ -169,11 +169,12 @@ class SweepStore:
         with folders.writing(self._path):
             for name, data in fit.items():
                 kept.write(self._group[name], self._path, index, data[None])
+        chunk = tuple(i // size for i, size in zip(index, self._chunk, strict=True))
         for name, value in results.items():
             data = self._data[name]
             outputs = (slice(np.size(value)),) if data.ndim > len(DIMS) else ()
             data[index[: data.ndim] + outputs] = value
-        self._dirty.add(tuple(i // size for i, size in zip(index, self._chunk, strict=True)))
+            self._dirty.setdefault(name, set()).add(chunk[: data.ndim])
 
     def _widen(self, name: str, value: Any) -> bool:
         """Make room for complex values or for more outputs, which only a result can announce."""
@@ -192,13 +193,13 @@ class SweepStore:
     def flush(self) -> None:
         with folders.writing(self._path):
             for name, data in self._data.items():
-                for key in {key[: data.ndim] for key in self._dirty}:
+                for key in self._dirty.get(name, ()):
                     region = [
                         slice(i * n, (i + 1) * n) for i, n in zip(key, self._chunk, strict=False)
                     ]
                     region += [slice(0, size) for size in data.shape[len(DIMS) :]]
                     groups.write(self._group[name], self._path, region, data[tuple(region)])
-        self._dirty = set()
+        self._dirty = {}
 
     def checkpoint(self, seed: int) -> Checkpoint:
         """The values of one unfinished cell, which its seed names."""

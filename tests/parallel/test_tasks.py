@@ -17,7 +17,7 @@ from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import Stream
 from mcdist.simulators import model
 from mcdist.spaces import MixedTorus
-from mcdist.sweeps import sweeping
+from mcdist.sweeps import placement
 
 pytestmark = pytest.mark.usefixtures("serial")
 SPACE = MixedTorus(2, 1)
@@ -32,7 +32,7 @@ def clock(monkeypatch):
     """Time passes only when f says so."""
     clock = SimpleNamespace(now=0.0)
     clock.perf_counter = clock.monotonic = lambda: clock.now
-    for module in (model, batches, executor, sweeping):
+    for module in (model, batches, executor, placement):
         monkeypatch.setattr(module, "time", clock)
     return clock
 
@@ -170,8 +170,8 @@ def write_timed_model(monkeypatch, clock, seconds):
 
 @pytest.mark.costly
 def test_small_cells_run_whole_and_one_that_overruns_keeps_its_values(clock, monkeypatch):
-    sharded, compute = [], sweeping.compute
-    monkeypatch.setattr(sweeping, "compute", lambda *a, **k: sharded.append(1) or compute(*a, **k))
+    sharded, compute = [], placement.compute
+    monkeypatch.setattr(placement, "compute", lambda *a, **k: sharded.append(1) or compute(*a, **k))
     quick = write_timed_model(monkeypatch, clock, lambda count: 0.002)
     mcdist.sweep("study.toml", "quick.zarr")
     assert len(sharded) == 1

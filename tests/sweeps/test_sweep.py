@@ -83,6 +83,22 @@ def test_a_users_function_is_measured_on_test_points_and_is_not_called_again():
     assert len(logged()) == 4200
 
 
+@pytest.mark.parametrize("limit", [4.0, 0.01])
+def test_first_cells_that_end_in_their_task_or_outlast_it_repeat_no_run(limit, monkeypatch):
+    write_costly_model(0.002)
+    settings = {"function": "model.py:f", "thread_safe": True, "test_points": 0, "repeats": 8}
+    study = write_study(**settings, grid={"d": [1, 2], "n": [16]})
+    with dask.config.set(scheduler="synchronous"):
+        mcdist.sweep(study, "serial.zarr")
+    expected = sorted(logged())
+    Path("calls.log").unlink()
+    monkeypatch.setattr("mcdist.sweeps.placement.LONGEST_TASK", limit)
+    with dask.config.set(scheduler="threads", num_workers=2):
+        mcdist.sweep(study, "out.zarr")
+    assert sorted(logged()) == expected
+    xarray.testing.assert_identical(results("out.zarr"), results("serial.zarr"))
+
+
 def test_complex_integrals_with_several_outputs_are_stored_whole():
     Path("model.py").write_text("def f(x):\n    return x[:, :1] * 0 + [1j, 2]\n")
     store = mcdist.sweep(write_study(function="model.py:f", job="integrate"), "out.zarr")

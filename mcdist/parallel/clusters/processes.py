@@ -1,15 +1,16 @@
 """Clients for the command line: on local worker processes, or on a scheduler that is running."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import dask
-from distributed import Client, LocalCluster, Security
+from mcdist.parallel.clusters import forks
 
-from mcdist.parallel.clusters.worker import OwnWorker
-from mcdist.parallel.executor import ClusterError
+if TYPE_CHECKING:  # Dask loads late, so that the workers' server can start first
+    from distributed import Client, LocalCluster
 
 LOOPBACK = "127.0.0.1"
 # An f that holds the GIL for an hour is not dead. A dead worker shows by its closed connection.
@@ -23,6 +24,8 @@ _LEAN = {
 
 def scheduler_with(workers: int, **options: Any) -> LocalCluster:
     """A scheduler in this process. Its status pages listen on loopback only."""
+    from distributed import LocalCluster
+
     settings = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"} | options
     return LocalCluster(
         n_workers=workers,
@@ -36,8 +39,13 @@ def scheduler_with(workers: int, **options: Any) -> LocalCluster:
 
 @contextmanager
 def local(workers: int) -> Iterator[Client]:
+    import dask
+    from distributed import Client
+
+    from mcdist.parallel.clusters.worker import OwnWorker
+
     with (
-        dask.config.set(PATIENT | _LEAN),
+        dask.config.set(PATIENT | _LEAN | forks.settings()),
         scheduler_with(workers, scheduler_kwargs={"dashboard": False}) as cluster,
         Client(cluster, direct_to_workers=True) as client,
     ):
@@ -50,6 +58,10 @@ def existing(
     address: str, authority: str | None, certificate: str | None, key: str | None
 ) -> Iterator[Client]:
     """TLS settings that are not given come from Dask's own configuration."""
+    from distributed import Client, Security
+
+    from mcdist.parallel.executor import ClusterError
+
     files = {"tls_ca_file": authority, "tls_client_cert": certificate, "tls_client_key": key}
     given = {name: path for name, path in files.items() if path}
     try:
