@@ -16,6 +16,7 @@ from mcdist.compiled.families import DampedWaves, Family
 from mcdist.util.arrays import Array
 
 _SOLVED = 512  # past this degree, ω follows its expansion in powers of 1/ω to rounding
+_BLOCK = 4096  # points whose intermediate values stay in the cache
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,11 @@ class CubeModes(Factor):
             mass = rng.random(len(todo)) * (high + low)
             y = np.where(mass < high, mass / peak, edge[todo] + (mass - high) / plateau[todo])
             height = rng.random(len(todo)) * np.where(mass < high, peak, plateau[todo])
-            accepted = height < left_half(parts[todo], degrees[todo], y) ** 2
+            values = np.empty(len(todo))
+            for start in range(0, len(todo), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                values[block] = left_half(parts[todo[block]], degrees[todo[block]], y[block])
+            accepted = height < values**2
             x[todo[accepted]], todo = y[accepted], todo[~accepted]
         return np.where(u < 0.5, x, 1 - x)
 
