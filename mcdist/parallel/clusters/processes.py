@@ -20,6 +20,12 @@ _LEAN = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
 }
+# Without a dashboard, nobody reads what each process measures of itself 50 times a second.
+_QUIET = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 def scheduler_with(workers: int, **options: Any) -> LocalCluster:
@@ -45,7 +51,7 @@ def local(workers: int) -> Iterator[Client]:
     from mcdist.parallel.clusters.worker import OwnWorker
 
     with (
-        dask.config.set(PATIENT | _LEAN | forks.settings()),
+        dask.config.set(PATIENT | _LEAN | _QUIET | forks.settings()),
         scheduler_with(workers, scheduler_kwargs={"dashboard": False}) as cluster,
         Client(cluster, direct_to_workers=True) as client,
     ):
