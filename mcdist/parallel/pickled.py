@@ -8,7 +8,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Collection, Sequence
-from typing import Any
+from typing import Any, SupportsIndex
 
 import cloudpickle
 
@@ -63,8 +63,9 @@ class Pickled:
         self._data, self._lock = b"".join(pieces), threading.Lock()
         self._content: Any = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pickled, (self._data,)
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        """Dask sends a buffer without copying it."""
+        return Pickled, (pickle.PickleBuffer(self._data) if int(protocol) >= 5 else self._data,)
 
     def __sizeof__(self) -> int:
         return len(self._data)

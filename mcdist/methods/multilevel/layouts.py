@@ -37,7 +37,7 @@ class Layouts:
         coming = self._spans[level : level + 1 + self._lookahead]
         for span in sorted(coming, key=len, reverse=True):
             if len(span) > _FEWEST_TERMS and (points := self._points.pop(span, None)):
-                build = partial(_laid_out, span, sorted(points))
+                build = partial(_laid_out, span, span.layouts(), sorted(points))
                 self._executor.prepare(span, build, _SECONDS_PER_TERM * len(span))
         if level > 1 and self._spans[level - 2] is not self._spans[level - 1]:
             self._executor.release(self._spans[level - 2])
@@ -55,7 +55,8 @@ class _WithLayouts:
         return _adopting, (self.span, self.span.layouts())
 
 
-def _laid_out(span: Span, points: list[int]) -> _WithLayouts:
+def _laid_out(span: Span, known: Any, points: list[int]) -> _WithLayouts:
+    span.adopt(known)
     for count in points:
         span.prepare(count)
     return _WithLayouts(span)
