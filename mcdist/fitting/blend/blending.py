@@ -48,7 +48,7 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
         rows = order[~np.isnan(data.values[order, group[0]])]
         cells, own = np.ix_(rows, group), data[rows].outputs(group)
         stack = stack_group(basis, features, own, enlarged[cells], near[cells], parallel)
-        calibration = calibrate(stack, own, near[cells], probes)
+        calibration = calibrate(stack, own, enlarged[cells], near[cells], probes)
         for candidate, shares in zip(stack.candidates, stack.shares, strict=True):
             if shares.any():
                 members.append(Member(candidate.function, group, shares))

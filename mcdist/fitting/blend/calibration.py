@@ -2,8 +2,8 @@
 
 The plain mean square of the residuals rests on a few large ones, at runs that have no neighbour
 once they are left out. So each is divided by the size that a process expects of it there. The root
-mean square of those is both the estimate of the L2 error and the scale of every interval. Only
-where a goal has a focus do the two differ: the scale then counts the runs there most.
+mean square of those is the scale of every interval, and where a goal has a focus, the runs there
+count most. The estimate of the L2 error comes from the same residuals, under the inputs' law.
 """
 
 from dataclasses import replace
@@ -20,6 +20,7 @@ from mcdist.util.arrays import Array
 
 _FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a focus
 _USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
+_UNSAMPLED, _RETRAINED = 1.1, 0.08  # set by trial; `_error` says what they are for
 _ROUNDING = 5e-15  # of the largest value
 
 
@@ -29,8 +30,13 @@ class Calibration(NamedTuple):
     scale: Array
 
 
-def calibrate(stack: Stack, data: Dataset, focus: Array, probes: Array) -> Calibration:
-    """Each output follows its process with the largest share. `probes` are points of the law."""
+def calibrate(
+    stack: Stack, data: Dataset, plain: Array, focus: Array, probes: Array
+) -> Calibration:
+    """Each output follows its process with the largest share.
+
+    `plain` has the residuals of the expansion alone, and `probes` are points of the law.
+    """
     profiles, expected, stds = [], np.ones_like(stack.residuals), np.ones_like(stack.residuals)
     rows = [i for i, own in enumerate(stack.candidates) if own.std is not None]
     leaders = np.array(rows)[stack.shares[rows].argmax(axis=0)]
@@ -43,16 +49,25 @@ def calibrate(stack: Stack, data: Dataset, focus: Array, probes: Array) -> Calib
         profiles.append(Profile(process, columns, typical, _USUAL_FLOOR))
         stds[:, columns] = std[:, columns]
         expected[:, columns] = profiles[-1].of_std(std[:, columns])
-    error = scale = data.rms(stack.residuals / np.sqrt(expected))
+    scale = data.rms(stack.residuals / np.sqrt(expected))
+    # A process with no share in the mean does not know how large the mean's errors are.
+    has_process = stack.shares[rows].any(axis=0)
+    error = _error(np.where(has_process, scale, data.rms(stack.residuals)), stack, data, plain)
     if (near := focus.sum(axis=1)).any():
         even = data.weights / data.weights.sum()
         focused = data.with_weights((1 - FOCUS) * even + FOCUS * near / near.sum())
-        scale = error.copy()
         for i, profile in enumerate(profiles):
             residuals, std = stack.residuals[:, profile.columns], stds[:, profile.columns]
             profiles[i] = _likeliest(profile, residuals, std, focused)
             scale[profile.columns] = focused.rms(residuals / np.sqrt(profiles[i].of_std(std)))
     return Calibration(profiles, error, np.maximum(scale, _ROUNDING * abs(data.values).max(axis=0)))
+
+
+def _error(rms: Array, stack: Stack, data: Dataset, plain: Array) -> Array:
+    """A sample usually lacks the largest errors. On the other hand, the final kernels are trained
+    on more runs than those of the folds, which gains the more, the further they lead."""
+    lead = np.minimum(data.rms(stack.residuals) / np.maximum(data.rms(plain), 1e-300), 1)
+    return np.asarray(_UNSAMPLED * lead**_RETRAINED * rms)
 
 
 def _likeliest(profile: Profile, residuals: Array, std: Array, data: Dataset) -> Profile:
