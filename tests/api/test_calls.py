@@ -77,6 +77,7 @@ def test_a_costly_f_is_spread_and_a_cheap_one_is_not_drowned(n, least, most, ser
     assert least <= len(f.batches) <= most
 
 
+@pytest.mark.costly
 def test_the_library_is_silent_and_leaves_global_state_alone():
     program = """
 import logging, random, sys, numpy as np, mcdist

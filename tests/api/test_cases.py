@@ -123,6 +123,7 @@ def test_absurd_requests_are_refused_with_the_limit():
 
 
 @pytest.mark.parametrize("space", [uniform(2), MixedTorus(2, 1)], ids=repr)
+@pytest.mark.costly
 def test_seeds_repeat_differ_and_are_recorded(space):
     def at(seed):
         fit = mcdist.approximate(lambda x: abs(x[:, 0] - x[:, 1]), space, 30, seed=seed)
@@ -154,6 +155,7 @@ def test_a_saved_fit_predicts_the_same_bits_in_a_new_process():
 @pytest.mark.parametrize(
     "space", [MixedTorus(3, 2), pytest.param(uniform(3), marks=pytest.mark.slow)], ids=repr
 )
+@pytest.mark.costly
 def test_1000_outputs_take_a_few_times_their_80_mb(space):
     tracemalloc.start()
     fit = mcdist.approximate(

@@ -69,6 +69,7 @@ def test_discrete_inputs_get_only_their_own_values(serial):
     assert set(x[:, 2]) <= {1, 2, 3, 4, 5, 6}
 
 
+@pytest.mark.costly
 def test_points_stay_within_ten_standard_deviations(serial):
     f = Counted(lambda x: abs(x[:, 0]))
     approximate(f, Inputs({"a": stats.norm()}), 500, seed=0)

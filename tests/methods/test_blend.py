@@ -64,6 +64,7 @@ def test_mean_variance_and_indices_come_from_the_whole_blend():
     np.testing.assert_allclose(found.second_order[0, 1:], unit * own[0] * own[1:], atol=3e-3)
 
 
+@pytest.mark.costly
 def test_an_output_that_spans_decades_stays_positive():
     space = Inputs(dict.fromkeys("abcd", stats.loguniform(0.1, 10)))
     fit = mcdist.approximate(lambda x: x[:, 0] * x[:, 1] / (x[:, 2] * x[:, 3]), space, 200, seed=0)
@@ -140,6 +141,7 @@ def test_noise_is_measured_and_shown(fit):
     assert "noise" in repr(noisy)
 
 
+@pytest.mark.costly
 def test_choices_and_constants_take_part():
     def f(x):
         return np.tanh(2 * x[:, 0] + x[:, 1] + np.array([0, 0.8, -0.5])[x[:, 2].astype(int)])
@@ -162,6 +164,7 @@ def test_a_curve_of_many_outputs_gains_too():
     assert own.mean[0] == pytest.approx(-own.mean[-1], abs=2e-3)
 
 
+@pytest.mark.costly
 def test_saving_pickling_and_one_thread_keep_the_bits(fit):
     fit.save("fit.zarr")
     x = FIVE.sample(50, seed=0)

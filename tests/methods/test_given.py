@@ -113,6 +113,7 @@ def test_correlated_columns_and_fractions_are_named():
         assert "one of a, b and c follows from the others" in said
 
 
+@pytest.mark.costly
 def test_near_twins_do_not_flatter_the_estimate():
     x = np.repeat(RNG(0).uniform(-0.99, 0.99, (30, 4)), 3, axis=0)
     fit, said = fitted(box("abcd"), x + 1e-4 * RNG(1).normal(size=x.shape), kinked)

@@ -100,6 +100,7 @@ def test_a_margin_that_was_positive_in_every_run_can_fail():
     assert "No run has come near" in said
 
 
+@pytest.mark.costly
 def test_the_interval_is_wide_where_the_runs_say_little():
     def width(n):
         fit = cautioned(mcdist.approximate, curved, PLANE, n, seed=0)[0]
@@ -110,6 +111,7 @@ def test_the_interval_is_wide_where_the_runs_say_little():
     assert width(10) > 5 * width(60)
 
 
+@pytest.mark.costly
 def test_the_search_finds_four_regions_in_wide_rounds():
     def two_bands(x):
         u, v = (x[:, 0] + x[:, 1]) / 2**0.5, (x[:, 0] - x[:, 1]) / 2**0.5
@@ -136,6 +138,7 @@ def test_a_tolerance_stops_early():
     assert found.evaluations < 100
 
 
+@pytest.mark.costly
 def test_a_search_resumes_with_the_same_bits_and_repeats_no_run():
     options = {"above": np.tanh(3 / 4), "seed": 0, "batch_size": 4}
     whole, f = mcdist.probability(curved, PLANE, 24, **options), Counted(curved, limit=16)
