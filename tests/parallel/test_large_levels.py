@@ -48,7 +48,7 @@ def test_each_level_is_laid_out_by_one_worker_for_all(space, client, tmp_path):
 
     client.run(watch)
     np.testing.assert_array_equal(fit(space, client=client), alone(space))
-    large = [m for m in np.loadtxt(log) if m > 4000]
+    large = [m for m in np.loadtxt(log) if m > 100]
     assert len(large) == len(set(large)) >= 3
 
 
