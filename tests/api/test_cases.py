@@ -155,7 +155,6 @@ def test_a_saved_fit_predicts_the_same_bits_in_a_new_process():
 @pytest.mark.parametrize(
     "space", [MixedTorus(3, 2), pytest.param(uniform(3), marks=pytest.mark.slow)], ids=repr
 )
-@pytest.mark.costly
 def test_1000_outputs_take_a_few_times_their_80_mb(space):
     tracemalloc.start()
     fit = mcdist.approximate(

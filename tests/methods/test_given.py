@@ -198,7 +198,9 @@ def draw_design(kind, d, size, rng):
     return cloud
 
 
-DESIGN_WARNINGS = "The runs cannot tell|cannot be trusted"
+DESIGN_WARNINGS = (
+    "runs cannot (tell|show)|cannot be trusted|follows from|rank correlation|only from"
+)
 KINDS = ["full", "fraction", "composite", "one at a time", "clustered", "repeated", "outside"]
 KINDS += ["narrow", "tied", "gaps"]
 
