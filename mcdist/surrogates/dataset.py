@@ -50,6 +50,8 @@ class Dataset:
         return len(self.points)
 
     def __getitem__(self, rows: Array | slice) -> Dataset:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self  # many outputs make a copy large
         return Dataset(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def with_values(self, values: Array) -> Dataset:
@@ -73,12 +75,11 @@ class Dataset:
 
     def usable(self) -> Dataset:
         """The runs that did not fail."""
-        return self if (good := self.good).all() else self[good]
+        return self[self.good]
 
     def complete(self) -> Dataset:
         """The runs that did not fail, and lack no value."""
-        rows = self.good & ~np.isnan(self.values).any(axis=1)
-        return self if rows.all() else self[rows]
+        return self[self.good & ~np.isnan(self.values).any(axis=1)]
 
     def then(self, later: Dataset | None) -> Dataset:
         """These runs and the later ones. Runs that have all failed take on the others' outputs."""
