@@ -11,6 +11,7 @@ from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
 from mcdist.util import checks
 from mcdist.util.arrays import Array, label_rows, ragged_range, squared
+from mcdist.util.squares import unit_of
 
 _ROUNDING = 2e-15  # a standard deviation below this share of the mean is no variation
 
@@ -28,7 +29,7 @@ def variance(g: Expansion) -> Array:
 
 def _rescaled(g: Expansion) -> tuple[Expansion, Array]:
     """The same in units in which no square leaves the range of doubles, and those units."""
-    units = np.ldexp(1.0, np.frexp(abs(g.coefficients).max(axis=0))[1] - 1)  # they keep all bits
+    units = unit_of(g.coefficients)
     return replace(g, coefficients=g.coefficients / units), units
 
 
