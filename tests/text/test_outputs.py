@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from readings import found, read, refusal
 
 from mcdist.text import stream
 from mcdist.text.outputs.block import LastBlock
@@ -24,25 +25,6 @@ QUICK = settings(
     max_examples=150,
     suppress_health_check=list(HealthCheck),
 )
-
-
-def found(reader, text):
-    Path("out").write_bytes(text if isinstance(text, bytes) else text.encode())
-    doubts = {}
-    return reader.read(Path("out"), doubts), " ".join(doubts.values())
-
-
-def read(reader, text, doubt=None):
-    """The value, which comes with no doubt unless one is named."""
-    result, doubts = found(reader, text)
-    assert doubt in doubts if doubt else not doubts, doubts
-    return np.asarray(result.value).tolist()
-
-
-def refusal(reader, text):
-    with pytest.raises(Unreadable) as error:
-        found(reader, text)
-    return str(error.value)
 
 
 def table(column=2, after="stresses", row=None, take=None, **more):
