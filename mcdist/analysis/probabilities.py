@@ -83,13 +83,20 @@ class FailureProbabilities:
         limit, posterior, columns = self.limits[i], self._parts[i], self._columns[i]
         y = np.zeros((len(x), columns[-1] + 1))
         with np.errstate(all="ignore"):  # far out, a polynomial may overflow
-            y[:, columns] = predicted = posterior.mean(x)
+            y[:, columns] = predicted = posterior.unbounded_mean(x)
             if shift and not self.is_exact[i]:
-                std = np.nan_to_num(posterior.std(x, predicted=predicted), nan=1e300)
+                std = posterior.std(x, predicted=posterior.clipped(predicted))
+                std = np.nan_to_num(std, nan=1e300)
                 if self.ties[i] > 1:  # the least error decides there, even beside a run
                     std = np.hypot(std, posterior.error)
                 y[:, columns] += limit.sign * shift * std
-            return np.asarray(np.nan_to_num(limit.margin(y) - self._roundings[i], nan=-1e300))
+            margin = limit.margin(y) - self._roundings[i]
+            if posterior.bounds is not None:
+                # The margin within the bounds decides. But it is flat there, and leads nowhere.
+                y[:, columns] = posterior.clipped(y[:, columns])
+                bounded = limit.margin(y) - self._roundings[i]
+                margin = np.where((margin > 0) == (bounded > 0), margin, bounded)
+            return np.asarray(np.nan_to_num(margin, nan=-1e300))
 
     def _event(self, i: int, shift: float) -> Event:
         margin, rng = partial(self._margin, i, shift), np.random.default_rng(0)

@@ -12,7 +12,7 @@ import numpy as np
 from mcdist.analysis import expansions
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan
-from mcdist.surrogates.posterior import Posterior
+from mcdist.surrogates.posterior import EXACT, Posterior
 from mcdist.util.arrays import Array, extremes
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 ORDERS = "first_order", "total_order"
 _TOGETHER = 64  # outputs that are sampled at one time
+_PROBES = 2**14  # points that show whether a bound cuts an expansion off
 # Set by trial on the benchmark's open half, so that the intervals cover nine cases of ten.
 _SCATTER, _MISSING = 1.4, {"first_order": 0.35, "total_order": 0.7}
 
@@ -44,7 +45,47 @@ class Statistics:
     @property
     def _is_sampled(self) -> bool:
         """Whether the coefficients do not give the shares of the variance."""
-        return self.is_dependent or self.posterior.ensemble is not None
+        return self.is_dependent or not self._is_expansion
+
+    @cached_property
+    def _is_expansion(self) -> bool:
+        """Whether the mean is its expansion: nothing is blended in, and no bound cuts it off."""
+        posterior = self.posterior
+        if posterior.ensemble is not None or posterior.bounds is None:
+            return posterior.ensemble is None
+        x = self._weighted_points[0]
+        for part in self._parts():
+            y = part.expansion(x)
+            if np.any(abs(y - part.clipped(y)) > EXACT * np.ptp(y, axis=0)):
+                return False
+        return True
+
+    @cached_property
+    def _weighted_points(self) -> tuple[Array, Array]:
+        """Points that stand for the law under their weights (k, 1), which have mean 1."""
+        from mcdist.analysis.tails import reaching_points  # SciPy is slow to import
+
+        span = self.posterior.expansion.span
+        count = min(_PROBES, 2 ** (2**23 // span.d).bit_length())
+        if isinstance(span, ProductSpan):
+            return reaching_points(span.factors, count)
+        x = span.sample(count, np.random.default_rng(0))
+        weights = span.weights(x)[:, None]
+        return x, weights / weights.mean()
+
+    @cached_property
+    def _moments(self) -> Array:
+        """The sampled mean and standard deviation."""
+        if isinstance(self.posterior.expansion.span, ProductSpan):
+            return np.hstack([[part.mean, part.std] for part in self._sampled])
+        # Without separate inputs, only what the bounds change is sampled.
+        (x, weights), expansion = self._weighted_points, self.posterior.expansion
+        whole = expansion(x) - expansion.mean
+        cut = self.posterior.mean(x) - expansion.mean
+        shift = np.mean(weights * (cut - whole), axis=0)
+        spreads = [np.hypot.reduce(np.sqrt(weights) * y, axis=0) for y in (cut - shift, whole)]
+        ratio = spreads[0] / np.maximum(spreads[1], 1e-300)
+        return np.array([expansion.mean + shift, expansions.std(expansion) * ratio])
 
     @cached_property
     def _sampled(self) -> list[Sampled]:
@@ -71,21 +112,20 @@ class Statistics:
 
     @cached_property
     def mean(self) -> Array:
-        if self.posterior.ensemble is None:
-            return self.posterior.expansion.mean
-        return np.concatenate([part.mean for part in self._sampled])
+        mean = self.posterior.expansion.mean if self._is_expansion else self._moments[0]
+        return self.posterior.clipped(mean)
 
     @cached_property
     def std(self) -> Array:
-        if self.posterior.ensemble is None:
+        if self._is_expansion:
             return expansions.std(self.posterior.expansion)
-        return np.concatenate([part.std for part in self._sampled])
+        return np.asarray(self._moments[1])
 
     @property
     def variance(self) -> Array:
         """It may be too large or too small for a double where `std` is not."""
         with np.errstate(over="ignore", under="ignore"):
-            if self.posterior.ensemble is None:
+            if self._is_expansion:
                 return expansions.variance(self.posterior.expansion)
             return self.std**2
 
@@ -97,14 +137,16 @@ class Statistics:
 
     def extrapolated(self) -> Array:
         """The share of a sampled variance that comes from values beyond those of the runs."""
-        if not self._is_sampled or self.posterior.is_complex:
+        is_product = isinstance(self.posterior.expansion.span, ProductSpan)
+        if not is_product or not self._is_sampled or self.posterior.is_complex:
             return np.zeros(self.posterior.outputs)
         return np.concatenate([part.extrapolated for part in self._sampled])
 
     def main_effect(self, axis: int, values: Array) -> Array:
         """The mean when one input is fixed at each of these values. For a product basis."""
         if self._is_sampled:
-            return np.hstack([part.main_effect(axis, values) for part in self._sampled])
+            effects = [part.main_effect(axis, values) for part in self._sampled]
+            return self.posterior.clipped(np.hstack(effects))
         return expansions.main_effect(self.posterior.expansion, axis, values)
 
     def shapley(self) -> Array:

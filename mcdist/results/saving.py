@@ -46,6 +46,8 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
     for name, field in _FIGURES.items():
         if (figure := getattr(posterior, field)) is not None:
             per_output[name] = (), figure
+    if posterior.bounds is not None:
+        per_output["bounds"] = ("side",), posterior.bounds
     arrays: dict[str, Array] = {}
     attributes = {"space": json.dumps(descriptions.split(basis.describe(), arrays))}
     if posterior.ensemble is not None or posterior.profiles:
@@ -110,6 +112,7 @@ def decode(
         arrays["error_estimate"].ravel(),
         _cross_validation(arrays, basis.d, coefficients.shape[1]),
         calibrated_scale=arrays.get("scale"),
+        bounds=arrays["bounds"].reshape(2, -1) if "bounds" in arrays else None,
         **figures,
     )
     if "blend" not in stored:

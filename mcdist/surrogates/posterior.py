@@ -12,6 +12,7 @@ import numpy as np
 from mcdist.bases.product_span import ProductSpan
 from mcdist.bases.span import Expansion
 from mcdist.parallel.blas import one_thread
+from mcdist.surrogates.bounded import Bounded
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.function import Function
 from mcdist.surrogates.uncertainty import Extrapolation, Profile
@@ -38,6 +39,11 @@ class CrossValidation(NamedTuple):
     def predictions(self) -> Array:
         return np.asarray(self.data.values - self.residuals)
 
+    def within(self, bounds: Array) -> CrossValidation:
+        """Of the mean that is cut off at these bounds."""
+        values = self.data.values
+        return self._replace(residuals=np.clip(self.residuals, *(values - bounds[::-1, None])))
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -63,10 +69,40 @@ class Posterior:
     noise: Array | None = None  # the standard deviation of the values at one point, where known
     replicate_noise: Array | None = None
     notes: tuple[str, ...] = ()  # what the design of given runs cannot show, in words
+    bounds: Array | None = None  # (2, q): what each output can be, with ±inf for an open side
 
     @property
     def mean(self) -> Function:
+        mean = self.unbounded_mean
+        return mean if self.bounds is None else Bounded(mean, self.bounds)
+
+    @property
+    def unbounded_mean(self) -> Function:
         return self.expansion if self.ensemble is None else self.ensemble
+
+    def clipped(self, y: Array) -> Array:
+        """Values (…, q), moved into the bounds."""
+        return y if self.bounds is None else np.asarray(np.clip(y, *self.bounds))
+
+    def within(self, bounds: Array) -> Self:
+        """The same within these bounds as well as its own. Where they clash, these hold.
+
+        The residuals become those of the mean that is cut off, and the error follows them.
+        """
+        if not np.isfinite(bounds).any():
+            return self
+        both = bounds if self.bounds is None else np.clip(self.bounds, *bounds)
+        if (before := self.cross_validation) is None:
+            return replace(self, bounds=both)
+        after = before.within(both)
+        old, new = (own.data.rms(np.nan_to_num(own.residuals)) for own in (before, after))
+        unseen = 0 if self.unseen is None else self.unseen
+        # Only runs outside the bounds can make the residuals grow.
+        gained = np.maximum(self.error * (np.minimum(new, old) / np.maximum(old, 1e-300)), unseen)
+        error = np.where(new < old, gained, np.where(new > old, new - old, 0) + self.error)
+        return replace(
+            self, bounds=both, cross_validation=after, error=error, calibrated_scale=self.scale
+        )
 
     @property
     def scale(self) -> Array:
@@ -99,6 +135,7 @@ class Posterior:
             part(self.unseen),
             part(self.noise),
             part(self.replicate_noise),
+            bounds=None if self.bounds is None else self.bounds[:, own],
         )
 
     def real(self) -> Self:
@@ -140,7 +177,7 @@ class Posterior:
         predicted = self.mean(x)
         half: Array = quantile_factor(level) * self.std(x, predicted=predicted)
         half = half * (1 + 1j) if self.is_complex else half
-        return predicted - half, predicted + half
+        return self.clipped(predicted - half), self.clipped(predicted + half)
 
     @one_thread()
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
@@ -151,7 +188,7 @@ class Posterior:
             root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
             errors[:, :, columns] = root @ rng.standard_normal((count, len(x), len(columns)))
         stretch = np.sqrt((FREEDOM - 2) / rng.chisquare(FREEDOM, (count, 1, self.outputs)))
-        return np.asarray(self.mean(x) + self.std(x, noise=False) * stretch * errors)
+        return self.clipped(self.mean(x) + self.std(x, noise=False) * stretch * errors)
 
     @cached_property
     def is_exact(self) -> Array:
