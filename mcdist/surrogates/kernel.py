@@ -27,6 +27,7 @@ class Kernel:
     directions: Array
     log_trend: float  # the variance of each coefficient of the linear trend
     log_nugget: float
+    nugget_factors: Array | float = 1.0  # for each run, where the noise differs among them
 
     def coordinates(self, t: Array) -> Array:
         """Those in which the metric is Euclidean."""
@@ -56,6 +57,7 @@ class Kernel:
         """The lower factor at these points, or None if rounding has spoilt it."""
         matrix = self.matrix(t, t, derivatives)
         matrix.flat[:: len(t) + 1] += self.nugget(len(t))
+        matrix.flat[:: len(t) + 1] += np.exp(self.log_nugget) * (self.nugget_factors - 1)
         lower, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
         return None if failed or not np.isfinite(lower[-1, -1]) else np.asarray(lower)
 

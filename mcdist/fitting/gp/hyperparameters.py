@@ -85,6 +85,7 @@ class Hyperparameters:
             parts.directions,
             parts.log_trend,
             parts.log_nugget,
+            self.kernel.nugget_factors,
         )
         return replace(self, kernel=kernel, warp=replace(self.warp, strength=parts.output_warp))
 

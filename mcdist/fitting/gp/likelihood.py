@@ -78,7 +78,7 @@ class Likelihood:
         kernel, t, alpha, d = self._kernel, self._t, self._alpha, self._t.shape[1]
         w = lapack.dpotri(self._lower, lower=1)[0]  # only its lower triangle is filled
         w = blas.dsyr(-1 / self._variance, alpha, a=w, lower=1, overwrite_a=1)
-        by_nugget = np.exp(kernel.log_nugget) * np.trace(w) / 2
+        by_nugget = np.exp(kernel.log_nugget) * np.sum(kernel.nugget_factors * np.diag(w)) / 2
         trend_by_t = np.exp(kernel.log_trend) * blas.dsymm(1.0, w, t, lower=1)
         w *= self._k_by_distance.T
         np.fill_diagonal(w, 0)
@@ -105,7 +105,7 @@ class Likelihood:
         by_warps += trend * (t_by_warp * (alpha @ t) + t * (alpha @ t_by_warp))
         changes = np.column_stack(  # ∂K α for each hyperparameter, in the order of `Parts`
             [
-                np.exp(kernel.log_nugget) * alpha,
+                np.exp(kernel.log_nugget) * kernel.nugget_factors * alpha,
                 trend * t @ (alpha @ t),
                 -2 * self._by_output_warp[0],
                 by_warps,
