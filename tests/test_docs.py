@@ -21,7 +21,7 @@ RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name !=
 PUBLIC = {
     "mcdist": "Approximation Integral ModelError Plan Probability approximate ask "
     "builtin_function cluster integrate load methods plan probability spaces sweep tell",
-    "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Space Tensor",
+    "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Seed Space Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }

@@ -51,6 +51,7 @@ class FailureProbabilities:
         if posterior.is_complex:
             raise ValueError("Complex values have no limits. Fit a real function, such as abs(f).")
         self._basis, self.searched = basis, searched
+        posterior = posterior.by_seed([column for limit in limits for column in limit.columns])
         self.normal = NormalMap(basis.joint) if basis.factors else None
         checked = posterior.cross_validation
         self.seen = None if checked is None else checked.data.values

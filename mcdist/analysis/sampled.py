@@ -134,7 +134,7 @@ class Sampled:
         return np.asarray(np.clip(shares, 0, 1))
 
     def shapley(self) -> Array:
-        axes = [axis for axis, factor in enumerate(self.factors) if factor.size != 1]
+        axes = [axis for axis, factor in enumerate(self.factors) if np.ptp(factor.support)]
         effects = self._pick_freeze.shapley(axes)
         if not self._is_dependent:
             exact = expansions.shapley(self._moments.control)

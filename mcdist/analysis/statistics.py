@@ -51,6 +51,8 @@ class Statistics:
     def _is_expansion(self) -> bool:
         """Whether the mean is its expansion: nothing is blended in, and no bound cuts it off."""
         posterior = self.posterior
+        if posterior.scatter is not None:
+            return False
         if posterior.ensemble is not None or posterior.bounds is None:
             return posterior.ensemble is None
         x = self._weighted_points[0]
@@ -108,7 +110,8 @@ class Statistics:
     def _parts(self) -> list[Posterior]:
         """A few outputs at a time, to bound the memory."""
         columns = range(self.posterior.outputs)
-        return [self.posterior.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER]]
+        posterior = self.posterior.by_seed()
+        return [posterior.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER]]
 
     @cached_property
     def mean(self) -> Array:
@@ -175,7 +178,7 @@ class Statistics:
     def _axes(self) -> list[int]:
         """The inputs along which the mean differs from its expansion."""
         ensemble, d = self.posterior.ensemble, self.posterior.expansion.span.d
-        if ensemble is None or self.is_dependent:
+        if ensemble is None or self.is_dependent or self.posterior.scatter is not None:
             return list(range(d))
         return sorted({*ensemble.features.axes.tolist()})
 
@@ -199,9 +202,12 @@ class Statistics:
         """
         with np.errstate(over="ignore"):
             ratio = np.minimum(self.posterior.error / np.maximum(self.std, 1e-300), 1e9)
+        noisy = ratio  # of a run about the mean
+        if self.posterior.scatter is not None:
+            noisy = np.hypot(ratio, self.posterior.scatter / np.maximum(self.std, 1e-300))
         missing, halves = ratio**2 * np.sqrt(found[:2].max(axis=0) + ratio**2 / 16), {}
         for key, shares, sampling in zip(ORDERS, found[:2], found[2:], strict=True):
-            scatter = 2 * ratio * np.sqrt(abs(shares * (1 - shares) + ratio**2 / 6) / max(1, runs))
+            scatter = 2 * noisy * np.sqrt(abs(shares * (1 - shares) + ratio**2 / 6) / max(1, runs))
             own = np.minimum(_SCATTER * scatter + _MISSING[key] * missing, 1)
             halves[key] = np.hypot(own, 2 * sampling)
         return halves

@@ -10,6 +10,7 @@ from mcdist.bases.product_span import Factors, sobol_points
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, to_cost
 from mcdist.bases.terms import Terms
+from mcdist.distributions.kinds import Kind
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array
 
@@ -109,14 +110,36 @@ class Basis(ABC):
         return {}
 
     @property
+    def kinds(self) -> dict[str, Kind]:
+        """The inputs that are more than a law."""
+        return {}
+
+    @property
+    def seed_axis(self) -> int | None:
+        """The column of the `Seed`, if there is one."""
+        seeds = [name for name, kind in self.kinds.items() if kind.family == "seed"]
+        return self.names.index(seeds[0]) if seeds else None
+
+    @property
+    def unseeded(self) -> "Basis":
+        """The same with a constant for its seed, as ordinary surrogates see it."""
+        return self
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """What stands in each column that a table may leave out."""
+        own = {name: kind.default for name, kind in self.kinds.items() if kind.default is not None}
+        return self.constants | own
+
+    @property
     def varying(self) -> tuple[str, ...]:
-        """The names that a table must have."""
-        constants = self.constants
-        return tuple(name for name in self.names if name not in constants)
+        """The names that a table must have, which are those that a surrogate may depend on."""
+        defaults = self.defaults
+        return tuple(name for name in self.names if name not in defaults)
 
     def read_points(self, given: object) -> Array:
         """A user's points as an array, with NaN for gaps. A table goes by its headings."""
-        x = Columns(self.names, self.constants, self.choices, self.named).read(given)
+        x = Columns(self.names, self.defaults, self.choices, self.named, self.seed_axis).read(given)
         self.span(1).check_domain(x)
         return x
 

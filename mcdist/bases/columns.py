@@ -3,8 +3,8 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,15 +18,29 @@ class Columns:
     """The columns that a space expects. `named` says that its user chose the names."""
 
     names: tuple[str, ...]
-    constants: Mapping[str, float]
+    defaults: Mapping[str, float]  # of the columns that a table may leave out
     choices: Mapping[str, Sequence[str]]
     named: bool
+    seed_axis: int | None = None  # an array may leave this one out too
 
     def read(self, given: object) -> Array:
         """Shape (k, d), with each choice as its index and NaN for what is missing."""
-        table = _table(given)
+        table, axis = _table(given), self.seed_axis
+        if axis is None:
+            return self._from_rows(given) if table is None else self._from_table(*table)
+        unknown = self.defaults[self.names[axis]]
         if table is not None:
-            return self._from_table(*table)
+            x = self._from_table(*table)
+        elif np.ndim(cast(Any, given)) == 2 and np.shape(cast(Any, given))[1] + 1 == len(
+            self.names
+        ):
+            others = replace(self, names=self.names[:axis] + self.names[axis + 1 :], seed_axis=None)
+            x = np.insert(others.read(given), axis, unknown, axis=1)
+        else:
+            x = self._from_rows(given)
+        return np.where((np.arange(x.shape[1]) == axis) & ~np.isfinite(x), unknown, x)
+
+    def _from_rows(self, given: object) -> Array:
         if not self.choices:
             return checks.points(given, len(self.names))
         cells = given if isinstance(given, np.ndarray) else np.asarray(given, object)
@@ -43,14 +57,14 @@ class Columns:
         rows = np.broadcast_shapes(
             np.shape(columns[0])[:1] if not used else (1,), *map(np.shape, found.values())
         )
-        whole: dict[str, Any] = {**self.constants, **found}
+        whole: dict[str, Any] = {**self.defaults, **found}
         return np.column_stack([np.broadcast_to(whole[name], rows) for name in self.names])
 
     def _places(self, labels: list[Any]) -> Sequence[int | None]:
         texts, d = [str(label) for label in labels], len(self.names)
         places = headings.match(texts, self.names, "The table")
         pairs = list(zip(self.names, places, strict=True))
-        missing = [name for name, place in pairs if place is None and name not in self.constants]
+        missing = [name for name, place in pairs if place is None and name not in self.defaults]
         if not missing:
             return places
         cause = f"The table has no column {missing[0]!r}. {checks.nearest(missing[0], texts)}"

@@ -11,8 +11,10 @@ import numpy as np
 from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product import ProductBasis
 from mcdist.bases.product_span import Factors
+from mcdist.bases.seeds import UNKNOWN
 from mcdist.bases.spectrum import Spectrum, product
 from mcdist.bases.terms import Terms
+from mcdist.distributions.kinds import Kind, kind_of
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array, extremes
 from mcdist.util.warn import warn
@@ -53,6 +55,7 @@ class InputsBasis(ProductBasis):
             elif factor.law.revised and entry["family"] not in ("kde", "mixture"):
                 entry["revised"] = True
         self._read(correlations)
+        self._check_seeds()
         self._set(self._descriptions, [factors[id(given)] for _, given in items])
         if len(self.constants) == self.d:
             raise ValueError("Every input is a constant. Give at least one of them a distribution.")
@@ -65,6 +68,16 @@ class InputsBasis(ProductBasis):
             raise ValueError("Give correlation (Pearson's) or rank_correlation, not both.")
         self._kind = next(iter(stated), "")
         self._pairs = read_pairs(stated[self._kind], self.names, self._kind) if stated else {}
+
+    def _check_seeds(self) -> None:
+        seeds = [name for name, kind in self.kinds.items() if kind.family == "seed"]
+        if len(seeds) > 1:
+            raise ValueError(
+                f"{seeds[0]!r} and {seeds[1]!r} are both seeds, and no runs could tell their "
+                "effects apart. Keep one, and derive the others from it inside the model."
+            )
+        if any(self.seed_axis in pair for pair in self._pairs):
+            raise ValueError(f"The seed {seeds[0]!r} can have no correlation. Leave its pair out.")
 
     def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
         self._descriptions, self._marginals = descriptions, Factors(factors)
@@ -112,6 +125,25 @@ class InputsBasis(ProductBasis):
     def constants(self) -> dict[str, float]:
         entries = self._descriptions.items()
         return {name: entry["loc"] for name, entry in entries if entry["family"] == "constant"}
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        entries = self._descriptions.items()
+        return {name: kind for name, entry in entries if (kind := kind_of(entry))}
+
+    @cached_property
+    def unseeded(self) -> "InputsBasis":
+        from mcdist.bases.marginals import marginal
+        from mcdist.distributions.descriptions import describe
+
+        if (axis := self.seed_axis) is None:
+            return self
+        name, factors = self.names[axis], list[Any](self._marginals)
+        factors[axis] = marginal(name, entry := describe(name, UNKNOWN), UNKNOWN)
+        found = object.__new__(InputsBasis)
+        vars(found).update(d=self.d, _own=self._own, _kind=self._kind, _pairs=self._pairs)
+        found._set(self._descriptions | {name: entry}, factors)
+        return found
 
     @cached_property
     def choices(self) -> dict[str, tuple[str, ...]]:

@@ -9,15 +9,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from mcdist.bases.factors import FARTHEST, Factor
+from mcdist.bases.seeds import levels_of, seeds_at
 from mcdist.compiled.families import Family, Recurrence
 from mcdist.distributions import descriptions, measured, sources, tails
+from mcdist.distributions.kinds import kind_of
 from mcdist.distributions.polynomials import TABULATED, UNIFORM, Hermite, Law, Legendre
 from mcdist.distributions.selection import LEVELS, choose, on_table, unrevised
 from mcdist.distributions.tabulation import from_cdf
@@ -106,8 +108,42 @@ class Marginal(Factor):
         return [x, np.asarray(self.law.cdf(x), float)] if self.discrete else [x]
 
 
+@dataclass(frozen=True)
+class SeedFactor(Marginal):
+    """Uniform on the seeds. No polynomial follows a seed, so its `law` is that of a constant."""
+
+    @property
+    def discrete(self) -> bool:
+        return False  # no value comes up twice
+
+    @cached_property
+    def support(self) -> Array:
+        return np.array([-np.inf, np.inf])  # a user's own runs may have any seed
+
+    def coordinate(self, x: Array) -> Array:
+        return np.zeros(x.shape)
+
+    def quantile(self, u: Array) -> Array:
+        return seeds_at(u)
+
+    def cdf(self, x: Array) -> Array:
+        return levels_of(x)
+
+    def at_score(self, z: Array) -> Array:
+        return seeds_at(ndtr(z))
+
+    def score(self, x: Array) -> Array:
+        return np.asarray(ndtri(levels_of(x)))
+
+
+def constant_law() -> Law:
+    return _shared(json.dumps({"family": "constant", "shapes": [], "loc": 0, "scale": 1}))
+
+
 def marginal(name: str, description: dict[str, Any], given: Any) -> Marginal:
     """Raises ValueError, with the input's name, for a law that cannot be computed."""
+    if kind := kind_of(description):
+        return cast(Marginal, kind.factor())
     family, loc, scale = description["family"], description["loc"], description["scale"]
     with _computing(name):
         if family == "measured":

@@ -21,6 +21,10 @@ class TensorBasis(BuiltinBasis):
     named = True
 
     def __init__(self, parts: tuple[Basis, ...]) -> None:
+        if names := [name for part in parts for name in part.kinds]:
+            raise ValueError(
+                f"A Tensor cannot hold the input {names[0]!r}. Use one Inputs for all."
+            )
         self.parts, self.has_spectrum = parts, all(part.has_spectrum for part in parts)
         self.d = checks.whole("d", sum(part.d for part in self.parts), high=ceilings.DIMENSION)
         sizes = [part.size for part in self.parts if part.size is not None]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from mcdist.distributions.kernel_density import KernelDensity
+from mcdist.distributions.kinds import KINDS, Kind, kind_of
 from mcdist.distributions.measured import Measured
 from mcdist.distributions.sources import is_newer
 from mcdist.util import headings
@@ -18,6 +19,10 @@ _STANDARD = {"shapes": [], "loc": 0.0, "scale": 1.0}
 
 def describe(name: str, given: Any) -> dict[str, Any]:
     """Check an input, and return data that rebuild it. Its family is "own" if it is code."""
+    if isinstance(given, Kind):
+        return {"family": given.family, **_STANDARD, **given.describe()}
+    if any(given is kind for kind in KINDS.values()):
+        raise TypeError(f"Input {name!r} is the class {given.__name__}. Write {given.__name__}(…).")
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
         if not math.isfinite(given):
             raise ValueError(f"Input {name!r} is {given}. A constant is a finite number.")
@@ -124,6 +129,8 @@ def _frozen(name: str, distribution: Any) -> dict[str, Any]:
 
 def rebuild(description: dict[str, Any]) -> Any:
     """The input that `describe` wrote down."""
+    if kind := kind_of(description):
+        return kind
     shapes = description["shapes"]
     match description["family"]:
         case "constant":

@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from mcdist.distributions.kinds import kind_of
+
 
 def in_words(description: dict[str, Any]) -> str:
+    if kind := kind_of(description):
+        return kind.words
     family, shapes = description["family"], description["shapes"]
     loc, scale = description["loc"], description["scale"]
     match family:

@@ -1,19 +1,22 @@
 """From a data set to a posterior: polynomial chaos, the blend on top of it, and the joint law."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcdist.bases.basis import Basis
+from mcdist.bases.seeds import blanked
 from mcdist.fitting import constants
 from mcdist.fitting.blend.blending import Focus, blend
 from mcdist.fitting.chaos.sparse import Chaos
 from mcdist.fitting.dependent import under_joint_law
 from mcdist.fitting.designs.any_design import fit_chaos
+from mcdist.fitting.scatter.seeded import with_scatter
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.calls import Parallel
 from mcdist.surrogates.dataset import Dataset
-from mcdist.surrogates.posterior import Posterior
+from mcdist.surrogates.posterior import CrossValidation, Posterior
 
 _FEWEST_JUDGES = 12
 
@@ -25,6 +28,7 @@ class Fitter:
     basis: Basis
     blends: bool
     parallel: Parallel
+    learns_scatter: bool = True  # that of a `Seed`. A control variate needs none.
 
     @one_thread()
     def fit(
@@ -36,6 +40,9 @@ class Fitter:
         the design is needed. A `focus` says where the mean should be best.
         """
         data, marginal = data.usable(), self.basis.marginal
+        if self.basis.seed_axis is not None:
+            blank = self._blanked(data)
+            return self._seeded(data, lambda own: own.fit(blank, weighted=weighted, focus=focus))
         if not (axes := constants.varied_by_given(marginal, data)):
             return self.finish(fit_chaos(marginal, data, weighted), data, focus)
         wider = replace(self, basis=constants.freed(marginal, data.points, axes))
@@ -46,9 +53,29 @@ class Fitter:
     def finish(self, chaos: Chaos, data: Dataset, focus: Focus | None = None) -> Posterior:
         """From a polynomial chaos of the independent inputs, and the runs behind it."""
         posterior = chaos.posterior
+        if self.basis.seed_axis is not None:
+            runs, residuals = chaos.cross_validation
+            checked = CrossValidation(self._blanked(runs), residuals)
+            blank = replace(chaos, posterior=replace(posterior, cross_validation=checked))
+            return self._seeded(data, lambda own: own.finish(blank, checked.data, focus))
         if self.blends:
             posterior = blend(self.basis.marginal, chaos, self.parallel, focus)
         return self._under_joint_law(_with_replicates(posterior, data))
+
+    def _blanked(self, data: Dataset) -> Dataset:
+        return replace(data, points=blanked(data.points, self.basis.seed_axis))
+
+    def _seeded(self, data: Dataset, fit: Callable[["Fitter"], Posterior]) -> Posterior:
+        """`fit` takes a fitter for which the seed is a constant."""
+
+        def ordinary(blends: bool) -> Posterior:
+            found = fit(replace(self, basis=self.basis.unseeded, blends=blends))
+            span = self.basis.span_of(found.expansion.span.terms)
+            return replace(found, expansion=replace(found.expansion, span=span))
+
+        if not self.learns_scatter:
+            return ordinary(self.blends)
+        return with_scatter(self.basis, data, ordinary, self.blends)
 
     def can_judge(self, count: int) -> bool:
         """Whether so many runs that cover the law show what a given design hides."""

@@ -97,6 +97,7 @@ class Accuracy(Goal):
     def _leading_process(self) -> GaussianProcess | None:
         """For the worst output. None where the polynomials are about as good, and know best."""
         may_pick = self.setting.fitter.blends and self._is_regular and self._used <= _MOST_RUNS
+        may_pick &= bool(self._basis.varying)  # a seed may be all that varies
         if not (
             may_pick and self._rounds and len(columns := improvable(chaos := self._chaos.fitted()))
         ):

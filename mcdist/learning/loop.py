@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mcdist.bases.seeds import fresh_seeds
 from mcdist.learning.goal import Goal, Proposal
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.evaluation import NoValues
@@ -87,6 +88,10 @@ class _Rounds:
             others = taken[new_rows(taken, np.vstack([goal.data.points, pending]))]
             pending = np.vstack([pending, others])
         proposal = goal.propose(self._proposed, count, pending)
+        if (axis := goal.setting.basis.seed_axis) is not None:
+            rng = self._run.rng(f"seeds of {goal.stage} {self._proposed}{self._run.earlier_key}")
+            points, used = proposal["points"], np.vstack([goal.data.points, pending])[:, axis]
+            points[:, axis] = fresh_seeds(len(points), used, rng)
         # Where inputs are discrete, a point may come up again. Its value would be the same.
         rows = new_rows(proposal["points"], np.vstack([goal.data.points, pending]))
         overlaps = not goal.may_stop and len(rows) < left and goal.overlaps(proposal)

@@ -72,7 +72,8 @@ class Regression(Approximator):
         from mcdist.learning.accuracy import Control
 
         checks.fits_in_memory("The points of the method 'adaptive'", n, 8 * basis.d)
-        fitter = replace(self.fitter(basis, run.evaluator.executor), blends=False)
+        fitter = self.fitter(basis, run.evaluator.executor)
+        fitter = replace(fitter, blends=False, learns_scatter=False)
         return pursue(Control(Setting(run, fitter, n))).expansion
 
 

@@ -26,6 +26,11 @@ def choose(method: object, basis: Basis, job: str) -> Algorithm:
             f"The method {chosen.name!r} gives only an integral. Use it with integrate, or "
             f"approximate with method={choose(None, basis, job).name!r}."
         )
+    if job == "approximate" and basis.seed_axis is not None and not isinstance(chosen, Regression):
+        raise ValueError(
+            f"The method {chosen.name!r} cannot learn the scatter that a Seed causes. "
+            "Use method='blend' or 'adaptive'."
+        )
     chosen.check(basis)
     return chosen
 

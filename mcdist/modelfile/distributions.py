@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from mcdist.distributions.kinds import KINDS
 from mcdist.distributions.measured import Measured
 from mcdist.modelfile.keys import Keys, word
 from mcdist.text.tables.sheet import Sheet
@@ -185,12 +186,15 @@ def distribution(entry: object, folder: Path = Path()) -> Any:
             "or a constant as a number without quotes."
         )
     spelled = {word(key): value for key, value in entry.items()}
+    for kind in KINDS.values():
+        if kind.claims(spelled):
+            return kind.from_entry(Keys(entry, kind.keys).entries)
     if "distribution" not in spelled:
         raise ValueError(f"The key 'distribution' is missing, among {list(entry)}. Add it.")
     name = word(str(spelled["distribution"])).replace("log_", "log")
     forms = _FORMS.get(name, {}) | _scipy_forms(name)
     if not forms:
-        message = checks.unknown("distribution", spelled["distribution"], _FORMS)
+        message = checks.unknown("distribution", spelled["distribution"], [*_FORMS, "seed"])
         raise ValueError(f"{message} Any name from scipy.stats works too.")
     given = _parameters(entry, forms)
     for key, value in given.items():

@@ -67,7 +67,8 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
         spread = partial(fit_plots.distribution, summary, column)
         drawings["Distribution: 5%, 50% and 95%"] = spread
         if (left_out := summary.fit.posterior.cross_validation) is not None:
-            drawings["Cross-validation, ± twice the error"] = partial(
+            band = "error" if summary.fit.posterior.scatter is None else "error and scatter"
+            drawings[f"Cross-validation, ± twice the {band}"] = partial(
                 fit_plots.validation, summary, left_out, column
             )
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]

@@ -52,7 +52,8 @@ def validation(summary: FitSummary, left_out: CrossValidation, output: int, axes
     )
     ends = [np.nanmin(values), np.nanmax(values)]
     axes.plot(ends, ends, color="grey", lw=0.8)
-    half = 2 * summary.errors[output]
+    scatter = summary.fit.posterior.scatter
+    half = 2 * np.hypot(summary.errors[output], 0 if scatter is None else scatter[output])
     axes.fill_between(
         ends, np.subtract(ends, half), np.add(ends, half), color="grey", alpha=0.15, lw=0
     )
@@ -64,7 +65,7 @@ def validation(summary: FitSummary, left_out: CrossValidation, output: int, axes
 
 def distribution(summary: FitSummary, output: int, axes: Axes) -> None:
     x = summary.fit.basis.spread_points(2**16)
-    y = summary.statistics.posterior.only([output]).mean(x)[:, 0].real
+    y = summary.statistics.posterior.by_seed().only([output]).mean(x)[:, 0].real
     low, high = np.quantile(y, [0.0005, 0.9995])
     if high - low <= 1e-12 * abs(high):  # nearly all of the mass is at one value
         low, high = low - 0.1 * abs(low) - 1e-300, high + 0.1 * abs(high) + 1e-300
@@ -121,9 +122,10 @@ def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
 
 
 def ordered_inputs(summary: FitSummary, output: int) -> list[int]:
-    """The leading inputs that are numbers, not names."""
+    """The leading inputs that are numbers, and neither names nor a seed."""
     basis = summary.fit.basis
-    return [i for i in summary.ranked(output) if basis.names[i] not in basis.choices]
+    numbers = (i for i in summary.ranked(output) if basis.names[i] not in basis.choices)
+    return [i for i in numbers if i != basis.seed_axis]
 
 
 def _input(summary: FitSummary, axis: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcdist.analysis.statistics import Statistics
 from mcdist.reports.probabilities import LimitsSummary
-from mcdist.results.fit import Fit
+from mcdist.results.fit import LEFT_OUT, Fit
 from mcdist.text.tables.writing import point_cells
 from mcdist.util.arrays import Array
 from mcdist.util.display import listed
@@ -132,6 +132,8 @@ class FitSummary:
 
     @property
     def noise_note(self) -> str:
+        if (scatter := self.fit.posterior.scatter) is not None:
+            return self._scatter_note(scatter)
         noise = self.fit.noise
         shares = [
             f"{100 / (1 + (self.deviations[p.column] / noise[p.column]) ** 2):.2g}% of the "
@@ -140,7 +142,14 @@ class FitSummary:
             if noise[p.column]
         ]
         text = f"Noise, or detail that the runs do not resolve, makes up {listed(shares, 4)}."
-        return text * bool(shares)
+        return f"{text} {LEFT_OUT}" if shares else ""
+
+    def _scatter_note(self, scatter: Array) -> str:
+        sizes = [f"{scatter[p.column]:.3g} in {self.labels[p.column]}" for p in self.parts]
+        return (
+            f"The seed causes a scatter with the standard deviation {listed(sizes, 4)}. "
+            "The figures include it. Predictions and the error estimate are those of the mean."
+        )
 
     def ranked(self, output: int) -> list[int]:
         """The inputs that matter most, first. None, if the output is constant."""
@@ -228,7 +237,7 @@ class FitSummary:
             if self.statistics.is_dependent:
                 shares.insert(0, f"{self.indices['shapley'][axis, output]:.{min(3, digits)}f}")
             effects = [f"{value:.5g}" for value in self.main_effect(output, axis, LEVELS)]
-            if basis.names[axis] in basis.choices:  # names have no order, and so no quantiles
+            if basis.names[axis] in basis.choices or axis == basis.seed_axis:  # they have no order
                 effects = ["-"] * len(LEVELS)
             rows.append([basis.names[axis], *shares, *effects])
         return rows
@@ -248,7 +257,7 @@ class FitSummary:
         if not self.deviations[part.column]:
             return f"{part.output.name} is constant, so it has no Sobol' indices."
         chosen = ", where it varies most" if len(part.columns) > 1 else ""
-        hidden = len(self.fit.basis.varying) - shown
+        hidden = self.fit.basis.d - len(self.fit.basis.constants) - shown
         more = f" ({hidden:,} lesser inputs are left out)" if hidden else ""
         first = "Shapley effects, " * self.statistics.is_dependent
         return f"{first}Sobol' indices and main effects for {label}{chosen}{more}"

@@ -42,9 +42,10 @@ def overlap(clashes: Clashes, thread_safe: bool) -> tuple[str, list[str]]:
     """What the repeated and the overlapping calls gave, and the warnings that follow from it."""
     if clashes.repeated:
         return f"Repeated: other values. {clashes.repeated}.", [
-            "The model gives other values when it is repeated. If it draws random numbers, a fit "
-            "takes them for noise. Otherwise a call leaves something behind that changes the next: "
-            "reset it at the start of f."
+            "The model gives other values when it is repeated. If it draws random numbers, seed "
+            'them from an input { distribution = "seed" }, or a fit takes them for noise. '
+            "Otherwise a call leaves something behind that changes the next: reset it at the start "
+            "of f."
         ]
     lines = ["Repeated: the same values."]
     for place, clash in (("threads", clashes.threads), ("processes", clashes.processes)):

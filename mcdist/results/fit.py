@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 GIVEN = "given data"  # stands for the method where nothing was run
 NEAR_LIMITS = "runs near the limits"  # ends the method of a fit that has them
+LEFT_OUT = "The figures leave noise out. If the model draws random numbers, give it a Seed."
 _NOISY = 0.4  # of the error. A kernel puts a smaller share down to noise on a rough model too.
 _AUDIBLE = 1e-3  # of the standard deviation. Less may be the rounding in a kernel.
 
@@ -193,7 +194,10 @@ class Fit:
             "error estimate": numbers(per_output(self.posterior.error, self.scalar), 2),
         }
         if self.noise.any():
-            rows["noise"] = numbers(per_output(self.noise, self.scalar), 2)
+            rows["noise"] = f"{numbers(per_output(self.noise, self.scalar), 2)}. {LEFT_OUT}"
+        if (scatter := self.posterior.scatter) is not None:
+            shown = numbers(per_output(scatter, self.scalar), 3)
+            rows["scatter by seed"] = f"{shown}, which the standard deviation includes"
         seed = {} if self.seed is None else {"seed": str(self.seed)}
         return f"Approximation on {self.basis!r} by {self.method}", rows | seed
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcdist.bases.basis import Basis
+from mcdist.bases.seeds import blanked
 from mcdist.results.runs import given_in
 from mcdist.simulators.model import check_values
 from mcdist.storage.checkpoint import Checkpoint
@@ -61,11 +62,11 @@ class Given:
             return self
         values, failures = self.runs.values, self.runs.failures.copy()
         coded = codes.mask(values, self.outputs or named_columns(names, values.shape[1]))
-        blanked = np.where(coded, np.nan, values)
-        lost = self.runs.good & coded.any(axis=1) & np.isnan(blanked).all(axis=1)
+        left = np.where(coded, np.nan, values)
+        lost = self.runs.good & coded.any(axis=1) & np.isnan(left).all(axis=1)
         for row in np.flatnonzero(lost):
             failures[row] = f"has the failure code {values[row, coded[row]][0]:g}."
-        return replace(self, runs=replace(self.runs, values=blanked, failures=failures))
+        return replace(self, runs=replace(self.runs, values=left, failures=failures))
 
     def beside(self, function: dict[str, Any]) -> Given:
         """The same, with a note if the new runs will come from another model."""
@@ -99,7 +100,7 @@ class Given:
         gaps, stray = ~np.isfinite(x), np.zeros(x.shape, bool)
         whole = ~gaps.any(axis=1)
         if whole.any():
-            stray[whole] = unusable(basis, x[whole])
+            stray[whole] = unusable(basis.unseeded, blanked(x[whole], basis.seed_axis))
         for row in np.flatnonzero(self.runs.good & (gaps | stray).any(axis=1)):
             axis = np.argmax(gaps[row] | stray[row])
             name, value = basis.names[axis], x[row, axis]
@@ -208,7 +209,7 @@ def from_runs(basis: Basis, table: Any, inputs: Sequence[str]) -> Given:
     keys = list(table.keys() if isinstance(table, Mapping) else table.columns)
     found = headings.match([str(key) for key in keys], basis.names, "The table")
     for name, place in zip(basis.names, found, strict=True):
-        if place is None and name not in basis.constants:
+        if place is None and name not in basis.defaults:
             has = listed([str(key) for key in keys], 20)
             raise ValueError(f"The given runs have no input {name!r}. They have {has}.")
     rest = [key for i, key in enumerate(keys) if i not in found and key not in inputs]

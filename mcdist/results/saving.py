@@ -57,6 +57,11 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
         arrays |= more
     elif posterior.calibrated_scale is not None:
         arrays["scale"] = posterior.calibrated_scale
+    if posterior.scatter is not None:
+        from mcdist.results import scatters
+
+        more, attributes["scatter"] = scatters.encode(posterior)
+        arrays |= more
     variables: Variables = {
         name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
         for name, (dims, data) in per_output.items()
@@ -107,7 +112,7 @@ def decode(
     figures: dict[str, Any] = {
         field: arrays[name].ravel() for name, field in _FIGURES.items() if name in arrays
     }
-    plain = Posterior(
+    posterior = Posterior(
         Expansion(span, coefficients),
         arrays["error_estimate"].ravel(),
         _cross_validation(arrays, basis.d, coefficients.shape[1]),
@@ -115,11 +120,15 @@ def decode(
         bounds=arrays["bounds"].reshape(2, -1) if "bounds" in arrays else None,
         **figures,
     )
-    if "blend" not in stored:
-        return basis, plain
-    from mcdist.results import blends
+    if "blend" in stored:
+        from mcdist.results import blends
 
-    return basis, blends.decode(stored["blend"], arrays, basis, plain)
+        posterior = blends.decode(stored["blend"], arrays, basis, posterior)
+    if "scatter" in stored:
+        from mcdist.results import scatters
+
+        posterior = scatters.decode(stored["scatter"], arrays, basis, posterior)
+    return basis, posterior
 
 
 def _cross_validation(arrays: dict[str, Array], d: int, outputs: int) -> CrossValidation | None:

@@ -32,6 +32,7 @@ def examine(
     outputs: Sequence[Output],
     name_run: Callable[[int], str],
 ) -> Findings:
+    runs = runs if basis.seed_axis is None else None  # a seed's scatter may have a long tail
     wild = () if runs is None else tuple(_wild(basis, statistics, runs, outputs, name_run))
     tails = [*_heavy_tails(basis, statistics)] or _extrapolated(statistics, outputs)
     return Findings(wild, (*statistics.posterior.notes, *tails))

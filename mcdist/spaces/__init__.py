@@ -5,6 +5,7 @@ from mcdist.spaces.inputs import Inputs as Inputs
 from mcdist.spaces.isotropic_torus import IsotropicTorus as IsotropicTorus
 from mcdist.spaces.mixed_cube import MixedCube as MixedCube
 from mcdist.spaces.mixed_torus import MixedTorus as MixedTorus
+from mcdist.spaces.seed import Seed as Seed
 from mcdist.spaces.space import Space as Space
 from mcdist.spaces.tensor import Tensor as Tensor
 

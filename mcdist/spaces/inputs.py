@@ -17,7 +17,8 @@ class Inputs(BuiltinSpace):
 
     Frozen distributions, objects such as `Normal` or `Mixture`, and `gaussian_kde` all work.
     A number is a constant, which keeps its column. A list of names, or a dictionary from names to
-    weights, is a choice among them: f gets the index of the name, from 0.
+    weights, is a choice among them: f gets the index of the name, from 0. A model that draws random
+    numbers takes a `Seed()`.
 
     Inputs are independent unless `correlation` (Pearson's) or `rank_correlation` (Spearman's) ties
     continuous ones by a Gaussian copula. Each is `{("a", "b"): 0.8}` or a matrix. The polynomials

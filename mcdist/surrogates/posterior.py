@@ -80,6 +80,18 @@ class Posterior:
     def unbounded_mean(self) -> Function:
         return self.expansion if self.ensemble is None else self.ensemble
 
+    @property
+    def scatter(self) -> Array | None:
+        """With a `Seed`, the standard deviation of the runs about the mean."""
+        return None
+
+    def by_seed(self, together: Sequence[int] = ()) -> Self:
+        """The posterior for figures of the output's law. With a `Seed`, its mean is one run.
+
+        The outputs that are named `together` keep their joint law, and each other one its own.
+        """
+        return self
+
     def clipped(self, y: Array) -> Array:
         """Values (…, q), moved into the bounds."""
         return y if self.bounds is None else np.asarray(np.clip(y, *self.bounds))

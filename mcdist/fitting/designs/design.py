@@ -4,6 +4,7 @@ import numpy as np
 
 from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import Factors
+from mcdist.bases.seeds import blanked
 from mcdist.fitting.constants import varied_constants
 from mcdist.fitting.designs.aliases import Aliases
 from mcdist.fitting.designs.coverage import survey
@@ -62,6 +63,7 @@ class Design:
 
 def design_of(basis: Basis, x: Array) -> Design:
     """Of points alone."""
+    basis, x = basis.unseeded, blanked(x, basis.seed_axis)
     return Design(basis, Dataset.of(x, np.zeros((len(x), 1))).merged())
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mcdist.bases.basis import Basis
+from mcdist.bases.seeds import LARGEST
 from mcdist.modelfile.keys import within
 from mcdist.simulators.programs.placeholders import Placeholders, check_format, spell
 from mcdist.util import checks
@@ -29,7 +30,17 @@ def check_formats(placeholders: Placeholders, basis: Basis) -> None:
             if name not in placeholders.inputs.choices:
                 drawn = x[:, placeholders.inputs.names.index(name)]
                 _check_digits(name, form, drawn, placeholders.rounded(name, drawn))
+                if basis.names.index(name) == basis.seed_axis:
+                    _check_whole(form)
             _check_width(name, form, basis)
+
+
+def _check_whole(form: str) -> None:
+    if spell(LARGEST, form).strip().removeprefix("+").lstrip("0") != str(LARGEST):
+        raise ValueError(
+            f"format = {form!r} writes a seed as {spell(LARGEST, form)}, which is not its digits. "
+            'Leave the format out, or use one such as "10d".'
+        )
 
 
 def _check_width(name: str, form: str, basis: Basis) -> None:

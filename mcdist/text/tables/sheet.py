@@ -112,9 +112,9 @@ class Sheet:
         return [row for row, label in enumerate(labels) if _SUMMARY.fullmatch(label.strip())]
 
     def points(self, basis: Basis, *, gaps: bool = False) -> Array:
-        """The inputs, shape (k, d). Constants may be absent, and choices go by name."""
+        """The inputs, shape (k, d). Constants and seeds may be absent, and choices go by name."""
         x = np.empty((len(self.lines), basis.d))
-        constants, choices = basis.constants, basis.choices
+        constants, choices = basis.defaults, basis.choices
         for axis, column in enumerate(self.columns(basis.names)):
             name = basis.names[axis]
             if column is None:
@@ -124,9 +124,11 @@ class Sheet:
             elif name in choices:
                 x[:, axis] = self.indices(column, choices[name], gaps=gaps)
             else:
-                x[:, axis] = self.numbers(column, gaps=gaps)
+                x[:, axis] = self.numbers(column, gaps=gaps or axis == basis.seed_axis)
             if name in constants and column is not None:
                 x[~self.is_filled(column), axis] = constants[name]
+        if (seed := basis.seed_axis) is not None:
+            x[np.isnan(x[:, seed]), seed] = constants[basis.names[seed]]
         return x
 
     def indices(self, column: int, choices: Sequence[str], *, gaps: bool = False) -> Array:

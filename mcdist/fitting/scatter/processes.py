@@ -1,0 +1,146 @@
+"""The two processes of a scatter, trained in turns: its location, and the log of its scale.
+
+That is Kersting, Plagemann, Pfaff and Burgard's most likely heteroscedastic process. Here the
+scale is learnt from leave-one-out residuals, and the values have a learned warp.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcdist.fitting.gp.training import MOST_TRAINED
+from mcdist.fitting.scatter.evidence import Trained, likeliest, noisy_starts, trained
+from mcdist.fitting.scatter.shape import learn_shape
+from mcdist.surrogates.features import Features
+from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.scatter import Scatter
+from mcdist.surrogates.warps import OutputWarp
+from mcdist.util.arrays import Array
+
+_TURNS, _SCORINGS = 2, 2
+_NOT_OF_LOCATION = 2  # hyperparameters: the nugget, and the warp of the values
+_CONSTANT_COST = 1.5  # what its one number costs a constant scale, in log evidence
+_FEWEST_VARYING = 24  # runs. With fewer, the scale is the same everywhere.
+# The mean and the width of the log nugget's prior. A residual says little of its own scale.
+_LOCATION_NUGGET, _SCALE_NUGGET = (-2.0, 6.0), (1.5, 2.0)
+_BEYOND = 0.7  # how far the log of a scale may pass those at the runs
+_QUIETEST = 1e-4  # the least size of a residual, over their mean size
+
+
+class LogScale(NamedTuple):
+    process: GaussianProcess
+    fitted: Array  # at the runs
+    left_out: Array  # the same, each without its own run
+
+
+def _linear(y: Array) -> OutputWarp:
+    """It only centres the values, which may all be equal."""
+    return replace(OutputWarp.identity(y.shape[1]), centre=y.mean(axis=0))
+
+
+def learn_log_scale(features: Features, s: Array, residuals: Array) -> LogScale:
+    """Of the mean absolute residual, which heavy tails disturb less than the mean square.
+
+    Fisher scoring makes that a few plain regressions. All columns share the kernel of the first.
+    A residual may be NaN.
+    """
+    typical = np.maximum(np.nanmean(abs(residuals), axis=0), 1e-300)
+    sizes = np.maximum(np.nan_to_num(abs(residuals) / typical, nan=1), _QUIETEST)
+    response = np.log(sizes + 0.02) + 0.34  # whose mean is 0 for normal residuals of one scale
+    starts = [*noisy_starts(s.shape[1], OutputWarp.identity(1), False, _SCALE_NUGGET)]
+    even = replace(starts[0].kernel, log_nugget=np.log(len(s)))  # nearly a constant
+    for _ in range(1 + _SCORINGS):
+        own, kernel = response[:MOST_TRAINED, :1], even
+        if len(s) >= _FEWEST_VARYING and np.ptp(own) > 0:
+            tried = [replace(start, warp=_linear(own)) for start in starts]
+            found = likeliest(tried, s[:MOST_TRAINED], own)
+            starts = [found.hyperparameters]
+            if found.cost < len(own) * np.log(own.std()) + _CONSTANT_COST:
+                kernel = found.hyperparameters.kernel
+        y = response + np.log(typical)
+        process, left_out = GaussianProcess.conditioned(features, kernel, _linear(y), s, y)
+        fitted = process.warp.inverse(process.latent_mean(s))[0]
+        before = fitted - np.log(typical)
+        response = before + np.minimum(sizes / np.exp(before), 8) - 1
+    return LogScale(process, fitted, y - left_out.residuals)
+
+
+def _scatter(
+    columns: Array, scale: LogScale, standardised: Array, levels: Array, warp: OutputWarp
+) -> Scatter:
+    """`levels` turn the scale into a standard deviation."""
+    tables = np.array([learn_shape(own[~np.isnan(own)]) for own in standardised.T])
+    shape, error = levels * tables.transpose(1, 2, 0)
+    ends = np.array([scale.fitted.min(axis=0) - _BEYOND, scale.fitted.max(axis=0) + _BEYOND])
+    return Scatter(columns, warp, None, scale.process, ends, shape, error)
+
+
+class Learnt(NamedTuple):
+    """All arrays are (k, columns), at the runs."""
+
+    scatter: Scatter
+    residuals: Array  # of the mean, when each run is left out
+    standardised: Array
+
+
+def learn_noise(
+    features: Features, x: Array, residuals: Array, noise: Array, columns: Array
+) -> Learnt:
+    """About a mean with these out-of-fold residuals, of which a share `noise` is the seed's."""
+    scale = learn_log_scale(features, features(x), residuals)
+    levels = noise * np.sqrt(np.nanmean((residuals / np.exp(scale.fitted)) ** 2, axis=0))
+    standardised, warp = residuals / np.exp(scale.left_out), OutputWarp.identity(len(columns))
+    return Learnt(_scatter(columns, scale, standardised, levels, warp), residuals, standardised)
+
+
+@np.errstate(all="ignore")
+def learn_law(features: Features, x: Array, y: Array, column: int) -> Learnt:
+    """The whole law of one output y (k, 1), which is not constant."""
+    s, factors = features(x), np.ones(len(x))
+    found = _with_even_noise(s[:MOST_TRAINED], y[:MOST_TRAINED], y)
+    for turn in range(1 + _TURNS):
+        warp, kernel = found.hyperparameters.warp, found.hyperparameters.kernel
+        latent, kernel = warp.forward(y)[0], replace(kernel, nugget_factors=factors)
+        location, left_out = GaussianProcess.conditioned(
+            features, kernel, _linear(latent), s, latent
+        )
+        noise = location.amplitude * np.sqrt(np.exp(location.kernel.log_nugget) * factors)[:, None]
+        own = left_out.residuals * noise / left_out.std  # without the location's own error
+        scale = learn_log_scale(features, s, own)
+        if turn < _TURNS:
+            # A run's own residual must not set its weight, or a long tail would count too little.
+            factors = np.exp(2 * (scale.left_out[:, 0] - scale.left_out.mean()))
+            kernel = replace(kernel, nugget_factors=factors[:MOST_TRAINED])
+            start = replace(found.hyperparameters, kernel=kernel)
+            found = trained(start, s[:MOST_TRAINED], y[:MOST_TRAINED])
+    # Each hyperparameter of the location has taken up one run's noise, even from left-out runs.
+    taken = min(max(found.tuned - _NOT_OF_LOCATION, 0) / len(x), 0.5)
+    levels = np.sqrt(np.mean((own / np.exp(scale.fitted)) ** 2, axis=0) / (1 - taken))
+    standardised = own / np.exp(scale.left_out)
+    scatter = _scatter(np.array([column]), scale, standardised, levels, warp)
+    # Its variance grows by as much, and is at least that of a plain mean.
+    stated = np.median(np.maximum((left_out.std / noise) ** 2 - 1, 1e-9))
+    growth = (max(stated, 1 / len(x)) + taken) / stated
+    location = replace(location, amplitude=location.amplitude * np.sqrt(growth))
+    predicted = scatter.averaged(latent - left_out.residuals, np.exp(scale.left_out))[0]
+    return Learnt(replace(scatter, location=location), (y - predicted) / (1 - taken), standardised)
+
+
+def _with_even_noise(s: Array, y: Array, every: Array) -> Trained:
+    """The likeliest warp and kernel, if the warped noise were the same everywhere.
+
+    The warp must reach `every` value, also those that it is not trained on.
+    """
+    d, kinds = s.shape[1], (False, True) if every.min() > 0 else (False,)
+    warps = [OutputWarp.of(every, positive) for positive in kinds]
+    starts = [start for warp in warps for start in noisy_starts(d, warp, True, _LOCATION_NUGGET)]
+    best = likeliest(starts, s, y)
+    for rank in (1, 2):
+        if d <= rank or len(s) < 8 * d * rank or not np.isfinite(best.cost):
+            break
+        start = best.hyperparameters.with_directions(best.likelihood.mean_gradients(), rank)
+        if (richer := trained(start, s, y)).cost > best.cost - 1:
+            break
+        best = richer
+    return best
