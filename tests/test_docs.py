@@ -30,14 +30,14 @@ RUN = (
     "on_failure"
 )
 ARGUMENTS = {
-    "approximate": f"{RUN} progress data round_size",
+    "approximate": f"{RUN} progress data round_size bounds",
     "integrate": f"{RUN} progress",
-    "probability": f"{RUN.replace('*', '* above below')} progress data round_size",
+    "probability": f"{RUN.replace('*', '* above below')} progress data round_size bounds",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
     "cluster": "file jobs * progress",
-    "ask": "space n * checkpoint seed above below round_size",
+    "ask": "space n * checkpoint seed above below round_size bounds",
     "tell": "checkpoint ids values * space on_failure replace",
     "builtin_function": "name space n * method job",
 }

@@ -71,10 +71,11 @@ class FailureProbabilities:
                 _rounding(limit, spread) if is_exact else 0.0
                 for limit, is_exact in zip(self.limits, self.is_exact, strict=True)
             ]
+            self._is_settled = [_is_settled(limit, posterior.bounds) for limit in self.limits]
             # How many runs lie exactly on each limit, as they do where an output is cut off.
             self.ties = [
-                0 if self.seen is None else int(np.sum(limit.margin(self.seen) == 0))
-                for limit in self.limits
+                0 if self.seen is None or settled else int(np.sum(limit.margin(self.seen) == 0))
+                for limit, settled in zip(self.limits, self._is_settled, strict=True)
             ]
             self._events = [self._event(i, 0.0) for i in range(len(limits))]
 
@@ -143,6 +144,8 @@ class FailureProbabilities:
         return self._found[level]
 
     def _intervals(self, level: float) -> Array:
+        if all(self._is_settled):
+            return np.array([self.values, self.values])
         shift = quantile_factor(level)
         lost, gained = self._changes(shift)
         errors = [event.error for event in self._events]
@@ -182,6 +185,8 @@ class FailureProbabilities:
     @property
     def is_bound(self) -> bool:
         """Whether all that can be said is what the runs rule out."""
+        if all(self._is_settled):
+            return False
         in_vain = self.searched and len(self.unvisited) == len(self.limits)
         return in_vain or self.has_too_few or not 0 < self.values[-1] < 1
 
@@ -198,7 +203,8 @@ class FailureProbabilities:
         for i, limit in enumerate(self.limits):
             margins = limit.margin(self.seen)
             low, high = np.fmin.reduce(margins), np.fmax.reduce(margins)
-            if not low - _NEAR * (high - low) < 0 < high + _NEAR * (high - low):
+            is_near = low - _NEAR * (high - low) < 0 < high + _NEAR * (high - low)
+            if not (is_near or self._is_settled[i]):
                 found.append(i)
         return found
 
@@ -214,6 +220,11 @@ class FailureProbabilities:
             at = np.quantile(x[:, axis], [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
             found.append(Driver(axis, float(shift / (1 - 1 / _BINS)), at))
         return sorted(found, key=lambda driver: -driver.shift)
+
+
+def _is_settled(limit: Limit, bounds: Array | None) -> bool:
+    """Whether the bounds alone say that the limit is never broken, or always."""
+    return bounds is not None and np.ptp(np.where(limit.margin(bounds) > 0, 1, 0)) == 0
 
 
 def _rounding(limit: Limit, y: Array) -> float:

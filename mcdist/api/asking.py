@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
 from mcdist.api.problem import Problem
 from mcdist.api.pursuit import job_named
@@ -44,13 +45,14 @@ def ask(
     above: Any = None,
     below: Any = None,
     round_size: int | None = None,
+    bounds: Any = None,
 ) -> Asked:
     """The points whose values are needed next, as the pair `ids` (k,) and `points` (k, d).
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
     them all, it gives the next round, and at the end none. The fit is that of `approximate`.
-    With `above` or `below`, the runs and the result are those of `probability`. `round_size` is as
-    there. Raises ValueError if the checkpoint was made for another space or seed.
+    With `above` or `below`, the runs and the result are those of `probability`. `round_size` and
+    `bounds` are as there. Raises ValueError if the checkpoint was made for another space or seed.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
@@ -60,6 +62,7 @@ def ask(
     10.0
     """
     problem = Problem.check(None, space, n, job="approximate", seed=seed, round_size=round_size)
+    problem = replace(problem, bounds=Bounds.read(bounds))
     if above is not None or below is not None:
         problem = problem.near(Limits.read(above, below))
     return next_points(problem, Path(checkpoint))

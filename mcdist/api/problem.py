@@ -8,9 +8,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
 from mcdist.api.pursuit import Pursuit, check_budget, job_in, job_named
-from mcdist.api.requests import Request, keep_request, kept_limits, last_request
+from mcdist.api.requests import Request, keep_request, kept_bounds, kept_limits, last_request
 from mcdist.bases.basis import Basis
 from mcdist.learning.loop import pursue
 from mcdist.methods import defaults
@@ -54,6 +55,7 @@ class Problem:
     by_default: bool = False  # no method was named
     limits: Limits | None = None
     request: Request = Request()  # noqa: RUF009 - it is immutable
+    bounds: Bounds | None = None  # None takes those of the checkpoint
 
     @classmethod
     def check(
@@ -69,6 +71,7 @@ class Problem:
         batch_size: object = None,
         round_size: object = None,
         given: Given | None = None,
+        bounds: Bounds | None = None,
     ) -> Problem:
         basis = basis_of(space)
         budget = checks.whole("n", n, high=ceilings.BUDGET)
@@ -89,6 +92,7 @@ class Problem:
             given,
             method is None,
             request=Request(round_size=least_round),
+            bounds=bounds,
         )
 
     def pursuing(self, goal: str, options: dict[str, Any] | None = None) -> Problem:
@@ -129,7 +133,8 @@ class Problem:
         keep_request(checkpoint, self.request)
         is_optional = self.limits is None and self.request.goal is None
         limits = replace(kept_limits(checkpoint, self.limits), is_optional=is_optional)
-        return replace(settled, seed=seed, limits=limits)
+        bounds = kept_bounds(checkpoint, self.bounds)
+        return replace(settled, seed=seed, limits=limits, bounds=bounds)
 
     def start(
         self,
@@ -162,10 +167,10 @@ class Problem:
             fit = replace(
                 fit, runs=checkpoint.folder.absolute() if fit.runs is None else runs_in(checkpoint)
             )
-        fit = fit.examined(self.given)
+        fit = fit.with_limits(self.limits).examined(self.given, self.bounds)
         if checkpoint is not None and isinstance(fit.runs, Dataset):
             fit = fit.noting(self._disagreements(fit, fit.runs, checkpoint))
-        return fit.with_limits(self.limits)
+        return fit
 
     def _disagreements(self, fit: Fit, runs: Dataset, checkpoint: Checkpoint) -> Iterator[str]:
         """Warnings on runs whose output a program did not print like that of the others."""

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from os import PathLike
 from typing import Any, Literal
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
 from mcdist.api.data import read_given
 from mcdist.api.problem import Problem
@@ -39,6 +40,7 @@ def probability(
     progress: bool | None = None,
     data: Any = None,
     round_size: int | None = None,
+    bounds: Any = None,
 ) -> Probability[Approximation]:
     """The probability that f lies above `above` or below `below`, from n values near the limits.
 
@@ -61,9 +63,11 @@ def probability(
     given = None if data is None else read_given(data, basis_of(space))
     if checkpoint is None:  # or else the first round would be lost
         limits.check_names([output.name for output in given.outputs] if given else [])
+    stated = Bounds.read(bounds, given.names if given else ())
     fit: Fit
     if given is not None and checks.whole("n", n, low=0) == 0:
-        fit = Fit.of_given(basis_of(space), given, method, client, progress).with_limits(limits)
+        fit = Fit.of_given(basis_of(space), given, method, client, progress, stated)
+        fit = fit.with_limits(limits)
     else:
         options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
         model = Model.check(f, vectorized, on_failure, thread_safe)
@@ -75,6 +79,7 @@ def probability(
             given=given,
             method=method,
             round_size=round_size,
+            bounds=stated,
             **options,
         ).near(limits)
         fit = carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)

@@ -1,14 +1,15 @@
-"""What was last asked of a checkpoint, so that `tell` can go on with it: a goal, and limits."""
+"""What was last asked of a checkpoint, so that `tell` can go on with it: a goal, limits, bounds."""
 
 import json
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcdist.analysis.bounds import Bounds, Range
 from mcdist.analysis.limits import Limits, Stated
 from mcdist.storage.checkpoint import Checkpoint
 
-_LIMITS, _REQUEST = "limits ", "request "
+_LIMITS, _BOUNDS, _REQUEST = "limits ", "bounds ", "request "
 
 
 class Request(NamedTuple):
@@ -26,6 +27,14 @@ def kept_limits(checkpoint: Checkpoint, limits: Limits | None) -> Limits:
         return Limits(tuple(Stated(*row) for row in _last(checkpoint, _LIMITS, [])))
     _keep(checkpoint, _LIMITS, [[s.output, s.sign, s.value, s.among] for s in limits.stated], [])
     return limits
+
+
+def kept_bounds(checkpoint: Checkpoint, bounds: Bounds | None) -> Bounds:
+    """Likewise."""
+    if bounds is None:
+        return Bounds(tuple(Range(*row) for row in _last(checkpoint, _BOUNDS, [])))
+    _keep(checkpoint, _BOUNDS, [[own.output, own.low, own.high] for own in bounds.ranges], [])
+    return bounds
 
 
 def keep_request(checkpoint: Checkpoint, request: Request) -> None:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, cast
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.api.data import read_given
 from mcdist.api.problem import Problem
 from mcdist.methods.method import Method
@@ -44,6 +45,7 @@ def approximate(
     progress: bool | None = None,
     data: Any = None,
     round_size: int | None = None,
+    bounds: Any = None,
 ) -> Approximation:
     """Learn f from at most n of its values.
 
@@ -67,6 +69,9 @@ def approximate(
     data : runs to start from, in any design: a pair (x, y), an earlier fit, a table with inputs
         and outputs, or the path of a fit or a CSV file. n then counts the new runs, and may be 0.
     round_size : raise each round of "blend" or "adaptive" to this many runs, for more workers.
+    bounds : what the outputs can physically be: a pair such as (0, 1), with None for an open side,
+        or a mapping from an output's name or position to a pair. Every figure keeps within them.
+        None takes the checkpoint's.
 
     Raises ValueError or TypeError for a bad argument, and `ModelError` if f fails. Warns if the
     surrogate cannot be trusted.
@@ -79,8 +84,9 @@ def approximate(
     """
     options: dict[str, Any] = {"seed": seed, "tolerance": tolerance, "batch_size": batch_size}
     given = None if data is None else read_given(data, basis_of(space))
+    stated = Bounds.read(bounds, given.names if given else ())
     if given is not None and checks.whole("n", n, low=0) == 0:
-        fitted = Fit.of_given(basis_of(space), given, method, client, progress)
+        fitted = Fit.of_given(basis_of(space), given, method, client, progress, stated)
         return approximation_of(fitted.announced())
     model = Model.check(f, vectorized, on_failure, thread_safe)
     problem = Problem.check(
@@ -91,6 +97,7 @@ def approximate(
         given=given,
         method=method,
         round_size=round_size,
+        bounds=stated,
         **options,
     )
     fit: Fit = carry_out(problem, lambda: nullcontext(client), checkpoint, reuse, progress)
@@ -116,7 +123,7 @@ def integrate(
 ) -> Integral:
     """The mean of f under the space's probability measure, from at most n values.
 
-    Arguments and errors are those of `approximate`, but for `data` and `round_size`. An
+    Arguments and errors are those of `approximate`, but for `data`, `round_size` and `bounds`. An
     approximation method means the control variate built on it; the rules "direct", "sobol" and
     "frolov" also work alone. `tolerance` applies to the standard error.
 

@@ -18,6 +18,7 @@ from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.folders import DamageError
 from mcdist.storage.opening import check_replaceable, has_log, log_file, opened
 from mcdist.surrogates.dataset import Dataset
+from mcdist.util.failure_codes import named_columns
 from mcdist.util.progress import working
 
 
@@ -33,7 +34,9 @@ def fit_table(model: Path, data: Path, out: Path) -> None:
     given = _given(data, file)
     if occupied:
         _check_replacing(out, given)
-    _save(Fit.of_given(file.basis, given, file.method), file, out)
+    outputs = given.outputs or named_columns(file.outputs, given.runs.values.shape[1])
+    given = replace(given, outputs=outputs)
+    _save(Fit.of_given(file.basis, given, file.method, bounds=file.bounds), file, out)
 
 
 def fit_model(

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
 from mcdist.api.problem import Problem
 from mcdist.bases.inputs import InputsBasis
+from mcdist.modelfile.bound_keys import read_bounds
 from mcdist.modelfile.distributions import distribution
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.modelfile.limit_keys import read_limits
@@ -43,6 +45,7 @@ _KEYS = (
     "outputs",
     "inputs",
     "limits",
+    "bounds",
     *_CORRELATIONS,
     *PROGRAM_KEYS,
 )
@@ -59,6 +62,7 @@ class ModelFile:
     method: str | None
     limits: Limits
     failure_codes: FailureCodes
+    bounds: Bounds
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -85,9 +89,11 @@ class ModelFile:
                 read_limits(section.get("limits", dict, {}), outputs),
                 _description(section),
             )
+            bounds = read_bounds(section.get("bounds", dict, {}), outputs)
             if outputs or runs_here:  # or else a table names them
                 limits.check_names(outputs)
-            return cls(basis, model, seed, batch_size, outputs, text, method, limits, codes)
+                bounds.check_names(outputs)
+            return cls(basis, model, seed, batch_size, outputs, text, method, limits, codes, bounds)
 
     def required_limits(self, path: Path) -> Limits:
         if not self.limits:
@@ -116,6 +122,7 @@ class ModelFile:
             method=self.method,
             given=given,
             round_size=round_size,
+            bounds=self.bounds,
             **options,
         )
         return replace(problem, limits=self.limits)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcdist.analysis import expansions
+from mcdist.analysis.bounds import Bounds
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.fit import Fit, read_fit
@@ -53,7 +54,13 @@ class Approximation(Summarised):
 
     @classmethod
     def from_data(
-        cls, space: Space, x: ArrayLike, y: ArrayLike, *, method: Method | str | None = None
+        cls,
+        space: Space,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        method: Method | str | None = None,
+        bounds: Any = None,
     ) -> Approximation:
         """Fit values y, (k,) or (k, q), that you already have at the points x, (k, d).
 
@@ -61,7 +68,8 @@ class Approximation(Summarised):
         what they cannot show, and the error estimate counts that. In tables such as DataFrames,
         columns go by their names, and runs with empty cells are left out with a warning. Raises
         ValueError for wrong shapes, or for plain arrays with numbers that are not finite.
-        `method` is "blend", the default on `Inputs`, or "adaptive" for a pure expansion.
+        `method` is "blend", the default on `Inputs`, or "adaptive" for a pure expansion. `bounds`
+        is as in `approximate`.
 
         >>> x = np.random.default_rng(0).random((40, 2))
         >>> from scipy.stats import uniform
@@ -74,7 +82,9 @@ class Approximation(Summarised):
         bad = ~np.isfinite(np.column_stack([given.runs.points, given.runs.values])).all(axis=1)
         if bad.any() and not any(hasattr(table, "keys") for table in (x, y)):
             raise ValueError(f"Row {np.argmax(bad)} of x or y is not finite. Leave such rows out.")
-        return approximation_of(Fit.of_given(basis, given.screened(basis), method).announced())
+        stated = Bounds.read(bounds, given.names)
+        fit = Fit.of_given(basis, given.screened(basis), method, bounds=stated)
+        return approximation_of(fit.announced())
 
     def __call__(self, x: ArrayLike) -> Array:
         """Raises ValueError for points of the wrong shape, or outside of a cube or a finite set.

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limit, Limits
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
 from mcdist.results import saving, trust
+from mcdist.results.bounding import bounded
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, runs_at
 from mcdist.storage.opening import has_log
@@ -72,15 +74,19 @@ class Fit:
         method: object,
         client: Any = None,
         progress: bool | None = None,
+        bounds: Bounds | None = None,
     ) -> Fit:
         from mcdist.parallel.choice import executor_for
 
         algorithm = defaults.for_given_runs(method, basis)
+        if bounds is not None:  # nothing was run, so an error loses nothing
+            unnamed = Output("y", None if given.scalar else given.runs.values.shape[1])
+            bounds.on(given.outputs or [unnamed], np.iscomplexobj(given.runs.values))
         text = f"Fitting the surrogate to {len(given.runs.points):,} runs"
         with closing(executor_for(client)) as executor, working(progress, text):
             posterior = algorithm.fitter(basis, executor).fit(given.runs)
             fit = cls(basis, 0, 0, None, posterior, given.scalar, GIVEN)
-            return fit.after(given).examined(given)
+            return fit.after(given).examined(given, bounds)
 
     def after(self, given: Given) -> Fit:
         """The same, with the given runs counted in."""
@@ -93,15 +99,22 @@ class Fit:
             outputs=given.outputs,
         )
 
-    def examined(self, given: Given | None = None) -> Fit:
-        """The same, with the findings that take a look at the runs."""
+    def examined(self, given: Given | None = None, bounds: Bounds | None = None) -> Fit:
+        """The same within the bounds, and with the findings that take a look at the runs."""
         runs = self.runs_at_hand
 
         def name_run(row: int) -> str:
             return given.name_row(row) if given and runs and row < runs.given else f"run {row}"
 
-        wild, notes = trust.examine(self.basis, self.statistics, runs, self.layout, name_run)
-        return replace(self, findings=trust.Findings(wild, (given.notes if given else ()) + notes))
+        posterior, on_bounds = bounded(
+            self.basis, self.posterior, bounds, runs, self.layout, name_run
+        )
+        fit = replace(self, posterior=posterior)
+        wild, notes = trust.examine(
+            self.basis, fit.statistics, runs, self.layout, name_run, self.limits
+        )
+        notes = (*on_bounds, *(given.notes if given else ()), *notes)
+        return replace(fit, findings=trust.Findings(wild, notes))
 
     def with_limits(self, limits: Limits | None) -> Fit:
         return replace(self, limits=limits.on(self.layout) if limits else ())
@@ -128,7 +141,7 @@ class Fit:
         return [*filter(None, [self.verdict]), *self.findings.wild, *self.findings.notes]
 
     def announced(self) -> Fit:
-        if self.cautions and not self._studied:
+        if self.cautions and (self.findings.notes or not self._studied):
             warn("\n".join(self.cautions))
         return self
 

@@ -39,11 +39,15 @@ class Given:
     def usable(self) -> tuple[Array, Array]:
         return self.runs.points[self.runs.good], self.runs.values[self.runs.good]
 
+    @property
+    def names(self) -> list[str]:
+        return [output.name for output in self.outputs]
+
     def only(self, names: Sequence[str]) -> Given:
         """These outputs, in this order. Without names on both sides, all stay as they are."""
         if not names or not self.outputs:
             return self
-        own = [output.name for output in self.outputs]
+        own = self.names
         found = headings.match(own, names, "The given runs")
         if None in found:
             raise ValueError(

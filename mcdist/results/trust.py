@@ -5,21 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcdist.analysis.limits import Limit
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
+from mcdist.results.bounding import on_plateaus
 from mcdist.surrogates.dataset import Dataset
-from mcdist.surrogates.posterior import EXACT
+from mcdist.surrogates.posterior import EXACT, CrossValidation, Posterior
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, labels, places
 
 _POOR = 0.5  # an error estimate over the standard deviation
 _ROUNDING = 1e-12  # an error below this share of the mean is none
 _BEYOND, _BEYOND_IF_EXACT = 0.5, 0.9  # of the variance. Past the second, sampling fails too.
-_SEARCHED = 3  # outputs that are searched for wild runs
+_UNSEEN = 0.5  # of the error
+_FEW = 0.12  # of the runs. With normal noise, a quarter of them hold as much of the error.
+_NEIGHBOURS = 2000  # runs
 
 
 class Findings(NamedTuple):
-    """In words: runs that lie far off the others, and whatever else the user must know."""
+    """In words: runs that do not go with the others, and whatever else the user must know."""
 
     wild: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -31,43 +35,18 @@ def examine(
     runs: Dataset | None,
     outputs: Sequence[Output],
     name_run: Callable[[int], str],
+    limits: Sequence[Limit] = (),
 ) -> Findings:
-    runs = runs if basis.seed_axis is None else None  # a seed's scatter may have a long tail
-    wild = () if runs is None else tuple(_wild(basis, statistics, runs, outputs, name_run))
+    posterior, names, wild = statistics.posterior, labels(outputs), []
+    if runs is not None:
+        from mcdist.results import run_notes  # SciPy is slow to import
+
+        wild = [*run_notes.on_discrepancy(basis, posterior, runs, names)]
+        wild = wild or [*run_notes.on_outliers(basis, statistics, runs, names, name_run, limits)]
     tails = [*_heavy_tails(basis, statistics)] or _extrapolated(statistics, outputs)
-    return Findings(wild, (*statistics.posterior.notes, *tails))
-
-
-def _wild(
-    basis: Basis,
-    statistics: Statistics,
-    runs: Dataset,
-    outputs: Sequence[Output],
-    name_run: Callable[[int], str],
-) -> Iterator[str]:
-    from mcdist.fitting.outliers import find_outliers
-
-    posterior = statistics.posterior
-    with np.errstate(over="ignore"):
-        shares = np.nan_to_num(posterior.error / np.maximum(statistics.std, 1e-300))
-    told: set[int] = set()
-    for column in np.argsort(-shares, kind="stable")[:_SEARCHED].tolist():
-        rows = np.flatnonzero(runs.good & ~np.isnan(runs.values[:, column]))
-        own = runs[rows].outputs([column])
-        found = find_outliers(basis.marginal, own, posterior.only([column]))
-        if found is None or told.issuperset(rows[found.rows].tolist()):
-            continue
-        first, label = rows[found.rows[0]], labels(outputs)[column]
-        told.update(rows[found.rows].tolist())
-        where = listed([name_run(int(row)) for row in rows[found.rows]], 10)
-        one = len(found.rows) == 1
-        yield (
-            f"{where[0].upper()}{where[1:]} {'lies' if one else 'lie'} far off the other runs: "
-            f"{'' if one else 'in the first, '}{label} is {runs.values[first, column]:.6g} where "
-            f"they suggest {found.expected[0]:.6g}. Without {'it' if one else 'them'}, the "
-            f"left-out error falls from {posterior.error[column]:.2g} to {found.error:.2g}. "
-            "Correct or remove a mistake; a real feature needs more runs."
-        )
+    # Beside an outlier, all the other values look level.
+    plateaus = () if wild else on_plateaus(basis, posterior, names)
+    return Findings(tuple(wild), (*posterior.notes, *tails, *plateaus))
 
 
 def _heavy_tails(basis: Basis, statistics: Statistics) -> Iterator[str]:
@@ -122,7 +101,8 @@ def verdict(
     figures = (
         f"{whose} error estimate, {error:.2g}, is above half of the standard deviation, {own:.2g}"
     )
-    cause = _cause(basis, runs, evaluations, column, error / max(own, 1e-300), findings)
+    alone = None if runs is None else runs.outputs([column])
+    cause = _cause(basis, statistics.posterior.only([column]), alone, evaluations, findings)
     return (
         f"The surrogate{which} cannot be trusted: "
         f"{'one run cannot check it' if evaluations == 1 else figures}. {cause}"
@@ -130,36 +110,62 @@ def verdict(
 
 
 def _cause(
-    basis: Basis, runs: Dataset | None, count: int, column: int, ratio: float, findings: Findings
+    basis: Basis, posterior: Posterior, runs: Dataset | None, count: int, findings: Findings
 ) -> str:
+    """What the runs show of it, for one output."""
     if findings.wild:
-        return "The likely cause is a wild run."
-    noise = 0.0 if runs is None else _noise(runs, column)
+        return "Some runs do not go with the others, as the next warning says."
+    noise = 0.0 if runs is None else _noise(runs)
     if noise > 0.2:
         return (
             f"The likely cause is noise: runs at the same point differ by {noise:.0%} of the whole "
             "spread. Reduce it, look for an input that is missing, or add many runs."
         )
-    if runs is not None and runs.given > len(runs.points) / 2 and findings.notes:
-        return "The likely cause is where the runs lie. Add runs with n (-n) beside data (--data)."
-    d = len(basis.varying)
-    if runs is None or count < 10 * d:
-        wanted = max(4 * count, 10 * d)
-        return f"The likely cause is too few runs: {count:,} in dimension {d:,}. Try {wanted:,}."
-    if ratio > 2:
+    if posterior.unseen is not None and posterior.unseen[0] > _UNSEEN * posterior.error[0]:
         return (
-            "The likely cause is noise, since the inputs explain next to nothing. Check that the "
-            "right output is read, that rows belong together, and that no input is missing. "
-            "Otherwise the model varies too fast for so few runs."
+            "The likely cause is where the runs lie: much of that error is in what their design "
+            "cannot show. Add runs with n (-n) beside data (--data)."
         )
-    return (
-        "The likely cause is noise, or a jump or a peak that so few runs do not resolve. Try "
-        f"{4 * count:,} runs, or the logarithm of an output that spans decades."
-    )
+    d, checked = len(basis.varying), posterior.cross_validation
+    if count < 10 * d:
+        wanted = max(4 * count, 10 * d)
+        return f"These are too few runs: {count:,} in dimension {d:,} show no more. Try {wanted:,}."
+    if checked is not None and (few := _holding_the_error(checked)):
+        return (
+            f"Most of it comes from {few:,} of the runs, as it does at a peak, a jump or a long "
+            f"tail. Try {4 * count:,} runs, or the logarithm of an output that spans decades."
+        )
+    if checked is not None and _neighbours_are_unrelated(checked.data):
+        return (
+            "Either the cause is noise, since even neighbouring runs are unrelated, or the model "
+            "varies too fast for so few runs. Repeat a run to tell which. Check that the right "
+            "output is read, that rows belong together, and that no input is missing."
+        )
+    return f"The runs do not show why. Try {4 * count:,}, and repeat a run to check for noise."
 
 
-def _noise(runs: Dataset, column: int) -> float:
+def _holding_the_error(checked: CrossValidation) -> int:
+    """How many runs hold three quarters of the squared residuals, if they are few, or else 0."""
+    sizes = np.sort(abs(checked.residuals[~np.isnan(checked.residuals)]))[::-1]
+    sums = np.cumsum((sizes / max(sizes[0], 1e-300)) ** 2)
+    count = int(np.searchsorted(sums, 0.75 * sums[-1])) + 1
+    return count if count <= _FEW * len(sizes) else 0
+
+
+def _neighbours_are_unrelated(data: Dataset) -> bool:
+    from scipy.spatial import KDTree
+    from scipy.stats import rankdata
+
+    data = data.complete()[:_NEIGHBOURS]
+    if np.isnan(data.points).any() or len(data) < 3 or not np.ptp(data.values.real):
+        return False
+    x, y = rankdata(data.points, axis=0), rankdata(data.values.real)
+    nearest = y[KDTree(x).query(x, [2])[1][:, 0]]
+    return bool(np.mean((y - y.mean()) * (nearest - y.mean())) < 3 * y.var() / np.sqrt(len(y)))
+
+
+def _noise(runs: Dataset) -> float:
     """The spread among runs at one point, over that of all runs."""
-    own = runs.outputs([column]).complete()
+    own = runs.complete()
     spread = own.rms(own.values - own.values.mean())[0]
     return min(1.0, float(own.replicate_noise()[0] / spread)) if spread else 0.0

@@ -77,7 +77,7 @@ def _fit(basis: Basis, data: Dataset, weighted: bool) -> Chaos:
     if not basis.factors:
         return fit_leading(basis, data)
     y, dtype = data.values.view(float), data.values.dtype
-    design = Design(basis, data.with_values(y))
+    design = Design(basis, data.with_values(y), weighted)
     if design.is_regular and not weighted:
         chaos = SparseChaos(basis, allowed=design.aliases.allowed)
         chaos.learn_all(data)

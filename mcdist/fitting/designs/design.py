@@ -9,27 +9,31 @@ from mcdist.fitting.constants import varied_constants
 from mcdist.fitting.designs.aliases import Aliases
 from mcdist.fitting.designs.coverage import survey
 from mcdist.fitting.designs.notes import gridded_axes, notes
+from mcdist.fitting.designs.ties import find_ties
 from mcdist.fitting.designs.widening import extends
 from mcdist.surrogates.dataset import Dataset
 from mcdist.util.arrays import Array
 
 _GLANCE, _MOST_TERMS = 100, 700  # terms that are tried for aliases, at first and in full
-_FAR = 5  # widths of an input's range
+_FAR, _TIGHT = 5, 0.1  # widths of an input's range
 
 
 class Design:
     """Of runs with distinct points. Their real values only order terms that are equally simple."""
 
-    def __init__(self, basis: Basis, data: Dataset) -> None:
+    def __init__(self, basis: Basis, data: Dataset, weighted: bool = False) -> None:
+        """Runs that are `weighted` were chosen, and may lie along a surface on purpose."""
         self._basis, self._points = basis, data.points
         self.factors = Factors(basis.factors or ())
         unordered = [basis.names.index(name) for name in basis.choices]
         self.coverage = survey(basis.joint, data.points, data.replicates, unordered)
+        self.ties = [] if weighted else self._ties()
         relevance = _squared_correlations(data.points, data.values)
         self.aliases = Aliases(self.factors, data.points, relevance, _GLANCE)
         self.is_complete = _MOST_TERMS >= len(data) == basis.size  # every point of a finite space
         self.has_blind_spots = bool(
             self.coverage.has_gaps
+            or self.ties
             or gridded_axes(self.factors, data.points, self.aliases)
             or any(len(term) <= 2 for term in self.aliases.hidden)
         )
@@ -37,6 +41,15 @@ class Design:
         self.is_regular = not (uneven or self.notes())  # it passes for a sample of the law
         if not self.is_regular:
             self.aliases = Aliases(self.factors, data.points, relevance, _MOST_TERMS)
+
+    def _ties(self) -> list[tuple[int, ...]]:
+        """The groups of columns that depend on each other, beyond what clusters account for."""
+        joint, coverage, x = self._basis.joint, self.coverage, self._points
+        if coverage.clusters is not None:
+            x = _one_of_each(x, coverage.clusters)
+        # Without their stated dependence, discrete values would no longer be their own.
+        is_discrete = np.array([factor.discrete and joint.copula is None for factor in joint])
+        return find_ties(joint.decoupled(x), is_discrete)
 
     @property
     def is_structured(self) -> bool:
@@ -58,13 +71,20 @@ class Design:
     def notes(self) -> tuple[str, ...]:
         if self.is_complete:
             return ()
-        return tuple(notes(self._basis, self._points, self.coverage, self.aliases))
+        return tuple(notes(self._basis, self._points, self.coverage, self.aliases, self.ties))
 
 
 def design_of(basis: Basis, x: Array) -> Design:
     """Of points alone."""
     basis, x = basis.unseeded, blanked(x, basis.seed_axis)
     return Design(basis, Dataset.of(x, np.zeros((len(x), 1))).merged())
+
+
+def _one_of_each(x: Array, clusters: Array) -> Array:
+    """Points along a curve are linked too, but their clusters are not tight, and stay whole."""
+    first = np.unique(clusters, return_index=True)[1]
+    is_far = np.any(abs(x - x[first[clusters]]) > _TIGHT * np.ptp(x, axis=0), axis=1)
+    return x if is_far.mean() > 0.25 else x[first]
 
 
 def _squared_correlations(x: Array, y: Array) -> Array:

@@ -15,7 +15,9 @@ _FEW = 5  # levels. With more, the error estimate alone speaks for the degrees t
 _MOST = 3  # notes of one kind
 
 
-def notes(basis: Basis, x: Array, coverage: Coverage, aliases: Aliases) -> list[str]:
+def notes(
+    basis: Basis, x: Array, coverage: Coverage, aliases: Aliases, ties: Sequence[tuple[int, ...]]
+) -> list[str]:
     """`x` holds each point once."""
     names, factors = basis.names, Factors(basis.factors or ())
     gridded = gridded_axes(factors, x, aliases)
@@ -26,12 +28,13 @@ def notes(basis: Basis, x: Array, coverage: Coverage, aliases: Aliases) -> list[
         *_levels(names, coarse),
         *_unreached(names, factors, x, coverage, fixed, basis.choices),
     ]
-    if coverage.clusters is not None and not gridded and all(len(t) > 2 for t in aliases.hidden):
+    has_pattern = gridded or ties or any(len(term) <= 2 for term in aliases.hidden)
+    if coverage.clusters is not None and not has_pattern:
         count = coverage.clusters.max() + 1
         where = "one tight cluster" if count == 1 else f"{count:,} tight clusters"
         return [*found, f"The {len(x):,} runs lie in {where}, and show little elsewhere."]
     found += [
-        *_together(names, basis.joint, x, coverage, aliases),
+        *_together(names, basis.joint, x, coverage, aliases, ties),
         *_interactions(names, factors, x, aliases),
     ]
     told = {*coarse, *coverage.unreached, *np.flatnonzero(coverage.outside.any(axis=0))}
@@ -132,7 +135,12 @@ def _unreached(
 
 
 def _together(
-    names: Sequence[str], factors: Factors, x: Array, coverage: Coverage, aliases: Aliases
+    names: Sequence[str],
+    factors: Factors,
+    x: Array,
+    coverage: Coverage,
+    aliases: Aliases,
+    ties: Sequence[tuple[int, ...]],
 ) -> Iterator[str]:
     groups = [
         sorted({*term, *(axis for j in like for axis in aliases.simple[j])})
@@ -156,6 +164,12 @@ def _together(
         else f"In the runs, {names[i]} and {names[j]} move together, with correlation {value:.2f}."
         for (i, j), value in strongest
         if not any(i in group and j in group for group in groups)
+    )
+    found += _capped(
+        f"In the runs, {listed([names[i] for i in tie])} depend on each other, though not along a "
+        "line. Many of their combinations are never run, and there the surrogate is a guess."
+        for tie in ties
+        if all(len({*tie} & {*told}) < 2 for told in (*groups, *coverage.correlated))
     )
     yield from found
     if found:
