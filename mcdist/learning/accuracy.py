@@ -112,7 +112,9 @@ class Accuracy(Goal):
         ranks = (0, 1) if len(data) >= 8 * len(features) > 8 else (0,)
         warp = OutputWarp.of(data.values, positive=False)
         process, error = best_process(features, data, warp, [Schedule(SMOOTH, ranks)])
-        return process if error < _LEAD * plain.error[column] else None
+        # A seed's scatter hides any lead, and the process sends runs to where that is large.
+        has_seed = self._basis.seed_axis is not None
+        return process if has_seed or error < _LEAD * plain.error[column] else None
 
     def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
         runs = Dataset.of(points, values, Origin.CHOSEN if "picked" in proposal else Origin.DRAWN)

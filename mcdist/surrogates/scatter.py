@@ -41,6 +41,7 @@ class Scatter:
     warp: OutputWarp
     location: GaussianProcess | None  # of the warped values
     log_scale: GaussianProcess
+    coupling: Array  # the log scale also has this multiple of the location: it, and its error
     log_scale_range: Array  # (2, columns): it is held to this, a little beyond the runs'
     shape: Array  # (SCORES, columns), with mean 0
     shape_error: Array  # its standard error
@@ -58,19 +59,25 @@ class Scatter:
             shape_error=self.shape_error[:, kept],
         )
 
-    def scale(self, x: Array) -> Array:
-        return np.asarray(np.exp(np.clip(self.log_scale(x), *self.log_scale_range)))
+    def _centre_and_scale(self, x: Array) -> tuple[Array, Array]:
+        centre = self._centre(x)
+        log_scale = self.log_scale(x) + self.coupling[0] * centre
+        return centre, np.exp(np.clip(log_scale, *self.log_scale_range))
+
+    def _log_scale_error(self, x: Array, centre: Array) -> Array:
+        return np.asarray(np.hypot(_error(self.log_scale, x), self.coupling[1] * centre))
 
     def _centre(self, x: Array) -> Array:
         return np.zeros((len(x), len(self.columns))) if self.location is None else self.location(x)
 
     def value(self, x: Array, z: Array) -> Array:
-        return self.warp.inverse(self._centre(x) + self.scale(x) * _at(self.shape, z))[0]
+        centre, scale = self._centre_and_scale(x)
+        return self.warp.inverse(centre + scale * _at(self.shape, z))[0]
 
     def mean(self, x: Array) -> Array:
         if self.location is None:
             return self._centre(x)
-        return np.asarray(self.averaged(self._centre(x), self.scale(x))[0])
+        return np.asarray(self.averaged(*self._centre_and_scale(x))[0])
 
     def averaged(self, centre: Array, scale: Array) -> Array:
         """The mean over z, its derivatives in the centre and the log scale, and the spread."""
@@ -85,24 +92,25 @@ class Scatter:
 
     def std(self, x: Array) -> Array:
         """Of the runs at each point."""
-        return np.asarray(self.averaged(self._centre(x), self.scale(x))[3])
+        return np.asarray(self.averaged(*self._centre_and_scale(x))[3])
 
     def mean_error(self, x: Array) -> Array:
         """The standard error of `mean`, to first order."""
         if self.location is None:
             return self._centre(x)
-        _, by_centre, by_scale, _ = self.averaged(self._centre(x), self.scale(x))
-        errors = by_centre * _error(self.location, x), by_scale * _error(self.log_scale, x)
+        centre, scale = self._centre_and_scale(x)
+        _, by_centre, by_scale, _ = self.averaged(centre, scale)
+        errors = by_centre * _error(self.location, x), by_scale * self._log_scale_error(x, centre)
         return np.asarray(np.hypot(*errors))
 
     def value_error(self, x: Array, z: Array) -> Array:
         """The standard error of `value`, to first order."""
-        scale = self.scale(x)
-        slope = self.warp.inverse(self._centre(x) + scale * _at(self.shape, z))[1]
-        return np.asarray(slope * self._latent_error(x, z, scale))
+        centre, scale = self._centre_and_scale(x)
+        slope = self.warp.inverse(centre + scale * _at(self.shape, z))[1]
+        return np.asarray(slope * self._latent_error(x, z, centre, scale))
 
-    def _latent_error(self, x: Array, z: Array, scale: Array) -> Array:
-        of_scale = _error(self.log_scale, x) * _at(self.shape, z)
+    def _latent_error(self, x: Array, z: Array, centre: Array, scale: Array) -> Array:
+        of_scale = self._log_scale_error(x, centre) * _at(self.shape, z)
         error = scale * np.hypot(of_scale, _at(self.shape_error, z))
         if self.location is not None:
             error = np.hypot(error, _error(self.location, x))
@@ -113,11 +121,11 @@ class Scatter:
 
         `other_error` is that of the mean about which it scatters, if it has no location.
         """
-        z, scale = np.full(other_error.shape, score), self.scale(x)
+        z, (centre, scale) = np.full(other_error.shape, score), self._centre_and_scale(x)
         median = scale * _at(self.shape, 0 * z)
-        error = np.hypot(self._latent_error(x, z, scale), other_error / self.warp.spread)
+        error = np.hypot(self._latent_error(x, z, centre, scale), other_error / self.warp.spread)
         half = np.hypot(scale * _at(self.shape, z) - median, factor * error)
-        return self.warp.inverse(self._centre(x) + median + np.sign(score) * half)[0]
+        return self.warp.inverse(centre + median + np.sign(score) * half)[0]
 
 
 def _at(table: Array, z: Array) -> Array:

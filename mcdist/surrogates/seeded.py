@@ -23,7 +23,7 @@ from mcdist.util.arrays import Array
 
 # Figures move a whole function by its standard error. But scatter spreads their weight over many
 # points, whose errors partly cancel. This share is left, by trial on the benchmark's open half.
-_COHERENT = 0.7
+_COHERENT = 0.85
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,9 @@ def reference(name):
         (laws, solve), rng = STOCHASTIC[name], np.random.default_rng(1)
         x = np.array([law.rvs(REFERENCE, random_state=rng) for law in laws.values()])
         repeated = solve(rng, *np.repeat(x[:, :PLACES], REPEATS, axis=1)).reshape(PLACES, -1)
-        np.savez(path, y=solve(rng, *x), x=x[:, :PLACES].T, repeated=repeated)
+        y, again = solve(rng, *x), solve(rng, *x)
+        share = np.mean((y - again) ** 2) / 2 / y.var()
+        np.savez(path, y=y, share=share, x=x[:, :PLACES].T, repeated=repeated)
     return np.load(path)
 
 
@@ -65,7 +67,7 @@ def measure(name, seed, job, truth):
         "new runs": np.mean((lows[:, None] <= repeated) & (repeated <= highs[:, None])),
         "estimate": fit.error_estimate / np.sqrt(max(misses, 1e-300)),
         "share": float(fit.sobol().total_order.sel(input="seed")),
-        "true share": noise / repeated.var(),
+        "true share": float(truth["share"]),
         "warned": bool(warned),
         "seconds": seconds,
     }
