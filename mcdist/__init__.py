@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mcdist.api.running import approximate, integrate
     from mcdist.parallel.clusters.cluster import cluster
     from mcdist.results.approximation import Approximation, load
+    from mcdist.results.failed_runs import FailedRuns
     from mcdist.results.integral import Integral
     from mcdist.results.probability import Probability
     from mcdist.simulators.errors import ModelError
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `import mcdist` and `mcdist --help` are quick.
 _HOMES = {
     "Approximation": "results.approximation",
+    "FailedRuns": "results.failed_runs",
     "Integral": "results.integral",
     "ModelError": "simulators.errors",
     "Plan": "api.planning",
@@ -43,6 +45,7 @@ _HOMES = {
 }
 __all__ = [
     "Approximation",
+    "FailedRuns",
     "Integral",
     "ModelError",
     "Plan",

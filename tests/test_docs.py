@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
 PUBLIC = {
-    "mcdist": "Approximation Integral ModelError Plan Probability approximate ask "
+    "mcdist": "Approximation FailedRuns Integral ModelError Plan Probability approximate ask "
     "builtin_function cluster integrate load methods plan probability spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Seed Space Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
@@ -32,18 +32,21 @@ RUN = (
 ARGUMENTS = {
     "approximate": f"{RUN} progress data round_size bounds",
     "integrate": f"{RUN} progress",
-    "probability": f"{RUN.replace('*', '* above below')} progress data round_size bounds",
+    "probability": f"{RUN.replace('*', '* above below count_failed')} progress data "
+    "round_size bounds",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
     "cluster": "file jobs * progress",
-    "ask": "space n * checkpoint seed above below round_size bounds",
+    "ask": "space n * checkpoint seed above below count_failed round_size bounds",
     "tell": "checkpoint ids values * space on_failure replace",
     "builtin_function": "name space n * method job",
 }
 MEMBERS = {
-    "Approximation": "coefficients error_estimate evaluations failed fourier from_data indices "
-    "interval mean probability quantile runs save seed shapley sobol space to_xarray variance",
+    "Approximation": "coefficients error_estimate evaluations failed failed_runs fourier "
+    "from_data indices interval mean probability quantile runs save seed shapley sobol space "
+    "to_xarray variance",
+    "FailedRuns": "drivers interval probability",
     "Probability": "evaluations fit interval value",
     "Integral": "evaluations failed interval seed standard_error value",
     "Plan": "bound evaluations levels lower_bound method n space worst_case_error",
@@ -54,7 +57,8 @@ FLAGS = {
     "plan": "--space -d -r --weights --decay -n --error --method --order --job",
     "check": "model --workers",
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
-    "probability": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
+    "probability": "model -n --out --tolerance --data --skip-failed --count-failed --reuse "
+    f"--round-size {WHERE}",
     "runs": "fit",
     "predict": "fit points --interval",
     "ask": "model -n --out --goal --round-size",

@@ -77,15 +77,20 @@ class Stated(NamedTuple):
 class Limits:
     stated: tuple[Stated, ...] = ()
     is_optional: bool = False  # an earlier call left them, and this one does not need them
+    counts_failed: bool = False  # a failed run counts as a broken limit
 
     def __bool__(self) -> bool:
         return bool(self.stated)
 
     @classmethod
-    def read(cls, above: Any, below: Any) -> Self:
-        found = cls((*_read("above", above, 1), *_read("below", below, -1)))
+    def read(cls, above: Any, below: Any, count_failed: object = False) -> Self:
+        if not isinstance(count_failed, bool | np.bool_):
+            raise TypeError(f"count_failed must be True or False, not {count_failed!r}.")
+        stated = *_read("above", above, 1), *_read("below", below, -1)
+        found = cls(stated, counts_failed=bool(count_failed))
         if not found:
-            raise ValueError("No limit is given. Pass above= or below=, such as above=235.")
+            alone = " For failed runs alone, see fit.failed_runs()." if count_failed else ""
+            raise ValueError(f"No limit is given. Pass above= or below=, such as above=235.{alone}")
         found.check_order("above", "below")
         return found
 

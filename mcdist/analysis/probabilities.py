@@ -1,13 +1,13 @@
 """The probability that a posterior breaks each limit, and any of them, with intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
+from mcdist.analysis.drivers import Driver, drivers_among
 from mcdist.analysis.limits import Limit
+from mcdist.analysis.missed_runs import missed_runs, upper_bound
 from mcdist.analysis.rare_events import Event, measure, within_memory
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
@@ -19,17 +19,8 @@ LEAST = 1e-13  # smaller probabilities are not looked for
 _POINTS, _THINNED = 2**16, 2**13
 _PLAIN = 2**17  # points, on a space that normal scores cannot reach
 _NEAR = 0.02  # of the range of the values: a run this close has shown where a limit lies
-_BINS = 16
 _TIE = 1e-11  # of the range of the values: an exact mean this close to a limit equals it
 _FEWEST = 8  # runs. So few cannot show how far off a surrogate is.
-
-
-class Driver(NamedTuple):
-    """How an input differs among the failures from its own law."""
-
-    axis: int
-    shift: float  # the distance in total variation: 0 if not at all, and near 1 if wholly
-    levels: Array  # its 5%, 50% and 95% quantiles among the failures
 
 
 class FailureProbabilities:
@@ -53,7 +44,8 @@ class FailureProbabilities:
         self._basis, self.searched = basis, searched
         posterior = posterior.by_seed([column for limit in limits for column in limit.columns])
         self.normal = NormalMap(basis.joint) if basis.factors else None
-        checked = posterior.cross_validation
+        self._checked = checked = posterior.cross_validation
+        self.texts = [limit.text for limit in limits]
         self.seen = None if checked is None else checked.data.values
         if self.seen is not None:  # a replicate, or a run that lacks the output, rules nothing out
             limited = [column for limit in limits for column in limit.columns]
@@ -140,18 +132,51 @@ class FailureProbabilities:
         """The lower and the upper ends."""
         if level not in self._found:
             with one_thread():
-                self._found[level] = self._intervals(level)
+                self._found[level] = self._with_missed(self._intervals(level), level)
         return self._found[level]
+
+    @cached_property
+    @one_thread()
+    def missed(self) -> dict[int, Array]:
+        """By limit, the points of runs that broke it where the mean shows no failure region.
+
+        They matter only where they may hold as much probability as the regions that it shows.
+        """
+        if self._checked is None or self.normal is None:
+            return {}
+        found = {}
+        for i, (limit, event) in enumerate(zip(self.limits, self._events, strict=True)):
+            rows = missed_runs(limit, self._checked, event, self.normal)
+            if len(rows) and upper_bound(len(rows), self.count, 0.95) > event.probability:
+                found[i] = self._checked.data.points[rows]
+        return found
+
+    def _with_missed(self, ends: Array, level: float) -> Array:
+        for i, points in self.missed.items():
+            most = np.minimum(self.values[[i, -1]] + upper_bound(len(points), self.count, level), 1)
+            ends[1, [i, -1]] = np.maximum(ends[1, [i, -1]], most)
+        return ends
+
+    def deviations(self, level: float, counts: Callable[[Array], Array]) -> Array:
+        """From the last value to the ends of its interval, if each point `counts` only in part."""
+        shift = quantile_factor(level)
+        lost, gained = self._changes(shift, counts)
+        points, weights = self.failures()
+        share = np.average(counts(points), weights=weights) if len(points) else 0.0
+        sampling = share * self._sampling(shift)[-1]
+        return np.array([-lost[-1] - sampling, gained[-1] + sampling])
+
+    def _sampling(self, shift: float) -> Array:
+        errors = [event.error for event in self._events]
+        overlap = sum(own.std() * np.sqrt(len(own)) for _, own in self._failures if len(own))
+        # Each error of sampling rests on a few blocks of points, and so is itself uncertain.
+        return np.asarray(1.15 * shift * np.array([*errors, np.hypot.reduce([*errors, overlap])]))
 
     def _intervals(self, level: float) -> Array:
         if all(self._is_settled):
             return np.array([self.values, self.values])
         shift = quantile_factor(level)
-        lost, gained = self._changes(shift)
-        errors = [event.error for event in self._events]
-        overlap = sum(own.std() * np.sqrt(len(own)) for _, own in self._failures if len(own))
-        # Each error of sampling rests on a few blocks of points, and so is itself uncertain.
-        sampling = 1.15 * shift * np.array([*errors, np.hypot.reduce([*errors, overlap])])
+        (lost, gained), sampling = self._changes(shift, _in_full), self._sampling(shift)
         share = sampling / np.maximum(self.values, 1e-300)
         low = np.maximum(self.values - lost, 0) * np.exp(-np.minimum(share, 700))
         high = np.clip(self.values + gained + sampling, LEAST, 1)
@@ -163,7 +188,7 @@ class FailureProbabilities:
             return np.array([0 * low, np.maximum(high, unseen)])
         return np.array([np.minimum(low, 1 - unseen), np.where(self.values < 0.5, high, 1)])
 
-    def _changes(self, shift: float) -> tuple[Array, Array]:
+    def _changes(self, shift: float, counts: Callable[[Array], Array]) -> tuple[Array, Array]:
         """The probabilities that are lost and gained as the mean moves away and towards failure."""
         lost, gained = np.zeros((2, len(self.values)))
         for i, (points, weights) in enumerate(self._failures):
@@ -173,13 +198,15 @@ class FailureProbabilities:
                 step = len(points) // self._thinned
                 sure = self._broken(points[::step], -shift)
                 lost[i] = self.values[i] * np.mean(~sure[i])
-                lost[-1] += step * weights[::step] @ ~sure.any(axis=0)
+                lost[-1] += step * weights[::step] @ (~sure.any(axis=0) * counts(points[::step]))
             if (wider := self._event(i, shift)).probability:
                 points = wider.thinned(self._thinned, np.random.default_rng(0))
                 now, then = self._broken(points, 0), self._broken(points, shift).sum(axis=0)
                 most = wider.probability + shift * wider.error
                 gained[i] = most * np.mean(~now[i])
-                gained[-1] += most * np.mean(~now.any(axis=0) / np.maximum(then, 1))
+                gained[-1] += most * np.mean(
+                    ~now.any(axis=0) * counts(points) / np.maximum(then, 1)
+                )
         return lost, gained
 
     @property
@@ -212,14 +239,12 @@ class FailureProbabilities:
         """The inputs that differ most among the failures first."""
         if self.normal is None or not 0 < self.values[-1] < 1:
             return []
-        scores, weights = self.failures()
-        bins = np.minimum(ndtr(self.normal.mixed(scores)) * _BINS, _BINS - 1).astype(int)
-        x, weights, found = self.normal(scores), weights / weights.sum(), []
-        for axis in map(self._basis.names.index, self._basis.varying):
-            shift = abs(np.bincount(bins[:, axis], weights, _BINS) - 1 / _BINS).sum() / 2
-            at = np.quantile(x[:, axis], [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
-            found.append(Driver(axis, float(shift / (1 - 1 / _BINS)), at))
-        return sorted(found, key=lambda driver: -driver.shift)
+        axes = map(self._basis.names.index, self._basis.varying)
+        return drivers_among(self.normal, *self.failures(), axes)
+
+
+def _in_full(points: Array) -> Array:
+    return np.ones(len(points))
 
 
 def _is_settled(limit: Limit, bounds: Array | None) -> bool:

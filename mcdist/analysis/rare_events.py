@@ -19,6 +19,7 @@ _CHAINS, _LINKS = 256, 8  # each level of subset simulation keeps one point in 8
 _STRETCHES = (2.0, 3.0, 5.0)
 _PILOT = 4096
 _BLOCKS = 8
+_PRECISE = 0.05  # a relative standard error
 _ENTRIES = 2**24  # in one array of points: 128 MB
 
 
@@ -38,7 +39,9 @@ class Event(NamedTuple):
         if not self.probability:
             return self.points[:0]
         marks = (np.arange(count) + rng.random()) / count * self.weights.sum()
-        return np.asarray(self.points[np.searchsorted(np.cumsum(self.weights)[:-1], marks)])
+        order = rng.permutation(len(self.points))  # every k-th Sobol' point lies in one corner
+        rows = order[np.searchsorted(np.cumsum(self.weights[order])[:-1], marks)]
+        return np.asarray(self.points[rows])
 
 
 def within_memory(count: int, d: int) -> int:
@@ -68,13 +71,22 @@ def measure(margin: Margin, d: int, count: int, least: float, rng: np.random.Gen
             mixture = mixture.beside(better, 0.8 * effective / (effective + 4 * d))
     found = _sampled(margin, mixture, within_memory(count, d), rng)
     # On a thin or a ragged region the weights scatter, and most of the mass may be missed.
-    if climbed.probability and not (
-        found.error * climbed.probability < climbed.error * found.probability
-        and found.probability
-        > climbed.probability * np.exp(-4 * climbed.error / climbed.probability)
-    ):
-        return climbed if climbed.probability > found.probability / 3 else found
+    if climbed.probability and not _is_better(found, climbed):
+        # But chains that stumble on a hidden mode may overrate it by far. They seldom do so twice.
+        w = plain.draw(_CHAINS * _LINKS, rng)[0]
+        is_precise = found.error < _PRECISE * found.probability
+        if not (is_precise and _is_better(found, _subsets(margin, w, margin(w), least, rng))):
+            return climbed if climbed.probability > found.probability / 3 else found
     return found if found.probability > least or climbed.probability else climbed
+
+
+def _is_better(sampled: Event, climbed: Event) -> bool:
+    """Whether importance sampling is the more precise, and has missed nothing of the chains'."""
+    if not climbed.probability:
+        return True
+    relative = climbed.error / climbed.probability
+    is_as_large = sampled.probability > climbed.probability * np.exp(-4 * relative)
+    return bool(is_as_large and sampled.error < relative * sampled.probability)
 
 
 def _sampled(margin: Margin, mixture: Mixture, count: int, rng: np.random.Generator) -> Event:

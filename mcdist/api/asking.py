@@ -14,7 +14,7 @@ from mcdist.analysis.limits import Limits
 from mcdist.api.problem import Problem
 from mcdist.api.pursuit import job_named
 from mcdist.api.remembered import remembered_codes
-from mcdist.api.requests import last_request
+from mcdist.api.requests import kept_limits, last_request
 from mcdist.parallel.evaluation import NoValues
 from mcdist.parallel.executor import Executor
 from mcdist.parallel.ledger import Ledger
@@ -44,6 +44,7 @@ def ask(
     seed: int | None = None,
     above: Any = None,
     below: Any = None,
+    count_failed: bool = False,
     round_size: int | None = None,
     bounds: Any = None,
 ) -> Asked:
@@ -51,8 +52,9 @@ def ask(
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
     them all, it gives the next round, and at the end none. The fit is that of `approximate`.
-    With `above` or `below`, the runs and the result are those of `probability`. `round_size` and
-    `bounds` are as there. Raises ValueError if the checkpoint was made for another space or seed.
+    With `above` or `below`, the runs and the result are those of `probability`. `count_failed`,
+    `round_size` and `bounds` are as there. Raises ValueError if the checkpoint was made for another
+    space or seed.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
@@ -63,8 +65,8 @@ def ask(
     """
     problem = Problem.check(None, space, n, job="approximate", seed=seed, round_size=round_size)
     problem = replace(problem, bounds=Bounds.read(bounds))
-    if above is not None or below is not None:
-        problem = problem.near(Limits.read(above, below))
+    if above is not None or below is not None or count_failed:
+        problem = problem.near(Limits.read(above, below, count_failed))
     return next_points(problem, Path(checkpoint))
 
 
@@ -99,6 +101,7 @@ def tell(
         problem = stored_problem(stored, space)
         outputs = named_columns(stored.output_names, told[0].size)
         told = remembered_codes(stored).blanked(told, outputs)
+        skip = skip or kept_limits(stored, None).counts_failed
         Ledger(stored, problem.basis.d).enter(numbers, told, skip=skip, replace=replace)
         fit = fit_so_far(problem, stored)
         # Until the last value is in, a poor fit is no news.

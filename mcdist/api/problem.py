@@ -107,7 +107,11 @@ class Problem:
         return replace(self, request=self.request._replace(goal=goal, n=self.n, options=options))
 
     def near(self, limits: Limits) -> Problem:
-        return replace(self, limits=limits).pursuing("probability")
+        """A run that counts as a broken limit when it fails is no reason to stop."""
+        if not limits.counts_failed:
+            return replace(self, limits=limits).pursuing("probability")
+        counted = replace(self, limits=limits, model=self.model and replace(self.model, skip=True))
+        return counted.pursuing("probability", {"count_failed": True})
 
     def settled(self, checkpoint: Checkpoint | None, reuse: bool) -> Problem:
         """The same with its seed fixed. Raises ValueError for another problem's checkpoint."""
@@ -153,6 +157,8 @@ class Problem:
         evaluator.costs.leaves_cores_idle = evaluator.f_executor is not executor
         earlier = None if self.given is None else self.given.usable
         run = Run(evaluator, cast(int, self.seed), self.basis.d, earlier)
+        if self.given is not None:
+            run.failed_earlier = self.given.runs.points[~self.given.runs.good]
         run.least_round = self.request.round_size or 0
         return run
 

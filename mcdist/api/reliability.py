@@ -27,6 +27,7 @@ def probability(
     *,
     above: Any = None,
     below: Any = None,
+    count_failed: bool = False,
     method: Method | str | None = None,
     seed: int | None = None,
     tolerance: float | None = None,
@@ -44,11 +45,12 @@ def probability(
 ) -> Probability[Approximation]:
     """The probability that f lies above `above` or below `below`, from n values near the limits.
 
-    The values come in about nine rounds, and all of a round can run at once. They reach as far
-    into the inputs' tails as the failures lie. `above` and `below` are as in
-    `Approximation.probability`, and the other arguments as in `approximate`, with two differences.
-    `tolerance` stops once the 95% interval is at most that share of the value wide. And the runs of
-    a fit in the `checkpoint` are used, but do not count towards n.
+    The values come in about nine rounds, and all of a round can run at once. They reach at least
+    as far into the inputs' tails as the failures lie. `above`, `below` and `count_failed` are as in
+    `Approximation.probability`; the last implies `on_failure="skip"`. The other arguments are as in
+    `approximate`, with two differences. `tolerance` stops once the 95% interval is at most that
+    share of the value wide. And the runs of a fit in the `checkpoint` are used, but do not count
+    towards n.
 
     Raises ValueError unless the space is `Inputs`. Warns if no run has come near a limit: the
     result is then a bound.
@@ -59,7 +61,7 @@ def probability(
     >>> round(found.value, 3)
     0.023
     """
-    limits = Limits.read(above, below)
+    limits = Limits.read(above, below, count_failed)
     given = None if data is None else read_given(data, basis_of(space))
     if checkpoint is None:  # or else the first round would be lost
         limits.check_names([output.name for output in given.outputs] if given else [])

@@ -10,6 +10,7 @@ from mcdist.analysis.limits import Limits, Stated
 from mcdist.storage.checkpoint import Checkpoint
 
 _LIMITS, _BOUNDS, _REQUEST = "limits ", "bounds ", "request "
+_COUNT_FAILED = "count failed "
 
 
 class Request(NamedTuple):
@@ -24,7 +25,9 @@ class Request(NamedTuple):
 def kept_limits(checkpoint: Checkpoint, limits: Limits | None) -> Limits:
     """Store these limits, or without any, give those that were stored last."""
     if limits is None:
-        return Limits(tuple(Stated(*row) for row in _last(checkpoint, _LIMITS, [])))
+        stated = tuple(Stated(*row) for row in _last(checkpoint, _LIMITS, []))
+        return Limits(stated, counts_failed=_last(checkpoint, _COUNT_FAILED, False))
+    _keep(checkpoint, _COUNT_FAILED, limits.counts_failed, False)
     _keep(checkpoint, _LIMITS, [[s.output, s.sign, s.value, s.among] for s in limits.stated], [])
     return limits
 

@@ -61,6 +61,7 @@ def fit(
 )
 @options.data
 @options.skip
+@click.option("--count-failed", is_flag=True, help="Count a run that fails as a broken limit.")
 @options.reuse
 @options.round_size
 @options.where
@@ -71,6 +72,7 @@ def probability(
     tolerance: float | None,
     data: Path | None,
     skip_failed: bool,
+    count_failed: bool,
     reuse: bool,
     round_size: int | None,
     connect: options.Connect,
@@ -87,7 +89,8 @@ def probability(
     from mcdist.modelfile import fitting
 
     how: dict[str, Any] = {"skip": skip_failed, "reuse": reuse, "round_size": round_size}
-    fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, near_limits=True, **how)
+    how |= {"near_limits": True, "count_failed": count_failed}
+    fitting.fit_model(model, n, data, out, connect, tolerance=tolerance, **how)
     show_fit(out)
 
 

@@ -1,6 +1,6 @@
 """The goal of `approximate`: the least mean squared error under the inputs' law."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mcdist.fitting.designs.design import design_of
 from mcdist.fitting.gp.training import Schedule, best_process, features_for
 from mcdist.learning import sampling
 from mcdist.learning.acquisition import variance_reducers
+from mcdist.learning.avoidance import safest, worth_running
 from mcdist.learning.goal import Goal, Proposal, Setting
 from mcdist.learning.rounds import round_ends
 from mcdist.surrogates.dataset import Dataset, Origin
@@ -81,16 +82,18 @@ class Accuracy(Goal):
             terms = self._chaos.important()
         else:
             terms = basis.terms(basis.at_most(min(1 + basis.d, 1 + (start + count) // 2)))
+        wanted = partial(worth_running, self.classifier(), rng=run.rng(f"tests from {start}"))
         if all(factor.discrete for factor in factors):
             known = np.vstack([self.data.points, pending])
-            return sampling.draw_new(factors, terms, run, start, count, known)
+            return sampling.draw_new(factors, terms, run, start, count, known, wanted)
         if 4 * count > _OPTIONS or (process := self._leading_process()) is None:
-            return sampling.draw(factors, terms, run, start, count)
+            return sampling.draw_where(factors, terms, run, start, count, wanted)
         # From rows of the sequence that no other round takes.
         offered = sampling.draw(factors, terms, run, _OPTIONS * start, _OPTIONS)
         nodes, options = basis.spread_points(_NODES), offered["points"]
+        options = options[safest(self.classifier(), options, 2 * count)]
         derivatives = process.warp.inverse(process.latent_mean(process.features(nodes)))[1][:, 0]
-        weights = (derivatives / derivatives.max()) ** 2
+        weights = (derivatives / derivatives.max()) ** 2 * ~self.will_fail(nodes)
         picks = variance_reducers(process.given(pending), nodes, weights, options, count)
         return offered | {"points": options[picks], "picked": np.array(True)}
 

@@ -16,6 +16,7 @@ from mcdist.util.arrays import Array
 
 if TYPE_CHECKING:  # SciPy's linear algebra is slow to import
     from mcdist.fitting.fitter import Fitter
+    from mcdist.surrogates.failing import RunClassifier
 
 Proposal: TypeAlias = dict[str, Array]  # "points" (k, d), and whatever else tells how they arose
 
@@ -48,6 +49,7 @@ class Goal(ABC):
         self.setting = setting
         nothing = Dataset.of(np.zeros((0, setting.basis.d)), np.zeros((0, 1)))
         self.data = setting.earlier or nothing  # every run so far, failed ones too
+        self._classified: tuple[Dataset, RunClassifier] | None = None
 
     @property
     def may_stop(self) -> bool:
@@ -72,6 +74,21 @@ class Goal(ABC):
     def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
         """Take in the oldest open round: its points as they were run, and NaN for no value."""
         self.data = self.data.then(Dataset.of(points, values, Origin.CHOSEN))
+
+    def classifier(self) -> RunClassifier:
+        """Where runs fail, from those that have been learnt from and from the given ones."""
+        from mcdist.fitting.failing.selection import classify_runs  # SciPy is slow to import
+
+        if self._classified is None or self._classified[0] is not self.data:
+            given = self.setting.run.failed_earlier
+            failed = np.append(~self.data.good, np.ones(len(given), bool))
+            points = np.vstack([self.data.points, given])
+            self._classified = self.data, classify_runs(self.setting.basis, points, failed)
+        return self._classified[1]
+
+    def will_fail(self, points: Array) -> Array:
+        """Which of these points are not worth a run. Failures at random rule none out."""
+        return self.classifier().will_fail(points)
 
     def is_reached(self) -> bool:
         return False

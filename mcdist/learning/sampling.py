@@ -3,8 +3,8 @@
 That is the mean square of those terms: Cohen and Migliorati's optimal weighted least squares.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from mcdist.parallel.run import Run
 from mcdist.surrogates.dataset import new_rows
 from mcdist.util.arrays import Array
 
-_TRIES, _FEWEST_TRIES = 16, 4096  # draws for each new point of a discrete space, and in all
+Wanted: TypeAlias = Callable[[Array], Array]  # from points to which of them are worth a run
+_TRIES, _FEWEST_TRIES = 16, 4096  # draws for each point where some are rejected, and in all
+_SPARE_ROWS = 2**20  # of the sequence, from which on rejected points are replaced
 
 
 class Draws(NamedTuple):
@@ -37,13 +39,28 @@ def draw(factors: Factors, terms: Terms, run: Run, start: int, count: int) -> Pr
     return {"points": points, "axes": terms.axes, "degrees": terms.degrees}
 
 
+def draw_where(
+    factors: Factors, terms: Terms, run: Run, start: int, count: int, wanted: Wanted
+) -> Proposal:
+    """The same, by rejection of the points that are not `wanted`. "draws" counts those too."""
+    proposal = draw(factors, terms, run, start, count)
+    if (kept := wanted(proposal["points"])).all():
+        return proposal
+    tries = min(int(2 * count * np.sum(~kept) / (1 + kept.sum())) + 64, _TRIES * count)
+    spare = draw(factors, terms, run, _SPARE_ROWS + _TRIES * start, tries)["points"]
+    rows = np.argsort(~wanted(spare), kind="stable")[: np.sum(~kept)]
+    points = np.vstack([proposal["points"][kept], spare[rows]])
+    return proposal | {"points": points, "draws": np.array(count + rows.max() + 1)}
+
+
 def draw_new(
-    factors: Factors, terms: Terms, run: Run, start: int, count: int, known: Array
+    factors: Factors, terms: Terms, run: Run, start: int, count: int, known: Array, wanted: Wanted
 ) -> Proposal:
     """The same without replacement, for discrete inputs. "draws" counts the repeats too."""
     tries = max(_TRIES * count, _FEWEST_TRIES)
     proposal = draw(factors, terms, run, _TRIES * start, tries)
-    rows = new_rows(proposal["points"], known)[:count]
+    rows = new_rows(proposal["points"], known)
+    rows = np.sort(rows[np.argsort(~wanted(proposal["points"][rows]), kind="stable")[:count]])
     draws = rows[-1] + 1 if len(rows) == count else tries
     return proposal | {"points": proposal["points"][rows], "draws": np.array(draws)}
 

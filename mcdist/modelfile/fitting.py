@@ -51,8 +51,11 @@ def fit_model(
     reuse: bool,
     round_size: int | None = None,
     near_limits: bool = False,
+    count_failed: bool = False,
 ) -> None:
     file, upgrade = ModelFile.read(model, runs_here=True), _only_given(out)
+    if count_failed:
+        file = replace(file, limits=replace(file.limits, counts_failed=True))
     limits = file.required_limits(model) if near_limits else None
     if data is not None and data.resolve() == out.resolve() and not upgrade:
         raise ValueError(f"{out} already counts its own runs. Leave out --data, and raise -n.")

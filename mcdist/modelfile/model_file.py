@@ -42,6 +42,7 @@ _KEYS = (
     "seed",
     "method",
     "on_failure",
+    "count_failed",
     "outputs",
     "inputs",
     "limits",
@@ -75,7 +76,8 @@ class ModelFile:
             names = [name.strip() for name in section.need("inputs", dict)] + [*outputs]
             for name in (name for name in names if names.count(name) > 1 or not name):
                 raise ValueError(f"The name {name!r} is empty or is used twice. Give each its own.")
-            skip = skips(word(section.get("on_failure", str, "raise")))
+            counts_failed = section.get("count_failed", bool, False)
+            skip = skips(word(section.get("on_failure", str, "raise"))) or counts_failed
             codes = FailureCodes.parse(section.entries.get("failure_codes", []), outputs)
             model = None
             if runs_here:
@@ -89,6 +91,7 @@ class ModelFile:
                 read_limits(section.get("limits", dict, {}), outputs),
                 _description(section),
             )
+            limits = replace(limits, counts_failed=counts_failed)
             bounds = read_bounds(section.get("bounds", dict, {}), outputs)
             if outputs or runs_here:  # or else a table names them
                 limits.check_names(outputs)

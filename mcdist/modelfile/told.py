@@ -6,6 +6,7 @@ import numpy as np
 
 from mcdist.api.asking import asked_at, fit_so_far, stored_problem
 from mcdist.api.remembered import remember_codes, remembered_codes
+from mcdist.api.requests import kept_limits
 from mcdist.modelfile.model_file import named
 from mcdist.parallel.ledger import Ledger
 from mcdist.results.fit import Fit
@@ -83,7 +84,7 @@ def tell_table(path: Path, table: Path, *, skip: bool, replace: bool) -> tuple[F
         ledger.enter(
             ids[ran],
             values[ran] if len(columns) > 1 else values[ran, 0],
-            skip=skip,
+            skip=skip or kept_limits(checkpoint, None).counts_failed,
             replace=replace,
         )
         fit = named(fit_so_far(problem, checkpoint), names)

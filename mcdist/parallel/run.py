@@ -33,6 +33,7 @@ class Run:
     ) -> None:
         self.evaluator, self.seed, self._d = evaluator, seed, d
         self.earlier = earlier  # the points and values of given runs
+        self.failed_earlier = np.zeros((0, d))  # the points of those that failed
         self.only_asks = False  # its points are wanted, and its result is not
         self.least_round = 0  # the size to which the user has raised rounds, for more workers
         self.scope = ""  # keeps the names apart when a method runs more than once

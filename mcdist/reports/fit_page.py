@@ -6,6 +6,7 @@ from typing import Any
 
 from mcdist.reports import fit_plots
 from mcdist.reports.canvas import plot
+from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary, Part
 from mcdist.reports.section import ROWS, Section
 
@@ -35,14 +36,10 @@ def sections(summary: FitSummary) -> list[Section]:
         note = f"The inputs are taken as independent{but}." + " The model:" * bool(model)
         found.append(Section("Model and inputs", note, [], [laws[: ROWS + 1]], model, prose=True))
     if failed := summary.fit.failed:
-        note = (
-            f"{failed:,} of {summary.fit.evaluations:,} runs gave no result. The surrogate "
-            "extrapolates into the region where they lie, which can bias every figure."
-        )
-        note += " `mcdist runs` lists them all." * (failed > _FAILURES)
-        found.append(
-            Section("Failed runs", note, [], [summary.failures_table(_FAILURES)], prose=True)
-        )
+        where = FailedSummary(summary.fit)
+        note = where.note + (" `mcdist runs` lists them all." if failed > _FAILURES else "")
+        tables = [where.drivers_table(), summary.failures_table(_FAILURES)]
+        found.append(Section("Failed runs", note, [], tables, prose=True))
     return found
 
 

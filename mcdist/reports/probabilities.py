@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from mcdist.bases.basis import Basis
 from mcdist.results.fit import Fit
 
 if TYPE_CHECKING:
-    from mcdist.analysis.probabilities import Driver, FailureProbabilities
-    from mcdist.results.probability_notes import Note
+    from mcdist.analysis.drivers import Driver
+    from mcdist.results.probability_notes import Found, Note
 
 _INPUTS = 20
 _COMMAND = "`mcdist probability`"
@@ -27,14 +28,16 @@ class LimitsSummary:
     )
 
     @cached_property
-    def _found(self) -> FailureProbabilities:
-        return self.fit.failure_probabilities(self.fit.limits)
+    def _found(self) -> Found:
+        from mcdist.results.probability_notes import found_for  # SciPy is slow to import
+
+        return found_for(self.fit, self.fit.limits, self.fit.counts_failed)
 
     @cached_property
     def _notes(self) -> list[Note]:
-        from mcdist.results.probability_notes import notes_on  # SciPy is slow to import
+        from mcdist.results.probability_notes import notes_on
 
-        return [*notes_on(self._found, self.fit.runs_at_hand, _COMMAND)]
+        return [*notes_on(self._found, self.fit, _COMMAND, "count_failed = true")]
 
     @property
     def cautions(self) -> list[str]:
@@ -54,7 +57,7 @@ class LimitsSummary:
 
     def table(self) -> list[list[str]]:
         found, rows = self._found, [["limit broken", "probability", "95% from", "to"]]
-        texts = [limit.text for limit in found.limits] + ["any of these"]
+        texts = [*found.texts, "any of these"]
         for text, value, ends in zip(texts, found.values, found.intervals(0.95).T, strict=True):
             rows.append(
                 [text, f"{value:.4g}" if value else "none found", *map("{:.4g}".format, ends)]
@@ -66,17 +69,7 @@ class LimitsSummary:
         return self._found.drivers()[:_INPUTS]
 
     def drivers_table(self) -> list[list[str]]:
-        basis, rows = self.fit.basis, []
-        for axis, shift, levels in self.drivers:
-            name, usual = basis.names[axis], basis.joint[axis].quantile(np.array([0.5]))[0]
-            cells = [f"{value:.5g}" for value in (usual, *levels)]
-            if names := basis.choices.get(name):  # they have no order
-                cells = ["-", "-", names[int(levels[1])], "-"]
-            rows.append([name, f"{shift:.2f}", *cells])
-        return rows and [
-            ["input", "shift", "usual median", "in failures: 5%", "median", "95%"],
-            *rows,
-        ]
+        return drivers_table(self.fit.basis, self.drivers, "failures")
 
     def on(self, column: int) -> list[tuple[int, float, str]]:
         """The sign and the value of each limit on this column, and its probability in words."""
@@ -87,3 +80,14 @@ class LimitsSummary:
                 words = f"{row[1]} ({row[2]} to {row[3]})" if len(limit.columns) == 1 else ""
                 found.append((limit.sign, value, words))
         return found
+
+
+def drivers_table(basis: Basis, drivers: list[Driver], event: str) -> list[list[str]]:
+    rows = []
+    for axis, shift, levels in drivers:
+        name, usual = basis.names[axis], basis.joint[axis].quantile(np.array([0.5]))[0]
+        cells = [f"{value:.5g}" for value in (usual, *levels)]
+        if names := basis.choices.get(name):  # they have no order
+            cells = ["-", "-", names[int(levels[1])], "-"]
+        rows.append([name, f"{shift:.2f}", *cells])
+    return rows and [["input", "shift", "usual median", f"in {event}: 5%", "median", "95%"], *rows]

@@ -5,6 +5,7 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary
 from mcdist.reports.sweep_summary import SweepSummary
 from mcdist.results.fit import read_fit
@@ -66,6 +67,10 @@ def describe_fit(summary: FitSummary) -> str:
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
     parts.append(printable(summary.noise_note))
+    if fit.failed:
+        where = FailedSummary(fit)
+        drivers = where.drivers_table()[:9]
+        parts.append(printable(where.note) + (f"\n{_table(drivers)}" if drivers else ""))
     if limits := summary.limits:
         parts.append(f"{_table(limits.table())}\n{printable(limits.note)}".rstrip())
         if drivers := limits.drivers_table()[:9]:

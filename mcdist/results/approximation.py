@@ -16,6 +16,7 @@ from mcdist.analysis import expansions
 from mcdist.analysis.bounds import Bounds
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
+from mcdist.results.failed_runs import FailedRuns
 from mcdist.results.fit import Fit, read_fit
 from mcdist.results.given import from_pair
 from mcdist.results.runs import labelled
@@ -167,12 +168,15 @@ class Approximation(Summarised):
 
         return shares.shapley(self._fit)
 
-    def probability(self, above: Any = None, below: Any = None) -> Probability[Approximation]:
+    def probability(
+        self, above: Any = None, below: Any = None, *, count_failed: bool = False
+    ) -> Probability[Approximation]:
         """The probability that an output lies above `above` or below `below`. f is not run.
 
         With several outputs each is a sequence, with None for no limit, or a mapping by name. One
-        broken limit counts, and so does one entry of a curve. Warns if no run has come near a
-        limit. Raises ValueError for complex values, or for limits that do not suit the outputs.
+        broken limit counts, and so does one entry of a curve, and with `count_failed` a run that
+        fails. Warns if no run has come near a limit. Raises ValueError for complex values, or for
+        limits that do not suit the outputs.
 
         >>> from scipy import stats
         >>> space = mcdist.spaces.Inputs({"a": stats.norm(), "b": stats.norm()})
@@ -183,8 +187,16 @@ class Approximation(Summarised):
         from mcdist.analysis.limits import Limits
         from mcdist.results.probability import probability_of
 
-        limits = Limits.read(above, below).on(self._fit.layout)
-        return probability_of(self, self._fit, limits)
+        limits = Limits.read(above, below, count_failed).on(self._fit.layout)
+        return probability_of(self, self._fit, limits, counts_failed=count_failed)
+
+    def failed_runs(self) -> FailedRuns:
+        """The probability that a run fails, and the inputs that drive it. f is not run.
+
+        Raises ValueError if runs failed in a sharded method without a checkpoint, which keeps none.
+        """
+        share = self._fit.failed_share
+        return FailedRuns(share.value, self._fit.basis, share)
 
     def quantile(self, p: ArrayLike) -> Any:
         """Quantiles of the output, from the surrogate at 131,072 fixed points (fewer past d = 256).

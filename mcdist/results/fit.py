@@ -16,7 +16,7 @@ from mcdist.analysis.limits import Limit, Limits
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
-from mcdist.results import saving, trust
+from mcdist.results import failed_runs, saving, trust
 from mcdist.results.bounding import bounded
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, runs_at
@@ -31,6 +31,7 @@ from mcdist.util.progress import working
 from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
+    from mcdist.analysis.failed_runs import FailedShare
     from mcdist.analysis.probabilities import FailureProbabilities
     from mcdist.storage.groups import Variables
 
@@ -56,6 +57,7 @@ class Fit:
     findings: trust.Findings = field(default_factory=trust.Findings)
     model: str = ""  # what was fitted, in words
     limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
+    counts_failed: bool = False  # whether a failed run breaks those limits
     _statistics: dict[Posterior, Statistics] = field(default_factory=dict)  # shared with copies
 
     @property
@@ -117,7 +119,8 @@ class Fit:
         return replace(fit, findings=trust.Findings(wild, notes))
 
     def with_limits(self, limits: Limits | None) -> Fit:
-        return replace(self, limits=limits.on(self.layout) if limits else ())
+        own = limits.on(self.layout) if limits else ()
+        return replace(self, limits=own, counts_failed=bool(limits and limits.counts_failed))
 
     def noting(self, notes: Iterable[str]) -> Fit:
         """The same, with these warnings before the others."""
@@ -196,6 +199,11 @@ class Fit:
         count = self.evaluations - self.failed
         return FailureProbabilities(self.basis, self.posterior, count, limits, searched)
 
+    @cached_property
+    def failed_share(self) -> FailedShare:
+        runs = self.all_runs() if self.failed else None
+        return failed_runs.share_of(self.basis, self.evaluations, runs)
+
     def summary(self) -> tuple[str, dict[str, str]]:
         skipped = f", of which {self.failed:,} failed" if self.failed else ""
         given = self.runs.given if isinstance(self.runs, Dataset) and self.method != GIVEN else 0
@@ -211,6 +219,8 @@ class Fit:
         if (scatter := self.posterior.scatter) is not None:
             shown = numbers(per_output(scatter, self.scalar), 3)
             rows["scatter by seed"] = f"{shown}, which the standard deviation includes"
+        if self.failed and self.runs_at_hand is not None:
+            rows["failed runs"] = failed_runs.figures(self.basis, self.failed_share)
         seed = {} if self.seed is None else {"seed": str(self.seed)}
         return f"Approximation on {self.basis!r} by {self.method}", rows | seed
 
@@ -227,6 +237,7 @@ class Fit:
             "model": self.model,
             "outputs": saving.describe_outputs(self.outputs),
             "limits": saving.describe_limits(self.limits),
+            "count_failed": self.counts_failed,
             "verdict": self.verdict,
             "wild": list(self.findings.wild),
             "notes": list(self.findings.notes),
@@ -257,4 +268,5 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
         trust.Findings(tuple(stored.get("wild", ())), tuple(stored.get("notes", ()))),
         stored.get("model", ""),
         saving.decode_limits(stored),
+        counts_failed=bool(stored.get("count_failed")),
     )

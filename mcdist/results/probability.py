@@ -12,8 +12,8 @@ from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     from mcdist.analysis.limits import Limit
-    from mcdist.analysis.probabilities import FailureProbabilities
     from mcdist.results.fit import Fit
+    from mcdist.results.probability_notes import Found
 
 _Surrogate = TypeVar("_Surrogate")  # `Approximation`, which itself gives probabilities
 
@@ -36,7 +36,7 @@ class Probability(Summarised, Generic[_Surrogate]):
     value: float
     evaluations: int
     fit: _Surrogate
-    _found: FailureProbabilities
+    _found: Found
     _notes: tuple[str, ...]
 
     def interval(
@@ -57,7 +57,7 @@ class Probability(Summarised, Generic[_Surrogate]):
         return list(self._notes)
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        limits = " or ".join(limit.text for limit in self._found.limits)
+        limits = " or ".join(self._found.texts)
         return f"Probability that {limits}", {
             "value": f"{self.value:.4g}" if self.value else "none found",
             "95% interval": "{:.4g} to {:.4g}".format(*self.interval()),
@@ -66,12 +66,18 @@ class Probability(Summarised, Generic[_Surrogate]):
 
 
 def probability_of(
-    approximation: _Surrogate, fit: Fit, limits: Sequence[Limit], *, warns: bool = True
+    approximation: _Surrogate,
+    fit: Fit,
+    limits: Sequence[Limit],
+    *,
+    warns: bool = True,
+    counts_failed: bool | None = None,
 ) -> Probability[_Surrogate]:
-    from mcdist.results.probability_notes import notes_on  # SciPy is slow to import
+    """`counts_failed` is by default as the fit's own limits have it."""
+    from mcdist.results.probability_notes import found_for, notes_on  # SciPy is slow to import
 
-    found = fit.failure_probabilities(limits)
-    notes = [*notes_on(found, fit.runs_at_hand, "mcdist.probability")]
+    found = found_for(fit, limits, fit.counts_failed if counts_failed is None else counts_failed)
+    notes = [*notes_on(found, fit, "mcdist.probability", "count_failed=True")]
     for note in notes:
         if warns and note.warns:
             warn(note.text)

@@ -87,7 +87,7 @@ def test_failed_runs_among_the_failures_are_named_after_saving():
     for limit, share in (({"above": 4}, "100%"), ({"below": -2}, " 0%")):
         said = cautioned(fit.probability, **limit)[1]
         assert f"{np.isnan(y).sum()} runs failed" in said
-        assert f"{share} lies nearest to a failed run" in said
+        assert f"{share} lies in the region where runs fail" in said
 
 
 def test_a_margin_that_was_positive_in_every_run_can_fail():

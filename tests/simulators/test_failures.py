@@ -74,7 +74,7 @@ def test_a_failure_shows_what_was_printed_and_leaves_its_folder_through_rewrites
 
 @pytest.mark.parametrize(("keep", "count"), [("failed", 20), costly("all", 48), costly("none", 0)])
 def test_keep_runs_says_how_many_folders_stay(keep, count):
-    script = 'awk "BEGIN { exit !($1 > 0.4) }" && exit 1; echo $1'
+    script = 'awk "BEGIN { exit !($1 > 0.2) }" && exit 1; echo $1'
     for _ in range(2):
         fit_script(script, "--skip-failed", n=48, keep_runs=keep)
         assert len(kept()) == count

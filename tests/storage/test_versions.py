@@ -84,7 +84,7 @@ def test_a_fit_is_saved_under_the_keys_of_version_3():
     assert set(store.attrs) == {
         *("format", "format_version", "versions", "checksums", "checksum", "packed_arrays"),
         *("space", "basis", "method", "model", "seed", "evaluations", "failed", "blend"),
-        *("outputs", "limits", "verdict", "wild", "notes"),
+        *("outputs", "limits", "count_failed", "verdict", "wild", "notes"),
     }
     kernel = "family", "bends", "log_weights", "directions", "log_trend", "log_nugget"
     scale = "positive", "centre", "spread", "low", "high", "bend"

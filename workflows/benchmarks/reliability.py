@@ -13,6 +13,8 @@ import numpy as np
 import openturns as ot
 from blend import kept, timed
 from failures import FURTHER, PUBLISHED, at_scores, problem, reference
+from hidden_modes import ASIDE, OPEN
+from scipy import stats
 from threadpoolctl import threadpool_limits
 from timing import main, row
 
@@ -73,6 +75,28 @@ def further():
 def branches():
     errors = [attempt("FourBranch", 80, seed)[0] for seed in range(10)]
     row("FourBranch, n = 80: largest relative error", max(errors), "<= 0.05", np.round(errors, 3))
+
+
+def hidden():
+    """A second mode that only far runs show, beside closed forms."""
+    for half, systems in (("open", OPEN), ("set aside", ASIDE)):
+        results = []
+        for name, system in systems.items():
+            space, p = Inputs({f"x{i}": stats.norm() for i in range(system.d)}), system.probability
+            for seed in range(3):
+                found = searched(system, space, system.n, seed)
+                low, high = found.interval()
+                results.append((abs(found.value / p - 1), low <= p <= high, (high - low) / p))
+                row(
+                    f"{name}, seed {seed}: value over the truth",
+                    found.value / p,
+                    "",
+                    f"{low / p:.3g} to {high / p:.3g}",
+                )
+        errors, covers, widths = np.transpose(results)
+        row(f"{half}: median relative error", np.median(errors), "", f"largest {errors.max():.2g}")
+        row(f"{half}: intervals that cover", covers.mean(), ">= 0.9")
+        row(f"{half}: median width over the truth", np.median(widths))
 
 
 def ordinary():
@@ -137,4 +161,4 @@ def circuit():
 
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"), threadpool_limits(1):
-        main([published, branches, further, ordinary, subsets, circuit])
+        main([published, branches, further, hidden, ordinary, subsets, circuit])

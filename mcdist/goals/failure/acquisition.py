@@ -4,20 +4,22 @@ Echard, Gayton and Lemaire's AK-MCS picks single points by their chance of being
 that chance weighs the nodes at which a whole batch is to lower the variance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
 from mcdist.analysis.limits import Limit
-from mcdist.analysis.mixture import squared_distances
 from mcdist.analysis.rare_events import measure
-from mcdist.analysis.tails import stretched_scores, widest_stretch
 from mcdist.bases.normal import NormalMap
+from mcdist.goals.failure import scouts
 from mcdist.goals.failure.limit_states import MOST_RUNS, LimitState
+from mcdist.goals.failure.modes import Mode
 from mcdist.learning.acquisition import variance_reducers
+from mcdist.learning.avoidance import safest
 from mcdist.surrogates.dataset import is_among
+from mcdist.surrogates.failing import RunClassifier
 from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.posterior import FREEDOM
 from mcdist.util.arrays import Array
@@ -25,7 +27,7 @@ from mcdist.util.arrays import Array
 _LEAST = 1e-11  # no run goes to where the inputs are less likely than this
 _HALF_WIDTH = 2.5  # standard deviations of the process, within which a limit state may lie
 _NODES = 768
-_FARTHEST = 4.5  # normal score of a run that only looks around
+_URGENCY = 4.0  # the runs for a mode that is not yet located, over those for the likeliest
 
 
 class Band(NamedTuple):
@@ -39,8 +41,14 @@ class Band(NamedTuple):
 
 
 def band_around(
-    limit: Limit, state: LimitState, normal: NormalMap, rng: np.random.Generator
+    limit: Limit,
+    state: LimitState,
+    normal: NormalMap,
+    counted: RunClassifier | None,
+    rng: np.random.Generator,
 ) -> Band:
+    """If failed runs are `counted` as broken limits, nothing is at stake where they lie."""
+
     def widened_margin(scores: Array) -> Array:
         margin, std = _margin(limit, state.process, normal(scores))
         return margin + _HALF_WIDTH * std
@@ -48,7 +56,9 @@ def band_around(
     event = measure(widened_margin, len(normal.factors), 2**13, _LEAST, rng)
     if not event.probability:
         return Band(state, event.points, np.ones(len(event.points)), 0.0, 0.0)
-    margin, std = _margin(limit, state.process, normal(event.points))
+    margin, std = _margin(limit, state.process, x := normal(event.points))
+    if counted is not None:
+        event = event._replace(weights=event.weights * np.maximum(1 - counted.excess(x), 1e-9))
     with np.errstate(over="ignore"):
         distances = np.minimum(abs(margin) / np.maximum(std, 1e-300), 1e30)  # AK-MCS's U
     # Of a process that is sure everywhere, take the points that lie closest.
@@ -74,14 +84,20 @@ def _margin(limit: Limit, process: GaussianProcess, x: Array) -> tuple[Array, Ar
 
 
 def refine(
-    bands: Sequence[Band], normal: NormalMap, known: Array, count: int, rng: np.random.Generator
+    bands: Sequence[Band],
+    normal: NormalMap,
+    known: Array,
+    count: int,
+    feasible: Callable[[Array], Array],
+    rng: np.random.Generator,
 ) -> Array:
-    """Points in the bands, shared out by what is at stake. `known` has every point so far."""
+    """Points in the bands, shared out by what is at stake. `known` has every point so far.
+
+    `feasible` moves points to where a run will give a value.
+    """
     stakes = np.sqrt([band.width + 1e-3 * band.probability for band in bands])
-    stakes = stakes if stakes.any() else stakes + 1
-    ends = np.round(count * np.cumsum(stakes) / stakes.sum()).astype(int)
     picked = known[:0]
-    for band, share in zip(bands, np.diff(ends, prepend=0).tolist(), strict=True):
+    for band, share in zip(bands, _shared_out(count, stakes), strict=True):
         if not share:
             continue
         odds, process = band.weights / band.weights.sum(), band.state.process
@@ -90,33 +106,51 @@ def refine(
         x = normal(band.scores[rows])
         weights = repeats / process.latent_variance(process.features(x))
         others = np.vstack([known[~is_among(known, band.state.points)][-MOST_RUNS:], picked])
-        picks = variance_reducers(process.given(others), x, weights, x, min(share, len(x)))
-        picked = np.vstack([picked, x[picks]])
+        options = feasible(x)
+        picks = variance_reducers(process.given(others), x, weights, options, min(share, len(x)))
+        picked = np.vstack([picked, options[picks]])
     return picked
 
 
-def explore(
-    bands: Sequence[Band], normal: NormalMap, known: Array, count: int, rng: np.random.Generator
+def follow(
+    modes: Sequence[Mode],
+    bands: Sequence[Band],
+    normal: NormalMap,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
-    """Points as unlikely as the failures, in the directions that have had the fewest runs.
+    """The modes' part of `count` points. One that is not yet located may hold any probability."""
+    stakes = np.sqrt([mode.probability for mode in modes])
+    known = sum(np.sqrt(band.probability + band.width) for band in bands)
+    most = max(known, stakes.max(initial=0), _LEAST)
+    stakes[[not mode.is_located for mode in modes]] = _URGENCY * most
+    shares = _shared_out(count, np.append(stakes, known))
+    scores = [mode.next_scores(share, rng) for mode, share in zip(modes, shares, strict=False)]
+    return normal(np.vstack([np.zeros((0, len(normal.factors))), *scores]))
 
-    Before there is a band, they come from the law and from ever wider ones.
-    """
-    every_axis = np.ones(len(normal.factors), bool)
+
+def explore(
+    bands: Sequence[Band],
+    normal: NormalMap,
+    known: Array,
+    count: int,
+    classifier: RunClassifier,
+    rng: np.random.Generator,
+) -> Array:
+    """Points at least as unlikely as the failures, in the directions with the fewest runs."""
     if not bands:
-        widest = widest_stretch(len(every_axis))
-        stretches = np.maximum(np.linspace(2 - widest**0.5, widest, 8), 1).tolist()
-        scores = stretched_scores(every_axis, count, stretches, rng)[0]
-        return normal(np.clip(scores, -_FARTHEST, _FARTHEST))
-    scores = stretched_scores(every_axis, max(2048, count), [1.0], rng)[0]
+        return normal(scouts.first_scores(len(normal.factors), count, rng))
+    scores = scouts.plain_scores(len(normal.factors), count, rng)
     likeliest = max(bands, key=lambda band: band.probability + band.width)
-    if not likeliest.probability + likeliest.width:
+    if is_found := likeliest.probability + likeliest.width > 0:
+        scores = scouts.on_sphere(scores, likeliest.scores, likeliest.weights)
+    scores = scores[safest(classifier, normal(scores), count)]
+    if not is_found:
         return normal(scores[:count])
-    radius = np.average(np.linalg.norm(likeliest.scores, axis=1), weights=likeliest.weights)
-    scores *= radius / np.linalg.norm(scores, axis=1, keepdims=True)
-    gaps = squared_distances(scores, normal.back(known)).min(axis=1)
-    rows: list[int] = []
-    for _ in range(count):  # the farthest from all others, each in turn
-        rows.append(int(np.argmax(gaps)))
-        gaps = np.minimum(gaps, squared_distances(scores, scores[rows[-1:]])[:, 0])
-    return normal(scores[rows])
+    return normal(scores[scouts.farthest_first(scores, normal.back(known), count)])
+
+
+def _shared_out(count: int, stakes: Array) -> list[int]:
+    stakes = stakes if stakes.any() else stakes + 1
+    ends = np.round(count * np.cumsum(stakes) / stakes.sum())
+    return [int(share) for share in np.diff(ends, prepend=0)]

@@ -1,9 +1,12 @@
 """Spend runs near the limit states, and fit a posterior that is best there."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from mcdist.analysis.counted import CountedProbabilities
+from mcdist.analysis.failed_runs import FailedShare
 from mcdist.analysis.limits import Limit
 from mcdist.analysis.mixture import squared_distances
 from mcdist.analysis.probabilities import FailureProbabilities
@@ -11,13 +14,17 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.fitting.gp.training import MOST_INPUTS, features_for
-from mcdist.goals.failure.acquisition import Band, band_around, explore, refine
-from mcdist.goals.failure.limit_states import limit_state_process
+from mcdist.goals.failure.acquisition import Band, band_around, explore, follow, refine
+from mcdist.goals.failure.boundary import Boundary, boundary_of
+from mcdist.goals.failure.limit_states import limit_states
+from mcdist.goals.failure.modes import Mode
 from mcdist.goals.job import Job
+from mcdist.learning.avoidance import drawn_back
 from mcdist.learning.goal import Proposal
 from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import NEAR_LIMITS, Fit
 from mcdist.results.probability import Probability, probability_of
+from mcdist.results.probability_notes import Found
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util import checks
@@ -25,13 +32,22 @@ from mcdist.util.arrays import Array
 
 _ROUNDS = 8  # after the first
 _EXPLORING = 0.2  # the share of a round that looks for failures of another kind
+_BORDERING = 0.5  # the most of the rest that goes to the edge of the region where runs fail
 _PROBES, _PROBES_AT_ONCE = 4096, 256
+
+
+class _Survey(NamedTuple):
+    """Where the runs so far suggest that limits are broken."""
+
+    bands: list[Band]  # one for each limit state whose quantity varies among the runs
+    modes: list[Mode]
+    boundary: Boundary | None  # of the region where runs fail, if those count
 
 
 class Failure(Job, name="probability"):
     stage, runs = "search", NEAR_LIMITS
     _fitted: tuple[Dataset, Posterior] | None = None  # the last of each, with its data
-    _banded: tuple[Dataset, list[Band]] | None = None
+    _surveyed: tuple[Dataset, _Survey] | None = None
 
     @classmethod
     def check(cls, basis: Basis, n: int) -> None:
@@ -69,57 +85,84 @@ class Failure(Job, name="probability"):
 
     def propose(self, start: int, count: int, pending: Array) -> Proposal:
         _check_real(self.data.values)
-        bands, run = self._bands(), self.setting.run
+        survey, run = self._survey(), self.setting.run
         rng = run.rng(f"{self.stage} from {start}{run.earlier_key}")
         known = np.vstack([self.data.points, pending])
-        near = known[:0]
-        if bands:
-            is_found = any(band.probability + band.width for band in bands)
-            exploring = round(count * (_EXPLORING if is_found else 0.5))
-            near = refine(bands, self._normal, known, count - exploring, rng)
-        others = explore(bands, self._normal, np.vstack([known, near]), count - len(near), rng)
-        return {"points": np.vstack([near, others])}
+        near = self._aimed(survey, known, count, rng) if survey.bands else known[:0]
+        known, left = np.vstack([known, near]), count - len(near)
+        others = explore(survey.bands, self._normal, known, left, self.classifier(), rng)
+        return {"points": np.vstack([near, self._feasible(others)])}
+
+    def _aimed(self, survey: _Survey, known: Array, count: int, rng: np.random.Generator) -> Array:
+        """The part of a round that goes to the failures in sight."""
+        (bands, modes, boundary), normal = survey, self._normal
+        is_found = modes or any(band.probability + band.width for band in bands)
+        count -= round(count * (_EXPLORING if is_found else 0.5))
+        points = self._feasible(follow(modes, bands, normal, count, rng))
+        if boundary is not None and boundary.width:
+            stakes = np.sqrt([boundary.width, *(band.width for band in bands)])
+            share = min(_BORDERING * count, (count - len(points)) * stakes[0] / stakes.sum())
+            points = np.vstack([points, normal(boundary.next_scores(round(share), rng))])
+        refined = refine(bands, normal, known, count - len(points), self._feasible, rng)
+        return np.vstack([points, refined])
+
+    def _feasible(self, points: Array) -> Array:
+        return drawn_back(self.classifier(), self._normal, points, self.data.usable().points)
 
     def overlaps(self, proposal: Proposal) -> bool:
         """Until there are runs enough for a process, the next round would be as blind."""
-        return len(self.data.usable()) >= self.round_size(0) // 2 and bool(self._bands())
+        return len(self.data.usable()) >= self.round_size(0) // 2 and bool(self._survey().bands)
 
     def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
         _check_real(values)
         super().learn(proposal, points, values)
 
-    def _bands(self) -> list[Band]:
-        """One for each limit state whose quantity varies among the runs."""
-        if self._banded is None or self._banded[0] is not self.data:
-            self._banded = self.data, self._find_bands(self.data.usable())
-        return self._banded[1]
+    def _survey(self) -> _Survey:
+        if self._surveyed is None or self._surveyed[0] is not self.data:
+            self._surveyed = self.data, self._survey_of(self.data.usable())
+        return self._surveyed[1]
 
-    def _find_bands(self, runs: Dataset) -> list[Band]:
-        basis, run = self.setting.basis.marginal, self.setting.run
+    def _survey_of(self, runs: Dataset) -> _Survey:
+        basis, run, found = self.setting.basis.marginal, self.setting.run, _Survey([], [], None)
         if len(runs) < min(8, len(basis.varying) + 3):
-            return []
+            return found
         is_wide = len(basis.varying) > MOST_INPUTS
         expansion = fit_chaos(basis, runs, weighted=True).posterior.expansion if is_wide else None
         features, limits = features_for(basis, expansion), self._limits(runs.values)
-        rng, bands = run.rng(f"bands after {len(self.data)}{run.earlier_key}"), []
+        rng = run.rng(f"bands after {len(self.data)}{run.earlier_key}")
+        counted = self.classifier() if self.options.get("count_failed") else None
+        # A region that is only suspected may hold far less than the share of the runs that failed.
+        if counted is not None and (region := counted.region or counted.rival):
+            found = found._replace(boundary=boundary_of(region, self._normal, rng))
         for subject in dict.fromkeys(limit.subject for limit in limits):
             alike = [limit for limit in limits if limit.subject == subject]
-            if fitted := limit_state_process(alike, features, runs):
-                bands += [band_around(limit, fitted, self._normal, rng) for limit in alike]
-        return bands
+            state, modes = limit_states(alike, features, runs, self._normal)
+            if state:
+                found.bands.extend(
+                    band_around(limit, state, self._normal, counted, rng) for limit in alike
+                )
+                found.modes.extend(modes)
+        return found
 
     def is_reached(self) -> bool:
         """Whether the interval is narrow enough. The bands tell when that is worth a look."""
-        tolerance, bands = self.setting.tolerance or 0.0, self._bands()
-        whole = sum(band.probability for band in bands)
-        if not whole or sum(band.width for band in bands) > 3 * tolerance * whole:
+        tolerance, (bands, modes, boundary) = self.setting.tolerance or 0.0, self._survey()
+        if not all(mode.is_located for mode in modes):
             return False
-        runs = self.data.usable()
+        parts: list[Band | Boundary] = [*bands, *filter(None, [boundary])]
+        whole = sum(part.probability for part in parts) + sum(mode.probability for mode in modes)
+        if not whole or sum(part.width for part in parts) > 3 * tolerance * whole:
+            return False
+        basis, runs = self.setting.basis, self.data.usable()
         limits = self.limits(runs.values.shape[1])
-        found = FailureProbabilities(self.setting.basis, self.posterior(), len(runs), limits)
+        found: Found
+        found = broken = FailureProbabilities(basis, self.posterior(), len(runs), limits)
+        unshown = broken.values[broken.unvisited].sum()
+        if self.options.get("count_failed") and self.classifier().overall.failed:
+            found = CountedProbabilities(basis, broken, FailedShare(basis, self.classifier()))
+            unshown = 0.0 if found.is_hidden else unshown
         (low, high), value = found.intervals(0.95)[:, -1], found.values[-1]
-        is_shown = found.values[found.unvisited].sum() <= 0.01 * value
-        return bool(is_shown and 0 < high - low <= tolerance * value)
+        return bool(unshown <= 0.01 * value and 0 < high - low <= tolerance * value)
 
     def posterior(self) -> Posterior:
         if self._fitted is None or self._fitted[0] is not self.data:

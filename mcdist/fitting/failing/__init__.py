@@ -1,0 +1,1 @@
+"""Tell where runs of the model fail, or that they fail at random."""
