@@ -44,8 +44,8 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations failed failed_runs fourier "
-    "from_data indices interval mean probability quantile runs save seed shapley sobol space "
-    "to_xarray variance",
+    "from_data indices interval mean mean_interval probability quantile quantile_interval runs "
+    "save seed shapley sobol space to_xarray variance",
     "FailedRuns": "drivers interval probability",
     "Probability": "evaluations fit interval value",
     "Integral": "evaluations failed interval seed standard_error value",

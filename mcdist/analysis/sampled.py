@@ -13,6 +13,7 @@ import numpy as np
 
 from mcdist.analysis import expansions
 from mcdist.analysis.pick_freeze import BLOCKS, PickFreeze
+from mcdist.analysis.sampling_error import sampling_error
 from mcdist.analysis.tails import reaching_points
 from mcdist.bases.product_span import Factors
 from mcdist.bases.span import Expansion
@@ -30,6 +31,7 @@ class _Moments(NamedTuple):
     variance: Array  # in the square of the unit
     unit: Array
     extrapolated: Array  # the share of the variance from beyond the values of the runs
+    mean_error: Array  # that of sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,7 @@ class Sampled:
         sampled = np.mean(weights * (controls - offset) ** 2, axis=0)
         multiplier = np.mean(weights * (y - mean) * controls, axis=0) / np.maximum(sampled, 1e-300)
         multiplier[abs(sampled - exact) > _TAILS * exact] = 0
+        terms = weights * (y - mean - multiplier * (controls - offset))
         squares = weights * (y - mean) ** 2
         return _Moments(
             replace(control, coefficients=control.coefficients * multiplier),
@@ -60,11 +63,16 @@ class Sampled:
             np.maximum(squares.mean(axis=0) + multiplier**2 * (exact - sampled), 0),
             unit,
             np.sum(squares * beyond, axis=0) / np.maximum(squares.sum(axis=0), 1e-300),
+            unit * sampling_error(terms),
         )
 
     @property
     def mean(self) -> Array:
         return self._moments.mean
+
+    @property
+    def mean_error(self) -> Array:
+        return self._moments.mean_error
 
     @property
     def std(self) -> Array:

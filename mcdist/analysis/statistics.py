@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mcdist.analysis.sampled import Sampled
 
 ORDERS = "first_order", "total_order"
-_TOGETHER = 64  # outputs that are sampled at one time
+QUANTILE_POINTS = 2**17
 _PROBES = 2**14  # points that show whether a bound cuts an expansion off
 # Set by trial on the benchmark's open half, so that the intervals cover nine cases of ten.
 _SCATTER, _MISSING = 1.4, {"first_order": 0.35, "total_order": 0.7}
@@ -77,9 +77,9 @@ class Statistics:
 
     @cached_property
     def _moments(self) -> Array:
-        """The sampled mean and standard deviation."""
+        """The sampled mean and standard deviation, and the standard error of the first."""
         if isinstance(self.posterior.expansion.span, ProductSpan):
-            return np.hstack([[part.mean, part.std] for part in self._sampled])
+            return np.hstack([[part.mean, part.std, part.mean_error] for part in self._sampled])
         # Without separate inputs, only what the bounds change is sampled.
         (x, weights), expansion = self._weighted_points, self.posterior.expansion
         whole = expansion(x) - expansion.mean
@@ -87,7 +87,8 @@ class Statistics:
         shift = np.mean(weights * (cut - whole), axis=0)
         spreads = [np.hypot.reduce(np.sqrt(weights) * y, axis=0) for y in (cut - shift, whole)]
         ratio = spreads[0] / np.maximum(spreads[1], 1e-300)
-        return np.array([expansion.mean + shift, expansions.std(expansion) * ratio])
+        error = np.hypot.reduce(abs(weights * (cut - whole) - shift), axis=0) / len(x)
+        return np.array([expansion.mean + shift, expansions.std(expansion) * ratio, error])
 
     @cached_property
     def _sampled(self) -> list[Sampled]:
@@ -108,15 +109,17 @@ class Statistics:
         return found
 
     def _parts(self) -> list[Posterior]:
-        """A few outputs at a time, to bound the memory."""
-        columns = range(self.posterior.outputs)
-        posterior = self.posterior.by_seed()
-        return [posterior.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER]]
+        return self.posterior.by_seed().in_parts()
 
     @cached_property
     def mean(self) -> Array:
         mean = self.posterior.expansion.mean if self._is_expansion else self._moments[0]
         return self.posterior.clipped(mean)
+
+    @property
+    def sampling_error(self) -> Array:
+        """The standard error with which `mean` is that of the surrogate."""
+        return np.zeros(self.posterior.outputs) if self._is_expansion else self._moments[2]
 
     @cached_property
     def std(self) -> Array:
@@ -134,7 +137,7 @@ class Statistics:
 
     def quantiles(self, basis: Basis, p: Array) -> Array:
         """Of shape (*p.shape, q)."""
-        x = basis.spread_points(2**17)
+        x = basis.spread_points(QUANTILE_POINTS)
         parts = [np.quantile(part.mean(x), p, axis=0) for part in self._parts()]
         return np.concatenate(parts, axis=-1)
 

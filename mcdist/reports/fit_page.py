@@ -19,6 +19,9 @@ def sections(summary: FitSummary) -> list[Section]:
     note = "The error estimate is that of the root mean square error, in the output's own units."
     note += f" A ± is half of a 95% interval. {summary.noise_note} {summary.dependence_note}"
     found = [Section("Outputs", note, tables=[summary.outputs_table()[: ROWS + 1]])]
+    found.append(
+        Section("Intervals", f"{summary.spread.CAPTION}.", tables=[summary.spread.table()])
+    )
     if limits := summary.limits:
         found.append(Section("Limits", limits.note, tables=[limits.table()]))
         if drivers := limits.drivers_table():

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from mcdist.analysis.statistics import Statistics
+from mcdist.reports.fit_spread import LEVELS, SpreadSummary
 from mcdist.reports.probabilities import LimitsSummary
 from mcdist.results.fit import LEFT_OUT, Fit
 from mcdist.text.tables.writing import point_cells
@@ -16,7 +17,6 @@ from mcdist.util.arrays import Array
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, places
 
-LEVELS = np.array([0.05, 0.5, 0.95])
 _APART = 12  # up to this many outputs without names are shown one by one
 _ENTRIES = 21  # of a curve, in a table
 _INPUTS = 20
@@ -100,13 +100,14 @@ class FitSummary:
         return labels
 
     @cached_property
+    def spread(self) -> SpreadSummary:
+        shown = [column for part in self.parts[:256] for column in part.listed]
+        leading = [part.column for part in self.parts]
+        return SpreadSummary(self.fit.basis, self.statistics, self.labels, shown, leading)
+
+    @property
     def quantiles(self) -> Array:
-        """Of the columns that tables show. All would take long, so the rest are NaN."""
-        wanted = [column for part in self.parts[:256] for column in part.listed]
-        result = np.full((len(LEVELS), len(self.deviations)), np.nan)
-        if not self.statistics.posterior.is_complex:
-            result[:, wanted] = self.statistics.only(wanted).quantiles(self.fit.basis, LEVELS)
-        return result
+        return self.spread.quantiles
 
     @cached_property
     def indices(self) -> dict[str, Array]:

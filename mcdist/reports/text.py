@@ -66,6 +66,7 @@ def describe_fit(summary: FitSummary) -> str:
     ]
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
+    parts.append(f"{summary.spread.CAPTION}:\n{_table(summary.spread.table())}")
     parts.append(printable(summary.noise_note))
     if fit.failed:
         where = FailedSummary(fit)

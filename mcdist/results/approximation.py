@@ -17,18 +17,20 @@ from mcdist.analysis.bounds import Bounds
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.failed_runs import FailedRuns
-from mcdist.results.fit import Fit, read_fit
+from mcdist.results.fit import Fit, checked_level, read_fit
 from mcdist.results.given import from_pair
 from mcdist.results.runs import labelled
 from mcdist.spaces.space import Space, basis_of, space_of
 from mcdist.util import checks
 from mcdist.util.arrays import Array
-from mcdist.util.display import Summarised, per_output
+from mcdist.util.display import Summarised, numbers, per_output
 
 if TYPE_CHECKING:
     import xarray
 
     from mcdist.results.probability import Probability
+
+_SHOWN = 4  # outputs. A summary of more has no room for the intervals of their means.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,6 +126,22 @@ class Approximation(Summarised):
         """The surrogate's integral: exact, or for a blend sampled at 32,768 Sobol' points."""
         return self._per_output(self._fit.statistics.mean)
 
+    def mean_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The ends `(low, high)` between which the mean of f itself lies, each shaped like `mean`.
+
+        For complex values they are corners of a square. Raises ValueError unless 0 < level < 1.
+
+        >>> from scipy import stats
+        >>> space = mcdist.spaces.Inputs({"a": stats.uniform(), "b": stats.uniform()})
+        >>> fit = mcdist.approximate(lambda x: abs(x[:, 0] - x[:, 1]), space, n=40, seed=0)
+        >>> low, high = fit.mean_interval()
+        >>> low < 1 / 3 < high
+        True
+        """
+        ends = self._fit.intervals.of_mean(checked_level(level))
+        self._fit.warn_if_unannounced()
+        return self._per_output(ends[0]), self._per_output(ends[1])
+
     @property
     def variance(self) -> Any:
         """The surrogate's variance, found like its mean."""
@@ -204,6 +222,19 @@ class Approximation(Summarised):
         The result has the shape of `p`, then (q,) for q outputs. Raises ValueError for complex
         values, or unless 0 <= p <= 1.
         """
+        return self._per_output(self._fit.statistics.quantiles(self._fit.basis, self._shares(p)))
+
+    def quantile_interval(self, p: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+        """The ends `(low, high)` between which f's own quantiles lie, each shaped like `quantile`.
+
+        A surrogate smooths peaks, so the interval reaches farther into the tail. An end is infinite
+        where p lies beyond the points that are sampled. Raises ValueError as `quantile` does, and
+        unless 0 < level < 1.
+        """
+        ends = self._fit.intervals.with_quantiles(self._shares(p), checked_level(level))
+        return self._per_output(ends[0]), self._per_output(ends[1])
+
+    def _shares(self, p: ArrayLike) -> Array:
         levels = np.asarray(p, float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"p must lie between 0 and 1, such as 0.95, not {p!r}.")
@@ -212,7 +243,7 @@ class Approximation(Summarised):
                 "Complex values have no quantiles. Fit a real function, such as abs(f)."
             )
         self._fit.warn_if_unannounced()
-        return self._per_output(self._fit.statistics.quantiles(self._fit.basis, levels))
+        return levels
 
     def fourier(self) -> expansions.FourierSeries:
         """The pair `frequencies` (M, d) and complex `coefficients` (M,) or (M, q), on a torus.
@@ -241,7 +272,11 @@ class Approximation(Summarised):
         return self._fit.cautions
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        return self._fit.summary()
+        title, rows = self._fit.summary()
+        if self._fit.posterior.outputs > _SHOWN:
+            return title, rows
+        ends = (numbers(self._per_output(end)) for end in self._fit.intervals.of_mean(0.95))
+        return title, rows | {"mean": f"{rows['mean']} (95% interval: {' to '.join(ends)})"}
 
     def _per_output(self, values: Array) -> Any:
         return per_output(values, self._fit.scalar)

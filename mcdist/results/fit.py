@@ -32,6 +32,7 @@ from mcdist.util.warn import warn
 
 if TYPE_CHECKING:
     from mcdist.analysis.failed_runs import FailedShare
+    from mcdist.analysis.intervals import Intervals
     from mcdist.analysis.probabilities import FailureProbabilities
     from mcdist.storage.groups import Variables
 
@@ -188,9 +189,13 @@ class Fit:
         return np.where(noise > least, noise, 0)
 
     def interval(self, x: Array, level: float) -> tuple[Array, Array]:
-        if checks.real("level", level) >= 1:
-            raise ValueError(f"level must be below 1, such as 0.95, not {level}.")
-        return self.posterior.interval(x, level)
+        return self.posterior.interval(x, checked_level(level))
+
+    @property
+    def intervals(self) -> Intervals:
+        from mcdist.analysis.intervals import Intervals  # SciPy is slow to import
+
+        return Intervals(self.basis, self.statistics)
 
     def failure_probabilities(self, limits: Sequence[Limit]) -> FailureProbabilities:
         from mcdist.analysis.probabilities import FailureProbabilities  # SciPy is slow to import
@@ -247,6 +252,12 @@ class Fit:
         from mcdist.storage import fits
 
         fits.write(path, *self.encode())
+
+
+def checked_level(level: float) -> float:
+    if checks.real("level", level) >= 1:
+        raise ValueError(f"level must be below 1, such as 0.95, not {level}.")
+    return level
 
 
 def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | None = None) -> Fit:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # SciPy's linear algebra is slow to import
 FREEDOM = 5
 EXACT = 1e-10  # an error below this share of the spread of the values is rounding
 _JITTER = 1e-12  # of a latent variance, which rounding may make negative at a run
+_TOGETHER = 64  # outputs
 _LEAST_LATENT = 0.01  # the share of the variance that is never put down to noise
 
 
@@ -150,6 +151,11 @@ class Posterior:
             bounds=None if self.bounds is None else self.bounds[:, own],
         )
 
+    def in_parts(self) -> list[Self]:
+        """A few outputs at a time, to bound the memory."""
+        columns = range(self.outputs)
+        return [self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER]]
+
     def real(self) -> Self:
         """The real part, where the basis is real. Otherwise itself."""
         span, coefficients = self.expansion.span, self.expansion.coefficients
@@ -248,10 +254,15 @@ class Posterior:
 
     def _correlations(self, x: Array) -> list[tuple[Array, Array]]:
         """Some outputs, with the correlation matrix of their errors at these points."""
+        if not len(columns := self._without_profile):
+            return self.process_correlations(x)
+        terms = self.expansion.span.matrix(x)
+        own = _normalised((terms @ terms.conj().T).real)
+        return [(columns, own), *self.process_correlations(x)]
+
+    def process_correlations(self, x: Array) -> list[tuple[Array, Array]]:
+        """The same for the outputs that have a process."""
         covariances = []
-        if len(columns := self._without_profile):
-            terms = self.expansion.span.matrix(x)
-            covariances.append((columns, (terms @ terms.conj().T).real))
         for profile in self.profiles:
             s = profile.process.features(x)
             covariance = profile.process.latent_covariance(s, s) + _JITTER * np.eye(len(x))
