@@ -24,8 +24,10 @@ def first_scores(d: int, count: int, rng: np.random.Generator) -> Array:
     widest, pairs = widest_stretch(d), int(_SHARE * count / 2) if d > _FEW_INPUTS else 0
     stretches = np.maximum(np.linspace(2 - widest**0.5, widest, 8), 1).tolist()
     near = stretched_scores(np.ones(d, bool), count - 2 * pairs, stretches, rng)[0]
+    if not pairs:
+        return np.asarray(np.clip(near, -_FARTHEST, _FARTHEST))
     frames = [np.linalg.qr(rng.normal(size=(d, min(d, pairs))))[0].T for _ in range(0, pairs, d)]
-    far = _SPREAD * np.sqrt(d) * np.vstack([near[:0], *frames])[:pairs]
+    far = _SPREAD * np.sqrt(d) * np.vstack(frames)[:pairs]
     return tempered(np.vstack([near, far, -far]))
 
 
