@@ -63,7 +63,7 @@ class FailureProbabilities:
                 _rounding(limit, spread) if is_exact else 0.0
                 for limit, is_exact in zip(self.limits, self.is_exact, strict=True)
             ]
-            self._is_settled = [_is_settled(limit, posterior.bounds) for limit in self.limits]
+            self._is_settled = [_is_settled(limit, posterior) for limit in self.limits]
             # How many runs lie exactly on each limit, as they do where an output is cut off.
             self.ties = [
                 0 if self.seen is None or settled else int(np.sum(limit.margin(self.seen) == 0))
@@ -247,9 +247,15 @@ def _in_full(points: Array) -> Array:
     return np.ones(len(points))
 
 
-def _is_settled(limit: Limit, bounds: Array | None) -> bool:
-    """Whether the bounds alone say that the limit is never broken, or always."""
-    return bounds is not None and np.ptp(np.where(limit.margin(bounds) > 0, 1, 0)) == 0
+def _is_settled(limit: Limit, posterior: Posterior) -> bool:
+    """Whether the bounds alone say that the limit is never broken, or always.
+
+    One that runs sit on may have been found from them, and then says no more than they do.
+    """
+    if posterior.bounds is None:
+        return False
+    bounds = np.where(posterior.on_bounds > 1, [[-np.inf], [np.inf]], posterior.bounds)
+    return bool(np.ptp(np.where(limit.margin(bounds) > 0, 1, 0)) == 0)
 
 
 def _rounding(limit: Limit, y: Array) -> float:

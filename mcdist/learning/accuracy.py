@@ -14,13 +14,16 @@ from mcdist.fitting.constants import varied_by_given, varied_constants
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.fitting.designs.design import design_of
 from mcdist.fitting.gp.training import Schedule, best_process, features_for
-from mcdist.learning import sampling
+from mcdist.fitting.regimes.detection import find_jump
+from mcdist.learning import jumps, sampling
 from mcdist.learning.acquisition import variance_reducers
 from mcdist.learning.avoidance import safest, worth_running
 from mcdist.learning.goal import Goal, Proposal, Setting
 from mcdist.learning.rounds import round_ends
 from mcdist.surrogates.dataset import Dataset, Origin
+from mcdist.surrogates.features import Features
 from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.piecewise import Piecewise
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array
@@ -74,7 +77,8 @@ class Accuracy(Goal):
         return round_ends(self.setting.n, early=self.may_stop, overlapping=not self.may_stop)
 
     def round_size(self, proposed: int) -> int:
-        return next(end for end in self._ends if end > proposed) - proposed
+        size = next(end for end in self._ends if end > proposed) - proposed
+        return size if self._jump is None else min(size, jumps.round_size(self.setting.n))
 
     def propose(self, start: int, count: int, pending: Array) -> Proposal:
         basis, factors, run = self._basis, self._factors, self.setting.run
@@ -86,6 +90,12 @@ class Accuracy(Goal):
         if all(factor.discrete for factor in factors):
             known = np.vstack([self.data.points, pending])
             return sampling.draw_new(factors, terms, run, start, count, known, wanted)
+        if 4 * count <= _OPTIONS and self._jump is not None:
+            drawn = sampling.draw_where(factors, terms, run, start, count, wanted)
+            options = basis.sample(jumps.OPTIONS, run.rng(f"jump from {start}"))
+            picked = jumps.near(self._jump, options[safest(self.classifier(), options, 512)], count)
+            points = np.vstack([picked, drawn["points"][len(picked) :]])
+            return drawn | {"points": points, "picked": np.array(True)}
         if 4 * count > _OPTIONS or (process := self._leading_process()) is None:
             return sampling.draw_where(factors, terms, run, start, count, wanted)
         # From rows of the sequence that no other round takes.
@@ -97,8 +107,8 @@ class Accuracy(Goal):
         picks = variance_reducers(process.given(pending), nodes, weights, options, count)
         return offered | {"points": options[picks], "picked": np.array(True)}
 
-    def _leading_process(self) -> GaussianProcess | None:
-        """For the worst output. None where the polynomials are about as good, and know best."""
+    def _worst_output(self) -> tuple[Features, Dataset, float] | None:
+        """What a process sees of it, and the error of its polynomials. None if none may pick."""
         may_pick = self.setting.fitter.blends and self._is_regular and self._used <= _MOST_RUNS
         may_pick &= bool(self._basis.varying)  # a seed may be all that varies
         if not (
@@ -109,7 +119,21 @@ class Accuracy(Goal):
         shares = plain.error[columns] / np.maximum(std(plain.expansion)[columns], 1e-300)
         column = int(columns[np.argmax(shares)])
         data = chaos.cross_validation.data.outputs([column])
-        features = features_for(self._basis, plain.expansion)
+        return features_for(self._basis, plain.expansion), data, float(plain.error[column])
+
+    @cached_property
+    def _jump(self) -> Piecewise | None:
+        """Of the worst output. Runs on either side then tell less than runs along it."""
+        if (worst := self._worst_output()) is None or self._basis.seed_axis is not None:
+            return None
+        features, data, _ = worst
+        return find_jump(features, data[np.random.default_rng(0).permutation(len(data))])
+
+    def _leading_process(self) -> GaussianProcess | None:
+        """For the worst output. None where the polynomials are about as good, and know best."""
+        if (worst := self._worst_output()) is None:
+            return None
+        features, data, plain_error = worst
         if len(data) < 4 * len(features):
             return None
         ranks = (0, 1) if len(data) >= 8 * len(features) > 8 else (0,)
@@ -117,11 +141,12 @@ class Accuracy(Goal):
         process, error = best_process(features, data, warp, [Schedule(SMOOTH, ranks)])
         # A seed's scatter hides any lead, and the process sends runs to where that is large.
         has_seed = self._basis.seed_axis is not None
-        return process if has_seed or error < _LEAD * plain.error[column] else None
+        return process if has_seed or error < _LEAD * plain_error else None
 
     def learn(self, proposal: Proposal, points: Array, values: Array) -> None:
         runs = Dataset.of(points, values, Origin.CHOSEN if "picked" in proposal else Origin.DRAWN)
         self.data, self._posterior = self.data.then(runs), None
+        vars(self).pop("_jump", None)
         if runs.good.any():
             span = ProductSpan(self._factors, Terms(proposal["axes"], proposal["degrees"]))
             draws = float(proposal.get("draws", len(runs)))

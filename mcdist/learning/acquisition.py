@@ -12,16 +12,25 @@ _ROUNDING = 1e-11  # of the amplitude's square
 
 
 def variance_reducers(
-    process: GaussianProcess, nodes: Array, weights: Array, options: Array, count: int
+    process: GaussianProcess,
+    nodes: Array,
+    weights: Array,
+    options: Array,
+    count: int,
+    noise: float = 0.0,
 ) -> list[int]:
     """The indices of `count` of the points `options`, one by one.
 
+    `noise` is a latent variance that their values would have beyond the nugget.
     Each takes its part off the covariances, as in a pivoted Cholesky factorisation. Rounding must
     not take off more variance than is left at a node or an option.
     """
     at_nodes, at_options = process.features(nodes), process.features(options)
     across = np.sqrt(weights)[:, None] * process.latent_covariance(at_nodes, at_options)
-    among, nugget = process.latent_covariance(at_options, at_options), process.nugget + _ROUNDING
+    among, nugget = (
+        process.latent_covariance(at_options, at_options),
+        process.nugget + noise + _ROUNDING,
+    )
     left_at_nodes = weights * (process.latent_variance(at_nodes) - process.nugget)
     gains, left_at_options = np.sum(across**2, axis=0), np.diag(among).copy()
     on_nodes, on_options = np.zeros((count, len(nodes))), np.zeros((count, len(options)))

@@ -14,10 +14,12 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.span import Expansion
 from mcdist.bases.terms import Terms
 from mcdist.storage import descriptions
+from mcdist.surrogates.classifier import Classifier
 from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.kernel import Kernel
+from mcdist.surrogates.piecewise import Cap, Gate, Jump, Kink, Piecewise, Process
 from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.uncertainty import Profile
 from mcdist.surrogates.warps import OutputWarp
@@ -73,6 +75,9 @@ def encode(posterior: Posterior) -> tuple[dict[str, Array], str]:
             )
         entry["leads"][np.isin(entry["columns"], profile.columns)] = 1 / profile.typical
         entry["floor"] = profile.floor
+        if profile.centre is not None:
+            moments = entry.setdefault("moments", np.ones((2, len(entry["columns"]))))
+            moments[:, np.isin(entry["columns"], profile.columns)] = profile.centre, profile.spread
     features = ensemble.features if ensemble else posterior.profiles[0].process.features
     whole = {
         "variables": _stored(features, _FEATURES),
@@ -86,6 +91,7 @@ def encode(posterior: Posterior) -> tuple[dict[str, Array], str]:
 
 def _holds(entry: dict[str, Any], profile: Profile) -> bool:
     own, process = entry["function"], profile.process
+    process = process.process if isinstance(process, Piecewise) else process
     if own.get("centres") is not process.centres:
         return False
     return np.array_equal(
@@ -95,10 +101,10 @@ def _holds(entry: dict[str, Any], profile: Profile) -> bool:
 
 def _entry(member: Member) -> dict[str, Any]:
     own = member.function
-    if isinstance(own, GaussianProcess):
-        kernel = _stored(own.kernel, _KERNEL)
-        function = {"kernel": kernel, "centres": own.centres, "weights": own.weights}
-        function["amplitude"] = own.amplitude
+    if isinstance(own, Piecewise):
+        function = _stored_process(own.process) | _stored_gate(own.gate)
+    elif isinstance(own, GaussianProcess):
+        function = _stored_process(own)
     else:
         terms, coefficients = own.expansion.span.terms, own.expansion.coefficients
         function = {"axes": terms.axes, "degrees": terms.degrees, "coefficients": coefficients}
@@ -111,6 +117,26 @@ def _entry(member: Member) -> dict[str, Any]:
     }
 
 
+def _stored_process(own: GaussianProcess) -> dict[str, Any]:
+    kernel = _stored(own.kernel, _KERNEL)
+    if np.ndim(own.kernel.nugget_factors):
+        kernel["nugget_factors"] = own.kernel.nugget_factors
+    return {
+        "kernel": kernel,
+        "centres": own.centres,
+        "weights": own.weights,
+        "amplitude": own.amplitude,
+    }
+
+
+def _stored_gate(gate: Gate) -> dict[str, Any]:
+    if isinstance(gate, Cap):
+        return {"cap": np.array([gate.low, gate.high])}
+    if isinstance(gate, Kink):
+        return {"kink": {"sign": gate.sign, "regimes": gate.regimes}}
+    return {"jump": {"side": _stored_process(gate.classifier.process), "plateau": gate.plateau}}
+
+
 def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Posterior) -> Posterior:
     whole = descriptions.join(json.loads(text), arrays)
     features = Features(basis.marginal.joint, **_fields(whole["variables"], _FEATURES))
@@ -119,9 +145,11 @@ def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Posterior) 
         function = _function(entry, features, basis)
         if entry["shares"].any():
             members.append(Member(function, entry["columns"], entry["shares"]))
-        if isinstance(function, GaussianProcess) and len(led := np.flatnonzero(entry["leads"])):
+        if not isinstance(function, WarpedExpansion) and len(led := np.flatnonzero(entry["leads"])):
             process, floor = function.only(led.tolist()), entry.get("floor", _FLOOR_OF_VERSION_2)
-            profiles.append(Profile(process, entry["columns"][led], 1 / entry["leads"][led], floor))
+            moments = entry["moments"][:, led] if "moments" in entry else ()
+            typical = 1 / entry["leads"][led]
+            profiles.append(Profile(process, entry["columns"][led], typical, floor, *moments))
     posterior = replace(plain, profiles=tuple(profiles), calibrated_scale=whole["reach"] / 2)
     if not members:
         return posterior
@@ -131,13 +159,24 @@ def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Posterior) 
     return replace(posterior, ensemble=Ensemble(features, tuple(members), plain.outputs))
 
 
-def _function(
-    entry: dict[str, Any], features: Features, basis: Basis
-) -> GaussianProcess | WarpedExpansion:
+def _function(entry: dict[str, Any], features: Features, basis: Basis) -> Process | WarpedExpansion:
     own, warp = entry["function"], OutputWarp(**_fields(entry["scale"], _WARP))
     if "kernel" not in own:
         span = basis.marginal.span_of(Terms(own["axes"], own["degrees"]))
         return WarpedExpansion(Expansion(span, own["coefficients"]), warp)
-    kernel = Kernel(**_fields(own["kernel"], _KERNEL))
-    amplitude = own.get("amplitude", np.ones(len(entry["columns"])))  # version 2 has it in `leads`
+    process = _process(own, features, warp)
+    if "cap" in own:
+        return Piecewise(process, Cap(*own["cap"].tolist()))
+    if "kink" in own:
+        return Piecewise(process, Kink(own["kink"]["sign"], own["kink"]["regimes"]))
+    if "jump" in own:
+        side = _process(own["jump"]["side"], features, OutputWarp.identity(1))
+        return Piecewise(process, Jump(Classifier(side), own["jump"]["plateau"]))
+    return process
+
+
+def _process(own: dict[str, Any], features: Features, warp: OutputWarp) -> GaussianProcess:
+    factors = own["kernel"].get("nugget_factors", 1.0)
+    kernel = Kernel(**_fields(own["kernel"], _KERNEL), nugget_factors=factors)
+    amplitude = own.get("amplitude", np.ones(own["weights"].shape[1]))  # version 2: in `leads`
     return GaussianProcess(features, kernel, warp, own["centres"], own["weights"], amplitude)

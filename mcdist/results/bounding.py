@@ -112,3 +112,16 @@ def on_plateaus(basis: Basis, posterior: Posterior, names: Sequence[str]) -> Ite
                 "do the outer quantiles. If the output cannot pass a value, state that in bounds."
             )
             return
+
+
+def caps_in_words(posterior: Posterior, names: Sequence[str]) -> str:
+    """The bounds that several runs sit on, or "" if there are none."""
+    if posterior.bounds is None or posterior.cross_validation is None:
+        return ""
+    counts, runs = posterior.on_bounds, len(posterior.cross_validation.data)
+    caps = [
+        f"{names[column]} at {posterior.bounds[side, column]:.9g} "
+        f"({counts[side, column]:,} of {runs:,} runs)"
+        for column, side in np.argwhere(counts.T > 2)
+    ]
+    return listed(caps, 3) if caps else ""

@@ -17,7 +17,7 @@ from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
 from mcdist.results import failed_runs, saving, trust
-from mcdist.results.bounding import bounded
+from mcdist.results.bounding import bounded, caps_in_words
 from mcdist.results.given import Given
 from mcdist.results.runs import NOT_KEPT, runs_at
 from mcdist.storage.opening import has_log
@@ -224,6 +224,8 @@ class Fit:
         if (scatter := self.posterior.scatter) is not None:
             shown = numbers(per_output(scatter, self.scalar), 3)
             rows["scatter by seed"] = f"{shown}, which the standard deviation includes"
+        if caps := caps_in_words(self.posterior, self.output_labels):
+            rows["cut off"] = caps
         if self.failed and self.runs_at_hand is not None:
             rows["failed runs"] = failed_runs.figures(self.basis, self.failed_share)
         seed = {} if self.seed is None else {"seed": str(self.seed)}

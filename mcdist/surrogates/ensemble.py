@@ -10,6 +10,7 @@ from mcdist.bases.span import Expansion
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.piecewise import Process
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array, places_among
 
@@ -36,7 +37,7 @@ class WarpedExpansion:
 class Member:
     """A function whose outputs have these `shares` of the ensemble's `columns`."""
 
-    function: GaussianProcess | WarpedExpansion
+    function: Process | WarpedExpansion
     columns: Array
     shares: Array
 

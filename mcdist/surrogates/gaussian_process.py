@@ -18,6 +18,7 @@ from mcdist.surrogates.warps import MOST_GROWTH, OutputWarp, exponential_warp
 from mcdist.util.arrays import Array
 
 _BLOCK = 2**15  # entries of a kernel matrix that stay in the cache
+_ROUNDING = 1e-12  # of a latent variance
 _ROWS = 1024  # points whose variances are found at one time
 
 
@@ -67,7 +68,10 @@ class GaussianProcess:
 
     def given(self, pending: Array) -> Self:
         """The same mean, with the variance that is left once these points have been run too."""
-        centres = np.vstack([self.centres, self.features(pending)])
+        return self.given_features(self.features(pending))
+
+    def given_features(self, pending: Array) -> Self:
+        centres = np.vstack([self.centres, pending])
         weights = np.pad(self.weights, ((0, len(pending)), (0, 0)))
         return replace(self, centres=centres, weights=weights)
 
@@ -76,9 +80,26 @@ class GaussianProcess:
 
     def std(self, x: Array) -> Array:
         """Of a value at each point, with the nugget, to first order in the warp."""
+        return self.moments(x)[1]
+
+    def moments(self, x: Array) -> tuple[Array, Array]:
+        """The values and their `std`."""
         s = self.features(x)
-        derivatives = self.warp.inverse(self.latent_mean(s))[1]
-        return np.asarray(self.amplitude * np.sqrt(self.latent_variance(s))[:, None] * derivatives)
+        return self.unwarped(self.latent_mean(s), self.latent_variance(s))
+
+    def covariance(self, x: Array) -> Array:
+        """Of the errors at these points, up to a factor for each."""
+        return self.rounded_covariance(self.features(x))
+
+    def rounded_covariance(self, s: Array) -> Array:
+        """The latent one, with a small smooth term that outweighs its rounding."""
+        distances = np.sum(s**2, axis=1)[:, None] + np.sum(s**2, axis=1) - 2 * s @ s.T
+        return np.asarray(self.latent_covariance(s, s) + _ROUNDING / (1 + abs(distances)))
+
+    def unwarped(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Values and standard deviations, from latent means and variances for amplitude 1."""
+        values, derivatives = self.warp.inverse(means)
+        return values, self.amplitude * np.sqrt(variances)[:, None] * derivatives
 
     def latent_mean(self, s: Array) -> Array:
         kernel, t, known = self.kernel, self._warped(s), self._warped_centres
@@ -107,6 +128,16 @@ class GaussianProcess:
         left = self._whitened(t)
         right = left if others is s else self._whitened(u)
         return np.asarray(self.kernel.matrix(t, u) - left.T @ right)
+
+    def latent_left_out(self, s: Array) -> tuple[Array, Array]:
+        """The mean and the variance at row i of s, when centre i is left out."""
+        t = self._warped(s)
+        whitened, inverse = self._whitened(t), lapack.dtrtri(self._cholesky, lower=1)[0]
+        precisions = np.einsum("ij,ij->j", inverse, inverse)
+        influences = np.einsum("ij,ij->j", whitened, inverse)
+        means = self.latent_mean(s) - (influences / precisions)[:, None] * self.weights
+        variances = self.kernel.diagonal(t) - np.sum(whitened**2, axis=0)
+        return means, np.maximum(variances + influences**2 / precisions, 0) + self.nugget
 
     @property
     def nugget(self) -> float:

@@ -25,7 +25,6 @@ if TYPE_CHECKING:  # SciPy's linear algebra is slow to import
 # reaches two standard deviations, as that of a normal law does.
 FREEDOM = 5
 EXACT = 1e-10  # an error below this share of the spread of the values is rounding
-_JITTER = 1e-12  # of a latent variance, which rounding may make negative at a run
 _TOGETHER = 64  # outputs
 _LEAST_LATENT = 0.01  # the share of the variance that is never put down to noise
 
@@ -50,13 +49,14 @@ class CrossValidation(NamedTuple):
 class Posterior:
     """A Student's t process for q outputs. The last axis of each array runs over those.
 
-    Its variance at x has three terms:
+    Its variance at x has four terms:
 
-        scale² · profile(x)  +  replicate_noise²  +  extrapolation(x)²
+        scale² · profile(x)  +  replicate_noise²  +  extrapolation(x)²  +  switching(x)²
 
     The first is calibrated on the out-of-fold residuals. Its profile is that of a Gaussian process,
     or for an output without one the inverse Christoffel function of the expansion. The second is
-    what the residuals of replicates' means no longer show. The third is what lies beyond the runs.
+    what the residuals of replicates' means no longer show. The third is what lies beyond the runs,
+    and the fourth what comes of not knowing on which side of a jump x lies.
     """
 
     expansion: Expansion  # the mean, unless there is an `ensemble`
@@ -96,6 +96,13 @@ class Posterior:
     def clipped(self, y: Array) -> Array:
         """Values (…, q), moved into the bounds."""
         return y if self.bounds is None else np.asarray(np.clip(y, *self.bounds))
+
+    @property
+    def on_bounds(self) -> Array:
+        """How many runs sit on each bound, (2, q)."""
+        if self.bounds is None or self.cross_validation is None:
+            return np.zeros((2, self.outputs), int)
+        return np.asarray(np.sum(self.cross_validation.data.values == self.bounds[:, None], axis=1))
 
     def within(self, bounds: Array) -> Self:
         """The same within these bounds as well as its own. Where they clash, these hold.
@@ -176,16 +183,23 @@ class Posterior:
         """
         with np.errstate(over="ignore", invalid="ignore"):  # far out, a polynomial may overflow
             std = self.scale * np.sqrt(self._profile(x))
+            for own in self.profiles:
+                std[:, own.columns] = np.hypot(std[:, own.columns], own.switching_std(x))
             if self.replicate_noise is not None:
                 std = np.hypot(std, self.replicate_noise)
-            if self._extrapolation is not None and not self.is_exact.all():
-                predicted = self.mean(x) if predicted is None else predicted
-                beyond = self._extrapolation(x, predicted, self._rival)
-                std = np.hypot(std, np.where(self.is_exact, 0, beyond))
+            std = np.hypot(std, self.extrapolation(x, predicted))
             if not noise and self.noise is not None:
                 latent = 1 - (self.noise / np.maximum(std, 1e-300)) ** 2
                 std = std * np.sqrt(np.maximum(latent, _LEAST_LATENT))
         return np.asarray(std)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def extrapolation(self, x: Array, predicted: Array | None = None) -> Array:
+        """The part of `std` that comes of lying beyond the runs' points or their values."""
+        if self._extrapolation is None or self.is_exact.all():
+            return np.zeros((len(x), self.outputs))
+        predicted = self.mean(x) if predicted is None else predicted
+        return np.where(self.is_exact, 0, self._extrapolation(x, predicted, self._rival))
 
     def variance(self, x: Array, *, noise: bool = True) -> Array:
         return self.std(x, noise=noise) ** 2
@@ -262,12 +276,7 @@ class Posterior:
 
     def process_correlations(self, x: Array) -> list[tuple[Array, Array]]:
         """The same for the outputs that have a process."""
-        covariances = []
-        for profile in self.profiles:
-            s = profile.process.features(x)
-            covariance = profile.process.latent_covariance(s, s) + _JITTER * np.eye(len(x))
-            covariances.append((profile.columns, covariance))
-        return [(columns, _normalised(covariance)) for columns, covariance in covariances]
+        return [(own.columns, _normalised(own.process.covariance(x))) for own in self.profiles]
 
 
 def quantile_factor(level: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -11,36 +11,61 @@ import numpy as np
 from mcdist.util.arrays import Array, extremes, places_among
 
 if TYPE_CHECKING:  # SciPy's linear algebra is slow to import
-    from mcdist.surrogates.gaussian_process import GaussianProcess
+    from mcdist.surrogates.piecewise import Process
 
 # The largest share of a prediction's way beyond all values of the runs that is in doubt. It was
 # set by trial on the benchmark of failure probabilities.
 _MOST_DOUBT = 0.3
+_IN_TAILS = 0.7  # the share of a profile's floor that grows with the value's distance from its mean
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """The predictive variance of some outputs as a function of x, normalised to mean 1.
 
-    A share `floor` of it is the same everywhere, and the rest follows the variance of a process.
+    Most of it follows the variance of a process. A share `floor` is what no process foresees. That
+    grows with the distance of the value from its mean, since few runs have tested the tails.
     """
 
-    process: GaussianProcess
+    process: Process
     columns: Array
     typical: Array  # the root mean square of the process's standard deviation, under the law
     floor: float
+    centre: Array | None = None  # the mean of the process's values. Without it the floor is flat.
+    spread: Array | None = None  # and their standard deviation
+
+    @classmethod
+    def of(cls, process: Process, columns: Array, floor: float, probes: Array) -> Self:
+        """`probes` are points of the law."""
+        values, std = process.moments(probes)
+        typical = np.hypot.reduce(std, axis=0) / np.sqrt(len(probes))
+        return cls(
+            process, columns, np.maximum(typical, 1e-300), floor, values.mean(0), _std(values)
+        )
 
     def __call__(self, x: Array) -> Array:
-        return self.of_std(self.process.std(x))
+        return self.at(*self.process.moments(x))
 
-    def of_std(self, std: Array) -> Array:
-        """Where the process has these standard deviations."""
-        return np.asarray(self.floor + (1 - self.floor) * (std / self.typical) ** 2)
+    def at(self, values: Array, std: Array) -> Array:
+        """Where the process has these values and standard deviations."""
+        floor: Array | float = self.floor
+        if self.centre is not None and self.spread is not None:
+            squares = np.clip((values - self.centre) / self.spread, -1e6, 1e6) ** 2
+            floor = self.floor * (1 - _IN_TAILS + _IN_TAILS * squares)
+        return np.asarray(floor + (1 - self.floor) * (std / self.typical) ** 2)
+
+    def switching_std(self, x: Array) -> Array | float:
+        """What a jump adds. Its classifier is calibrated as it is, so no scale applies."""
+        from mcdist.surrogates.piecewise import Piecewise
+
+        return self.process.switching_std(x) if isinstance(self.process, Piecewise) else 0.0
 
     def only(self, columns: Sequence[int]) -> Self:
         kept, places = places_among(self.columns, columns)
-        process = self.process.only(kept)
-        return replace(self, process=process, columns=places, typical=self.typical[kept])
+        parts = (self.typical, self.centre, self.spread)
+        typical, centre, spread = (None if part is None else part[kept] for part in parts)
+        assert typical is not None
+        return type(self)(self.process.only(kept), places, typical, self.floor, centre, spread)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from mcdist.fitting.blend.calibration import calibrate
 from mcdist.fitting.blend.comparison import stack_group
 from mcdist.fitting.chaos.sparse import Chaos, residuals_at_estimate
 from mcdist.fitting.gp.training import features_for
+from mcdist.fitting.regimes.caps import find_cap
 from mcdist.parallel.calls import Parallel
 from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.posterior import CrossValidation, Posterior
@@ -20,7 +21,7 @@ Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights, as
 _FEWEST = 12  # runs
 _FINEST = 1e-8  # an error over the range of the values. Rounding keeps a process above that.
 _APART = 8  # up to this many outputs each get kernels and a warp of their own
-_PROBES = 1024
+_PROBES = 4096
 
 
 def improvable(chaos: Chaos) -> Array:
@@ -38,12 +39,16 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
     plain, (data, residuals) = chaos.posterior, chaos.cross_validation
     if not len(columns := improvable(chaos)):
         return plain
-    features, probes = features_for(basis, plain.expansion), basis.spread_points(_PROBES)
+    features, probes = (
+        features_for(basis, plain.expansion),
+        basis.spread_points(_PROBES if plain.outputs <= _APART else _PROBES // 4),
+    )
     order = np.random.default_rng(0).permutation(len(data))
     near = np.zeros(data.values.shape) if focus is None else focus(data.values)
     enlarged, residuals = residuals_at_estimate(plain), residuals.copy()
     error, scale, noise = plain.error.copy(), plain.error.copy(), np.zeros(plain.outputs)
     members, profiles, plain_shares = [], [], np.ones(plain.outputs)
+    caps = np.outer([-np.inf, np.inf], np.ones(plain.outputs))
     for group in _groups(columns, np.isnan(data.values)):
         rows = order[~np.isnan(data.values[order, group[0]])]
         cells, own = np.ix_(rows, group), data[rows].outputs(group)
@@ -53,16 +58,19 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
             if shares.any():
                 members.append(Member(candidate.function, group, shares))
         profiles += [replace(p, columns=group[p.columns]) for p in calibration.profiles]
-        plain_shares[group], residuals[cells] = stack.plain_share, stack.residuals
+        plain_shares[group], residuals[cells] = stack.plain_share, stack.residuals + stack.switches
+        if len(group) == 1 and (cap := find_cap(own.points, own.values[:, 0])):
+            caps[:, group[0]] = cap.low, cap.high
         error[group] = np.hypot(calibration.error, chaos.unseen[group])
         scale[group] = np.hypot(calibration.scale, chaos.unseen[group])
         noise[group] = np.minimum(stack.noise, calibration.error)
+    plain = replace(plain, bounds=caps) if np.isfinite(caps).any() else plain
     if not members:
         return replace(plain, profiles=tuple(profiles), calibrated_scale=scale, noise=noise)
     if plain_shares.any():
         every = np.arange(plain.outputs)
         members.insert(0, Member(WarpedExpansion.plain(plain.expansion), every, plain_shares))
-    return replace(
+    blended = replace(
         plain,
         error=error,
         cross_validation=CrossValidation(data, residuals),
@@ -72,6 +80,10 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
         calibrated_scale=scale,
         noise=noise,
     )
+    # What lies beyond the runs counts once, whether the design or the values show it.
+    beyond = np.hypot.reduce(blended.extrapolation(probes), axis=0) / np.sqrt(len(probes))
+    more = np.sqrt(np.maximum(beyond - chaos.unseen, 0)) * np.sqrt(beyond + chaos.unseen)
+    return replace(blended, error=np.hypot(error, np.nan_to_num(more, posinf=0)))
 
 
 def _groups(columns: Array, missing: Array) -> list[Array]:

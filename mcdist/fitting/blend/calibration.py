@@ -13,14 +13,15 @@ import numpy as np
 
 from mcdist.fitting.blend.comparison import FOCUS, Stack
 from mcdist.surrogates.dataset import Dataset
-from mcdist.surrogates.gaussian_process import GaussianProcess
+from mcdist.surrogates.ensemble import WarpedExpansion
 from mcdist.surrogates.posterior import FREEDOM
 from mcdist.surrogates.uncertainty import Profile
 from mcdist.util.arrays import Array
 
 _FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a focus
 _USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
-_UNSAMPLED, _RETRAINED = 1.1, 0.08  # set by trial; `_error` says what they are for
+# Set by trial. The first makes up for the largest errors, which a sample usually lacks.
+_UNSAMPLED, _RETRAINED, _PLAIN = 1.03, 0.08, 0.2
 _ROUNDING = 5e-15  # of the largest value
 
 
@@ -39,50 +40,65 @@ def calibrate(
     """
     profiles, expected, stds = [], np.ones_like(stack.residuals), np.ones_like(stack.residuals)
     rows = [i for i, own in enumerate(stack.candidates) if own.std is not None]
-    leaders = np.array(rows)[stack.shares[rows].argmax(axis=0)]
+    leaders, values = (
+        np.array(rows)[stack.shares[rows].argmax(axis=0)],
+        data.values - stack.residuals,
+    )
+    switching = np.zeros(len(leaders))
     for row in np.unique(leaders):
         process, _, std = stack.candidates[row]
-        assert isinstance(process, GaussianProcess) and std is not None
+        assert not isinstance(process, WarpedExpansion) and std is not None
         columns = np.flatnonzero(leaders == row)
-        process = process.only(columns.tolist())
-        typical = np.hypot.reduce(process.std(probes), axis=0) / np.sqrt(len(probes))
-        profiles.append(Profile(process, columns, typical, _USUAL_FLOOR))
+        profiles.append(Profile.of(process.only(columns.tolist()), columns, _USUAL_FLOOR, probes))
         stds[:, columns] = std[:, columns]
-        expected[:, columns] = profiles[-1].of_std(std[:, columns])
+        expected[:, columns] = profiles[-1].at(values[:, columns], std[:, columns])
+        at_jump = np.ravel(profiles[-1].switching_std(probes))
+        switching[columns] = np.hypot.reduce(at_jump) / np.sqrt(len(at_jump))
     scale = data.rms(stack.residuals / np.sqrt(expected))
-    # A process with no share in the mean does not know how large the mean's errors are.
-    has_process = stack.shares[rows].any(axis=0)
-    error = _error(np.where(has_process, scale, data.rms(stack.residuals)), stack, data, plain)
+    has_process = np.asarray(stack.shares[rows].any(axis=0))
+    error = np.hypot(_error(scale, has_process, stack, data, plain), switching)
+    # On a plateau a residual is 0 by design, and says nothing of the scale elsewhere.
+    scale /= np.sqrt(np.maximum(np.average(stds > 0, axis=0, weights=data.weights), 0.1))
     if (near := focus.sum(axis=1)).any():
         even = data.weights / data.weights.sum()
         focused = data.with_weights((1 - FOCUS) * even + FOCUS * near / near.sum())
         for i, profile in enumerate(profiles):
-            residuals, std = stack.residuals[:, profile.columns], stds[:, profile.columns]
-            profiles[i] = _likeliest(profile, residuals, std, focused)
-            scale[profile.columns] = focused.rms(residuals / np.sqrt(profiles[i].of_std(std)))
+            own = profile.columns
+            residuals, moments = stack.residuals[:, own], (values[:, own], stds[:, own])
+            profiles[i] = _likeliest(profile, residuals, moments, focused)
+            scale[own] = focused.rms(residuals / np.sqrt(profiles[i].at(*moments)))
     return Calibration(profiles, error, np.maximum(scale, _ROUNDING * abs(data.values).max(axis=0)))
 
 
-def _error(rms: Array, stack: Stack, data: Dataset, plain: Array) -> Array:
-    """A sample usually lacks the largest errors. On the other hand, the final kernels are trained
-    on more runs than those of the folds, which gains the more, the further they lead."""
-    lead = np.minimum(data.rms(stack.residuals) / np.maximum(data.rms(plain), 1e-300), 1)
-    return np.asarray(_UNSAMPLED * lead**_RETRAINED * rms)
+def _error(scale: Array, has_process: Array, stack: Stack, data: Dataset, plain: Array) -> Array:
+    """Between the scale and the plain residuals, which alone count where no process has a share.
+
+    The final kernels are trained on more runs than those of the folds, which gains the more, the
+    further they lead the expansion.
+    """
+    rms = data.rms(stack.residuals)
+    lead = np.minimum(rms / np.maximum(data.rms(plain), 1e-300), 1)
+    between = np.where(has_process, scale ** (1 - _PLAIN) * rms**_PLAIN, rms)
+    return np.asarray(_UNSAMPLED * lead**_RETRAINED * between)
 
 
-def _likeliest(profile: Profile, residuals: Array, std: Array, data: Dataset) -> Profile:
+def _likeliest(
+    profile: Profile, residuals: Array, moments: tuple[Array, Array], data: Dataset
+) -> Profile:
     """With the most probable floor, for residuals that follow Student's t.
 
-    Where runs crowd in a focus, the usual floor would be far above their errors.
+    Where runs crowd in a focus, the usual floor would be far above their errors. Nor is a tail
+    untested there.
     """
     effective_runs = 1 / np.sum(data.weights**2)
 
     def cost(candidate: Profile) -> float:
-        sizes = np.sqrt(candidate.of_std(std))
+        sizes = np.sqrt(candidate.at(*moments))
         scale = np.maximum(data.rms(residuals / sizes), 1e-300)
         squares = (residuals / sizes / scale) ** 2
         each = np.log(sizes) + np.log(scale) + (FREEDOM + 1) / 2 * np.log1p(squares / (FREEDOM - 2))
         prior = (np.log(candidate.floor / _USUAL_FLOOR) / _LOG_FLOOR_WIDTH) ** 2 / 2
         return float(effective_runs * np.mean(data.weights @ each) + prior)
 
-    return min((replace(profile, floor=float(floor)) for floor in _FLOORS), key=cost)
+    flat = replace(profile, centre=None, spread=None)
+    return min((replace(flat, floor=float(floor)) for floor in _FLOORS), key=cost)

@@ -23,6 +23,7 @@ _STEPS = 25
 _RUNS_A_HYPERPARAMETER = 2.2  # the fewest runs for each hyperparameter
 _PRODUCT = 0.25  # a plane's misfit to the logarithms, over that to the values, shows a product
 _CLEARLY = 3.0  # a gain in the log likelihood
+_LAGGING = 10.0  # a loss in it
 # Leave-one-out errors flatter a kernel that was trained on those runs. This is the log of the
 # correction, if its directions had as many entries as there are runs.
 _OPTIMISM = 2.0
@@ -72,6 +73,26 @@ def train(
             start = Hyperparameters.start(schedule.family, s.shape[1], warp, tunes_warp)
         found.append(maximise(start, s, y, _STEPS))
     return [likelihood.hyperparameters for likelihood in found]
+
+
+@np.errstate(all="ignore")
+def caught_up(
+    by_fold: Sequence[Hyperparameters], s: Array, y: Array, folds: Sequence[Array]
+) -> list[Hyperparameters]:
+    """A fold that has missed directions which the best one found starts again from that one's.
+
+    The final kernel will have them, so its error is not that of the lagging fold.
+    """
+    if not by_fold[0].kernel.directions.size:
+        return list(by_fold)
+    own = [Likelihood(one, s[rows], y[rows]) for one, rows in zip(by_fold, folds, strict=True)]
+    best = by_fold[
+        int(np.argmin([one.cost / len(rows) for one, rows in zip(own, folds, strict=True)]))
+    ]
+    for k, rows in enumerate(folds):
+        if Likelihood(best, s[rows], y[rows]).cost < own[k].cost - _LAGGING:
+            own[k] = maximise(best, s[rows], y[rows], _STEPS)
+    return [one.hyperparameters for one in own]
 
 
 @np.errstate(all="ignore")

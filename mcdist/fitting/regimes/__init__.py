@@ -1,0 +1,1 @@
+"""Finding caps, kinks and jumps in one output, and the regime of each run."""
