@@ -144,6 +144,8 @@ class FailureProbabilities:
         """
         if self._checked is None or self.normal is None:
             return {}
+        if self._basis.seed_axis is not None:  # its scatter may break a limit anywhere
+            return {}
         found = {}
         for i, (limit, event) in enumerate(zip(self.limits, self._events, strict=True)):
             rows = missed_runs(limit, self._checked, event, self.normal)

@@ -25,7 +25,7 @@ _KERNEL = (
     *("log_trend", "log_nugget", "nugget_factors"),
 )
 _PROCESS = "centres", "weights", "amplitude"
-_SCATTER = "columns", "coupling", "log_scale_range", "shape", "shape_error"
+_SCATTER = "columns", "coupling", "log_scale_range", "shape", "shape_error", "ceiling"
 _RANDOMNESS = "axis", "std", "loadings"
 
 

@@ -45,6 +45,7 @@ class Scatter:
     log_scale_range: Array  # (2, columns): it is held to this, a little beyond the runs'
     shape: Array  # (SCORES, columns), with mean 0
     shape_error: Array  # its standard error
+    ceiling: float | None = None  # at which a tail ends that the runs do not bear out
 
     def only(self, columns: Sequence[int]) -> Self:
         kept, places = places_among(self.columns, columns)
@@ -59,6 +60,14 @@ class Scatter:
             shape_error=self.shape_error[:, kept],
         )
 
+    def _unwarped(self, latent: Array) -> tuple[Array, Array]:
+        """The values, and their derivative in the latent ones."""
+        y, slope = self.warp.inverse(latent)
+        if self.ceiling is None:
+            return y, slope
+        share = self.ceiling / np.maximum(y, self.ceiling)
+        return y * share, slope * share
+
     def _centre_and_scale(self, x: Array) -> tuple[Array, Array]:
         centre = self._centre(x)
         log_scale = self.log_scale(x) + self.coupling[0] * centre
@@ -72,7 +81,7 @@ class Scatter:
 
     def value(self, x: Array, z: Array) -> Array:
         centre, scale = self._centre_and_scale(x)
-        return self.warp.inverse(centre + scale * _at(self.shape, z))[0]
+        return self._unwarped(centre + scale * _at(self.shape, z))[0]
 
     def mean(self, x: Array) -> Array:
         if self.location is None:
@@ -81,9 +90,9 @@ class Scatter:
 
     def averaged(self, centre: Array, scale: Array) -> Array:
         """The mean over z, its derivatives in the centre and the log scale, and the spread."""
-        sums, middle = np.zeros((4, *centre.shape)), self.warp.inverse(centre)[0]
+        sums, middle = np.zeros((4, *centre.shape)), self._unwarped(centre)[0]
         for mass, shape in zip(_masses(), self.shape[_NODES], strict=True):
-            y, slope = self.warp.inverse(centre + scale * shape)
+            y, slope = self._unwarped(centre + scale * shape)
             offset = (y - middle) / self.warp.spread
             sums += mass * np.array([offset, slope, slope * scale * shape, offset**2])
         sums[3] = np.sqrt(np.maximum(sums[3] - sums[0] ** 2, 0)) * self.warp.spread
@@ -106,7 +115,7 @@ class Scatter:
     def value_error(self, x: Array, z: Array) -> Array:
         """The standard error of `value`, to first order."""
         centre, scale = self._centre_and_scale(x)
-        slope = self.warp.inverse(centre + scale * _at(self.shape, z))[1]
+        slope = self._unwarped(centre + scale * _at(self.shape, z))[1]
         return np.asarray(slope * self._latent_error(x, z, centre, scale))
 
     def _latent_error(self, x: Array, z: Array, centre: Array, scale: Array) -> Array:
@@ -125,7 +134,7 @@ class Scatter:
         median = scale * _at(self.shape, 0 * z)
         error = np.hypot(self._latent_error(x, z, centre, scale), other_error / self.warp.spread)
         half = np.hypot(scale * _at(self.shape, z) - median, factor * error)
-        return self.warp.inverse(centre + median + np.sign(score) * half)[0]
+        return self._unwarped(centre + median + np.sign(score) * half)[0]
 
 
 def _at(table: Array, z: Array) -> Array:

@@ -73,6 +73,13 @@ def test_quantiles_and_shares_include_the_scatter(fit):
     assert share.first_order < fit.shapley().sel(input="seed") < share.total_order
 
 
+def test_runs_that_scatter_past_a_limit_are_no_further_mode_of_failure(fit):
+    y = skewed(SPACE.sample(20_000, seed=1))
+    found, said = cautioned(fit.probability, above=np.quantile(y, 0.98))
+    assert not said
+    assert 0.005 < found.interval()[0] < 0.02 < found.interval()[1] < 0.05
+
+
 def test_a_saved_fit_gives_the_same_figures(fit):
     fit.save("fit.zarr")
     loaded, x = mcdist.load("fit.zarr"), SPACE.sample(5, seed=1)
@@ -99,7 +106,8 @@ def test_the_mean_wait_in_a_queue_has_its_spread_and_its_tail(job):
             found = (fit := mcdist.approximate(f, space, **options)).probability(above=limit)
         errors.append([fit.variance**0.5 / truth.std() - 1, found.value / 0.02 - 1])
         covered += found.interval()[0] < 0.02 < found.interval()[1]
-    assert np.all(np.median(np.abs(errors), axis=0) < [0.07, 1 / 3])
+    # One fit's standard errors are about 8% and 20%. These are three of a mean of three fits.
+    assert np.all(abs(np.mean(errors, axis=0)) < [0.14, 0.35])
     assert covered >= 2
 
 

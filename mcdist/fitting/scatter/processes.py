@@ -22,6 +22,7 @@ _TURNS, _SCORINGS = 2, 2
 _NOT_OF_LOCATION = 2  # hyperparameters: the nugget, and the warp of the values
 # A negative power gives the scatter so long a tail that it must beat the logarithm by this much.
 _NEGATIVE_POWER = 12.0
+_OVERSTATED, _CEILING = 1.25, 1.5  # over the scatter of the runs, and over their largest value
 _CONSTANT_COST = 1.5  # what its one number costs a constant scale, in log evidence
 _FEWEST_VARYING = 24  # runs. With fewer, the scale is the same everywhere.
 # The mean and the width of the log nugget's prior. A residual says little of its own scale.
@@ -122,9 +123,17 @@ def learn_law(features: Features, x: Array, y: Array, column: int) -> Learnt:
     learnt, cost = _learn_warped(features, x, y, column, warps, tunes_warp=True)
     if learnt.scatter.warp.positive and learnt.scatter.warp.strength < 0:
         logarithmic, its_cost = _learn_warped(features, x, y, column, warps[1:], tunes_warp=False)
-        if its_cost < cost + _NEGATIVE_POWER:
-            return logarithmic
+        if its_cost < cost + _NEGATIVE_POWER or _overstates(learnt, x):
+            learnt = logarithmic
+    if learnt.scatter.warp.positive and _overstates(learnt, x):
+        return learnt._replace(scatter=replace(learnt.scatter, ceiling=_CEILING * float(y.max())))
     return learnt
+
+
+def _overstates(learnt: Learnt, x: Array) -> bool:
+    """Whether it claims more scatter at the runs than they show, as too long a tail does."""
+    claimed, seen = (np.hypot.reduce(a[:, 0]) for a in (learnt.scatter.std(x), learnt.residuals))
+    return bool(claimed > _OVERSTATED * seen)
 
 
 def _learn_warped(

@@ -41,6 +41,7 @@ def with_scatter(
             "outputs. A checkpoint keeps its runs."
         )
     data, ordinary = _distinct(runs, axis), fit(False)
+    data = data.with_weights(_law_weights(ordinary, data.points))
     features, probes = _features(basis, ordinary), basis.spread_points(_PROBES)
     order = np.random.default_rng(0).permutation(len(data))[:_MOST_RUNS]
     laws = _laws(features, data, order)
@@ -82,7 +83,7 @@ def _distinct(runs: Dataset, axis: int) -> Dataset:
     """Without their seeds. A run that is listed twice, seed and all, counts once."""
     first = np.unique(runs.points, axis=0, return_index=True)[1]
     kept = runs[np.isin(np.arange(len(runs)), first) | (runs.points[:, axis] == UNKNOWN)]
-    return replace(kept, points=blanked(kept.points, axis), weights=np.ones(len(kept)))
+    return replace(kept, points=blanked(kept.points, axis))
 
 
 def _features(basis: Basis, ordinary: Posterior) -> Features:
@@ -112,15 +113,26 @@ def _rest(share: Array | float) -> Array:
     return np.asarray(np.sqrt(np.maximum(1 - share**2, 0)))
 
 
+def _places(checked: CrossValidation, x: Array) -> Array:
+    """The row of each run among points whose replicates have been merged."""
+    units = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1)
+    return np.asarray(KDTree((checked.data.points - x[0]) / units).query((x - x[0]) / units)[1])
+
+
+def _law_weights(ordinary: Posterior, x: Array) -> Array:
+    """Under which the runs stand for the inputs' law. Replicates share that of their point."""
+    assert ordinary.cross_validation is not None
+    places = _places(ordinary.cross_validation, x)
+    return np.asarray(ordinary.cross_validation.data.weights[places] / np.bincount(places)[places])
+
+
 def _out_of_fold(ordinary: Posterior, x: Array) -> Array:
     """Its prediction at each run, whose replicates it has merged and left out together."""
     checked = ordinary.cross_validation
     assert checked is not None
     if len(checked.data) == 1:
         return ordinary.mean(x)
-    units = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1)
-    nearest = KDTree((checked.data.points - x[0]) / units).query((x - x[0]) / units)[1]
-    return np.asarray(checked.predictions[nearest])
+    return np.asarray(checked.predictions[_places(checked, x)])
 
 
 def _parted(ordinary: Posterior, data: Dataset) -> tuple[Array, Array, Array]:
@@ -131,9 +143,11 @@ def _parted(ordinary: Posterior, data: Dataset) -> tuple[Array, Array, Array]:
     """
     residuals = data.values - _out_of_fold(ordinary, data.points)
     whole = _known_rms(data, residuals)
-    unit, counts = np.maximum(whole, 1e-300), np.sum(~np.isnan(residuals), axis=0)
+    unit, counts = np.maximum(whole, 1e-300), data.weights @ ~np.isnan(residuals)
     products = np.nan_to_num((data.values - ordinary.mean(data.points)) / unit * residuals / unit)
-    share = np.sqrt(np.clip(products.sum(axis=0) / counts, 0, 1 - 1 / len(data)))
+    share = np.sqrt(
+        np.clip(data.weights @ products / np.maximum(counts, 1e-300), 0, 1 - 1 / len(data))
+    )
     # Without noise, the ordinary estimate is the better one: it counts what residuals cannot show.
     error = np.hypot(whole * share, ordinary.error * _rest(share)) * _rest(share)
     if ordinary.unseen is not None:
@@ -143,7 +157,8 @@ def _parted(ordinary: Posterior, data: Dataset) -> tuple[Array, Array, Array]:
 
 def _known_rms(data: Dataset, values: Array) -> Array:
     """Of each column, without its gaps."""
-    return np.asarray(data.rms(np.nan_to_num(values)) / np.sqrt(np.mean(~np.isnan(values), axis=0)))
+    known = np.average(~np.isnan(values), axis=0, weights=data.weights)
+    return np.asarray(data.rms(np.nan_to_num(values)) / np.sqrt(np.maximum(known, 1e-300)))
 
 
 def _is_better(residuals: Array, law: Learnt, std: Array) -> bool:
@@ -154,7 +169,7 @@ def _is_better(residuals: Array, law: Learnt, std: Array) -> bool:
     if _rms(std) < _QUIET * _rms(law.residuals):
         return _CLEARLY * _rms(residuals) < _rms(law.residuals)
     own, other = (r / np.maximum(std[:, 0], 1e-300) for r in (residuals, law.residuals[:, 0]))
-    if not np.isfinite(other).all() or _rms(residuals) < _CLEARLY * _rms(law.residuals):
+    if not np.isfinite(other).all() or _rms(own) < _CLEARLY * _rms(other):
         return True
     gains = other**2 - own**2
     is_sure = gains.mean() > 2 * gains.std() / np.sqrt(len(gains))
