@@ -1,7 +1,7 @@
-"""Six models with random numbers of their own. The last input of each is its seed.
+"""Six models with random numbers of their own.
 
 Each takes arrays of inputs and a generator, so that a reference can run many at once. Those in
-`ASIDE` were not run until the method for seeds was fixed.
+`ASIDE` were not run while the method for seeds was designed.
 """
 
 import numpy as np
