@@ -161,6 +161,15 @@ def test_a_scatter_that_the_model_cannot_hold_gets_a_warning(spoil, message):
     assert message in cautioned(mcdist.Approximation.from_data, SPACE, x, y)[1]
 
 
+def test_an_output_of_0_or_1_has_the_chance_as_its_mean():
+    def f(x):
+        return 1.0 * (x[:, 0] + normals(x)[:, 0] > 1)
+
+    fit, chance = cautioned(mcdist.approximate, f, SPACE, 150, seed=0)[0], stats.norm.sf(0.5**0.5)
+    assert fit.mean == pytest.approx(chance, abs=0.1)  # three standard errors
+    assert fit.variance == pytest.approx(chance * (1 - chance), rel=0.4)
+
+
 @pytest.mark.parametrize("law", [stats.norm(), stats.expon(-1), stats.uniform(-(3**0.5), 12**0.5)])
 def test_a_shape_is_within_its_error_of_the_quantiles(law):
     shape, error = learn_shape(law.rvs(2000, random_state=np.random.default_rng(0)))

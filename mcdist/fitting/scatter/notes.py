@@ -11,7 +11,7 @@ from mcdist.surrogates.seeded import SeededPosterior
 from mcdist.util.arrays import Array
 
 _SHARED = 0.25  # with fewer distinct seeds for each run, the runs share their random numbers
-_TIED = 0.15  # of the runs, at one value
+TIED = 0.15  # of the runs, at one value
 _AUDIBLE = 0.1  # a scatter, over the spread of the values
 _ALONE = 0.8  # of the sum of the squared residuals
 _JUDGES = 50  # runs, among which one may stand out
@@ -48,7 +48,7 @@ def _on_ties(values: Array, is_whole: bool, which: str) -> str:
     distinct, counts = np.unique(values, return_counts=True)
     most = int(counts.argmax())
     is_inner_count = is_whole and 0 < most < len(counts) - 1
-    if counts[most] < max(_TIED * len(values), 4) or is_inner_count or len(counts) == 1:
+    if counts[most] < max(TIED * len(values), 4) or is_inner_count or len(counts) == 1:
         return ""
     return (
         f"In {counts[most] / len(values):.0%} of the runs, {which} is exactly "

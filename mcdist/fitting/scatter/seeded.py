@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from mcdist.bases.basis import Basis
 from mcdist.bases.seeds import UNKNOWN, blanked
 from mcdist.fitting.gp.training import features_for
-from mcdist.fitting.scatter.notes import notes_on
+from mcdist.fitting.scatter.notes import TIED, notes_on
 from mcdist.fitting.scatter.processes import Learnt, learn_law, learn_noise
 from mcdist.fitting.scatter.shape import normal_scores
 from mcdist.surrogates.dataset import Dataset
@@ -99,7 +99,9 @@ def _laws(features: Features, data: Dataset, order: Array) -> dict[int, tuple[Ar
     for j in range(count if count <= _APART else 0):
         rows = order[~np.isnan(data.values[order, j])]
         y = data.values[rows, j : j + 1]
-        if len(rows) >= _FEWEST and np.ptp(y) > 0:
+        # A warp would blow up an end at which many runs sit, and the scale there would vanish.
+        at_ends = max(np.sum(y == end) for end in (y.min(initial=np.inf), y.max(initial=-np.inf)))
+        if len(rows) >= _FEWEST and at_ends < max(TIED * len(y), 4):
             found[j] = rows, learn_law(features, data.points[rows], y, j)
     return found
 
