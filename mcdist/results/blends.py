@@ -21,7 +21,7 @@ from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.kernel import Kernel
 from mcdist.surrogates.piecewise import Cap, Gate, Jump, Kink, Piecewise, Process
 from mcdist.surrogates.posterior import Posterior
-from mcdist.surrogates.uncertainty import Profile
+from mcdist.surrogates.uncertainty import Profile, Tails
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array
 
@@ -75,9 +75,9 @@ def encode(posterior: Posterior) -> tuple[dict[str, Array], str]:
             )
         entry["leads"][np.isin(entry["columns"], profile.columns)] = 1 / profile.typical
         entry["floor"] = profile.floor
-        if profile.centre is not None:
-            moments = entry.setdefault("moments", np.ones((2, len(entry["columns"]))))
-            moments[:, np.isin(entry["columns"], profile.columns)] = profile.centre, profile.spread
+        if profile.tails is not None:
+            tails = entry.setdefault("tails", np.ones((len(profile.tails), len(entry["columns"]))))
+            tails[:, np.isin(entry["columns"], profile.columns)] = profile.tails
     features = ensemble.features if ensemble else posterior.profiles[0].process.features
     whole = {
         "variables": _stored(features, _FEATURES),
@@ -147,9 +147,9 @@ def decode(text: str, arrays: dict[str, Array], basis: Basis, plain: Posterior) 
             members.append(Member(function, entry["columns"], entry["shares"]))
         if not isinstance(function, WarpedExpansion) and len(led := np.flatnonzero(entry["leads"])):
             process, floor = function.only(led.tolist()), entry.get("floor", _FLOOR_OF_VERSION_2)
-            moments = entry["moments"][:, led] if "moments" in entry else ()
+            tails = Tails(*entry["tails"][:, led]) if "tails" in entry else None
             typical = 1 / entry["leads"][led]
-            profiles.append(Profile(process, entry["columns"][led], typical, floor, *moments))
+            profiles.append(Profile(process, entry["columns"][led], typical, floor, tails))
     posterior = replace(plain, profiles=tuple(profiles), calibrated_scale=whole["reach"] / 2)
     if not members:
         return posterior

@@ -99,7 +99,10 @@ class GaussianProcess:
     def unwarped(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """Values and standard deviations, from latent means and variances for amplitude 1."""
         values, derivatives = self.warp.inverse(means)
-        return values, self.amplitude * np.sqrt(variances)[:, None] * derivatives
+        latent_std = np.hypot(
+            self.amplitude * np.sqrt(variances)[:, None], self.warp.guessed(means)
+        )
+        return values, latent_std * derivatives
 
     def latent_mean(self, s: Array) -> Array:
         kernel, t, known = self.kernel, self._warped(s), self._warped_centres

@@ -243,7 +243,7 @@ class Posterior:
         if self.cross_validation is None:
             return None
         data = self.cross_validation.data
-        return Extrapolation.of(data.points, data.values, self.error)
+        return Extrapolation.of(data.points, data.values, self.scale)
 
     def _rival(self, x: Array, nearest: Array) -> Array:
         """Beyond the runs: an output's process, or without one the mean as it is at their edge."""

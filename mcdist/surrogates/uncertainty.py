@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -19,40 +19,46 @@ _MOST_DOUBT = 0.3
 _IN_TAILS = 0.7  # the share of a profile's floor that grows with the value's distance from its mean
 
 
+class Tails(NamedTuple):
+    """How a profile grows where few runs have tested it. Each has an entry for each output."""
+
+    centre: Array  # the mean of the process's values
+    spread: Array  # and their standard deviation
+    tested: Array  # the process's standard deviation, up to which residuals have calibrated it
+    gain: Array  # how many times more its variance counts beyond that
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The predictive variance of some outputs as a function of x, normalised to mean 1.
+    """The predictive variance of some outputs as a function of x, with a mean of about 1.
 
-    Most of it follows the variance of a process. A share `floor` is what no process foresees. That
-    grows with the distance of the value from its mean, since few runs have tested the tails.
+    Most of it follows the variance of a process. A share `floor` is what no process foresees. With
+    `tails`, that grows with the distance of the value from its mean.
     """
 
     process: Process
     columns: Array
     typical: Array  # the root mean square of the process's standard deviation, under the law
     floor: float
-    centre: Array | None = None  # the mean of the process's values. Without it the floor is flat.
-    spread: Array | None = None  # and their standard deviation
-
-    @classmethod
-    def of(cls, process: Process, columns: Array, floor: float, probes: Array) -> Self:
-        """`probes` are points of the law."""
-        values, std = process.moments(probes)
-        typical = np.hypot.reduce(std, axis=0) / np.sqrt(len(probes))
-        return cls(
-            process, columns, np.maximum(typical, 1e-300), floor, values.mean(0), _std(values)
-        )
+    tails: Tails | None = None
 
     def __call__(self, x: Array) -> Array:
         return self.at(*self.process.moments(x))
 
     def at(self, values: Array, std: Array) -> Array:
         """Where the process has these values and standard deviations."""
-        floor: Array | float = self.floor
-        if self.centre is not None and self.spread is not None:
-            squares = np.clip((values - self.centre) / self.spread, -1e6, 1e6) ** 2
-            floor = self.floor * (1 - _IN_TAILS + _IN_TAILS * squares)
-        return np.asarray(floor + (1 - self.floor) * (std / self.typical) ** 2)
+        followed = (1 - self.floor) * (std / self.typical) ** 2
+        if (tails := self.tails) is None:
+            return np.asarray(self.floor + followed)
+        squares = np.clip((values - tails.centre) / tails.spread, -1e6, 1e6) ** 2
+        floor = self.floor * (1 - _IN_TAILS + _IN_TAILS * squares)
+        return np.asarray(floor + followed + self.untested(std))
+
+    def untested(self, std: Array) -> Array:
+        if self.tails is None:
+            return np.zeros(std.shape)
+        excess = (std / self.typical) ** 2 - (self.tails.tested / self.typical) ** 2
+        return np.asarray(self.tails.gain * np.clip(excess, 0, 1e100))
 
     def switching_std(self, x: Array) -> Array | float:
         """What a jump adds. Its classifier is calibrated as it is, so no scale applies."""
@@ -62,10 +68,8 @@ class Profile:
 
     def only(self, columns: Sequence[int]) -> Self:
         kept, places = places_among(self.columns, columns)
-        parts = (self.typical, self.centre, self.spread)
-        typical, centre, spread = (None if part is None else part[kept] for part in parts)
-        assert typical is not None
-        return type(self)(self.process.only(kept), places, typical, self.floor, centre, spread)
+        tails = self.tails and Tails(*(part[kept] for part in self.tails))
+        return type(self)(self.process.only(kept), places, self.typical[kept], self.floor, tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +93,9 @@ class Extrapolation:
         box, seen = extremes(points), extremes(values.real)
         if np.isnan(points).any():
             box = np.outer([-np.inf, np.inf], np.ones(points.shape[1]))
-        spread = _std(values.real)
+        spread = spread_of(values.real)
         relative_error = np.fmin(error, spread) / spread
-        return cls(box, np.nan_to_num(_std(points), nan=1), seen, relative_error)
+        return cls(box, np.nan_to_num(spread_of(points), nan=1), seen, relative_error)
 
     def __call__(self, x: Array, predicted: Array, rival: Callable[[Array, Array], Array]) -> Array:
         """A standard deviation (k, q). `rival` takes points, and those nearest in the box."""
@@ -106,7 +110,7 @@ class Extrapolation:
         return np.asarray(std)
 
 
-def _std(array: Array) -> Array:
+def spread_of(array: Array) -> Array:
     """Of each column, on any scale, and never 0."""
     low, high = extremes(array)
     unit = np.maximum(high - low, 1e-300)

@@ -105,9 +105,21 @@ class OutputWarp:
     def _inverse_logarithm(self, latent: Array) -> tuple[Array, Array]:
         if not self.strength:
             return self.centre + self.spread * latent, np.broadcast_to(self.spread, latent.shape)
-        rate = self._rate
-        low, high = np.log1p(rate * self.low) / rate, np.log1p(rate * self.high) / rate
-        inside = np.clip(latent, low - _MARGIN * (high - low), high + _MARGIN * (high - low))
+        rate, inside = self._rate, self._within_logarithm(latent)
         grown = np.expm1(rate * inside)
         derivative = self.spread * (grown + 1)
         return self.centre + self.spread * grown / rate + derivative * (latent - inside), derivative
+
+    def _within_logarithm(self, latent: Array) -> Array:
+        low, high = (np.log1p(self._rate * end) / self._rate for end in (self.low, self.high))
+        return np.asarray(
+            np.clip(latent, low - _MARGIN * (high - low), high + _MARGIN * (high - low))
+        )
+
+    def guessed(self, latent: Array) -> Array:
+        """A latent standard deviation for the line that goes on from a bent shifted logarithm."""
+        if self.positive or not self.strength:
+            return np.zeros(latent.shape)
+        return np.asarray(
+            abs(np.tanh(self.strength) * (latent - self._within_logarithm(latent))) / 2
+        )

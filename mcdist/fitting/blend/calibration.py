@@ -14,14 +14,19 @@ import numpy as np
 from mcdist.fitting.blend.comparison import FOCUS, Stack
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.ensemble import WarpedExpansion
+from mcdist.surrogates.piecewise import Process
 from mcdist.surrogates.posterior import FREEDOM
-from mcdist.surrogates.uncertainty import Profile
+from mcdist.surrogates.uncertainty import Profile, Tails, spread_of
 from mcdist.util.arrays import Array
 
 _FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a focus
 _USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
-# Set by trial. The first makes up for the largest errors, which a sample usually lacks.
-_UNSAMPLED, _RETRAINED, _PLAIN = 1.03, 0.08, 0.2
+_TESTED = 0.9  # the quantile of a process's standard deviations at the runs that counts as tested
+# These were set by trial on the open halves of the benchmarks.
+_UNTESTED = 1.4  # the least factor on a process's standard deviation beyond that
+_UNSAMPLED = 1.1  # for the largest errors, which plain residuals usually lack
+_PLAIN = 0.2  # their weight in the estimate, in a geometric mean with the scale
+_RETRAINED = 0.1
 _ROUNDING = 5e-15  # of the largest value
 
 
@@ -38,67 +43,79 @@ def calibrate(
 
     `plain` has the residuals of the expansion alone, and `probes` are points of the law.
     """
-    profiles, expected, stds = [], np.ones_like(stack.residuals), np.ones_like(stack.residuals)
     rows = [i for i, own in enumerate(stack.candidates) if own.std is not None]
-    leaders, values = (
-        np.array(rows)[stack.shares[rows].argmax(axis=0)],
-        data.values - stack.residuals,
-    )
-    switching = np.zeros(len(leaders))
+    leaders = np.array(rows)[stack.shares[rows].argmax(axis=0)]
+    has_process, rms = stack.shares[rows].any(axis=0), data.rms(stack.residuals)
+    # The final kernels are trained on more runs than those of the folds, which gains the more, the
+    # further they lead the expansion.
+    retrained = np.minimum(rms / np.maximum(data.rms(plain), 1e-300), 1) ** _RETRAINED
+    profiles, (error, scale) = [], np.zeros((2, len(leaders)))
     for row in np.unique(leaders):
         process, _, std = stack.candidates[row]
         assert not isinstance(process, WarpedExpansion) and std is not None
-        columns = np.flatnonzero(leaders == row)
-        profiles.append(Profile.of(process.only(columns.tolist()), columns, _USUAL_FLOOR, probes))
-        stds[:, columns] = std[:, columns]
-        expected[:, columns] = profiles[-1].at(values[:, columns], std[:, columns])
-        at_jump = np.ravel(profiles[-1].switching_std(probes))
-        switching[columns] = np.hypot.reduce(at_jump) / np.sqrt(len(at_jump))
-    scale = data.rms(stack.residuals / np.sqrt(expected))
-    has_process = np.asarray(stack.shares[rows].any(axis=0))
-    error = np.hypot(_error(scale, has_process, stack, data, plain), switching)
-    # On a plateau a residual is 0 by design, and says nothing of the scale elsewhere.
-    scale /= np.sqrt(np.maximum(np.average(stds > 0, axis=0, weights=data.weights), 0.1))
-    if (near := focus.sum(axis=1)).any():
-        even = data.weights / data.weights.sum()
-        focused = data.with_weights((1 - FOCUS) * even + FOCUS * near / near.sum())
-        for i, profile in enumerate(profiles):
-            own = profile.columns
-            residuals, moments = stack.residuals[:, own], (values[:, own], stds[:, own])
-            profiles[i] = _likeliest(profile, residuals, moments, focused)
-            scale[own] = focused.rms(residuals / np.sqrt(profiles[i].at(*moments)))
+        own = np.flatnonzero(leaders == row)
+        left_out = _LeftOut(data.outputs(own), stack.residuals[:, own], std[:, own])
+        profile, scale[own], unseen = _profile(process.only(own.tolist()), own, left_out, probes)
+        # A process with no share in the mean does not know how large the mean's errors are.
+        between = scale[own] ** (1 - _PLAIN) * rms[own] ** _PLAIN
+        with_process = np.hypot(retrained[own] * between, unseen)
+        error[own] = np.where(np.asarray(has_process)[own], with_process, rms[own] * _UNSAMPLED)
+        if (near := focus.sum(axis=1)).any():
+            profile, scale[own] = _focused(profile, left_out, near)
+        else:  # on a plateau a residual is 0 by design, and says nothing of the scale elsewhere
+            scale[own] /= np.sqrt(np.average(left_out.std > 0, 0, data.weights).clip(0.1))
+        profiles.append(profile)
     return Calibration(profiles, error, np.maximum(scale, _ROUNDING * abs(data.values).max(axis=0)))
 
 
-def _error(scale: Array, has_process: Array, stack: Stack, data: Dataset, plain: Array) -> Array:
-    """Between the scale and the plain residuals, which alone count where no process has a share.
+class _LeftOut(NamedTuple):
+    data: Dataset
+    residuals: Array
+    std: Array  # as the process expects each
 
-    The final kernels are trained on more runs than those of the folds, which gains the more, the
-    further they lead the expansion.
-    """
-    rms = data.rms(stack.residuals)
-    lead = np.minimum(rms / np.maximum(data.rms(plain), 1e-300), 1)
-    between = np.where(has_process, scale ** (1 - _PLAIN) * rms**_PLAIN, rms)
-    return np.asarray(_UNSAMPLED * lead**_RETRAINED * between)
+    def sizes(self, profile: Profile) -> Array:
+        return np.sqrt(profile.at(self.data.values - self.residuals, self.std))
+
+    def scale(self, profile: Profile) -> Array:
+        return self.data.rms(self.residuals / self.sizes(profile))
 
 
-def _likeliest(
-    profile: Profile, residuals: Array, moments: tuple[Array, Array], data: Dataset
-) -> Profile:
-    """With the most probable floor, for residuals that follow Student's t.
+def _profile(
+    process: Process, columns: Array, left_out: _LeftOut, probes: Array
+) -> tuple[Profile, Array, Array]:
+    """With its scale, and the part of the L2 error that no residual shows."""
+    values, std = process.moments(probes)
+    typical, tested = np.maximum(_rms(std), 1e-300), np.quantile(left_out.std, _TESTED, axis=0)
+    tails = Tails(values.mean(axis=0), spread_of(values), tested, np.zeros(len(columns)))
+    profile = Profile(process, columns, typical, _USUAL_FLOOR, tails)
+    scale = left_out.scale(profile)
+    # Residuals may show a process to be too unsure among the runs. Far from them it is not.
+    ratio = np.minimum(_UNTESTED * typical, 1e6 * scale) / np.maximum(scale, 1e-300)
+    profile = replace(profile, tails=tails._replace(gain=np.maximum(ratio**2 - 1, 0)))
+    switching = _rms(np.broadcast_to(profile.switching_std(probes), std.shape))
+    return profile, scale, np.hypot(scale * np.sqrt(profile.untested(std).mean(axis=0)), switching)
+
+
+def _rms(columns: Array) -> Array:
+    return np.asarray(np.hypot.reduce(abs(columns), axis=0) / np.sqrt(len(columns)))
+
+
+def _focused(profile: Profile, left_out: _LeftOut, near: Array) -> tuple[Profile, Array]:
+    """With the most probable floor for residuals that follow Student's t, and its scale.
 
     Where runs crowd in a focus, the usual floor would be far above their errors. Nor is a tail
     untested there.
     """
-    effective_runs = 1 / np.sum(data.weights**2)
+    even = left_out.data.weights / left_out.data.weights.sum()
+    weights = (1 - FOCUS) * even + FOCUS * near / near.sum()
+    left_out = left_out._replace(data=left_out.data.with_weights(weights))
 
     def cost(candidate: Profile) -> float:
-        sizes = np.sqrt(candidate.at(*moments))
-        scale = np.maximum(data.rms(residuals / sizes), 1e-300)
-        squares = (residuals / sizes / scale) ** 2
+        sizes, scale = left_out.sizes(candidate), np.maximum(left_out.scale(candidate), 1e-300)
+        squares = (left_out.residuals / sizes / scale) ** 2
         each = np.log(sizes) + np.log(scale) + (FREEDOM + 1) / 2 * np.log1p(squares / (FREEDOM - 2))
         prior = (np.log(candidate.floor / _USUAL_FLOOR) / _LOG_FLOOR_WIDTH) ** 2 / 2
-        return float(effective_runs * np.mean(data.weights @ each) + prior)
+        return float(np.mean(weights @ each) / np.sum(weights**2) + prior)
 
-    flat = replace(profile, centre=None, spread=None)
-    return min((replace(flat, floor=float(floor)) for floor in _FLOORS), key=cost)
+    best = min((replace(profile, floor=float(floor), tails=None) for floor in _FLOORS), key=cost)
+    return best, left_out.scale(best)
