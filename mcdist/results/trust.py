@@ -10,12 +10,13 @@ from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.results.bounding import on_plateaus
 from mcdist.surrogates.dataset import Dataset
-from mcdist.surrogates.posterior import EXACT, CrossValidation, Posterior
+from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, labels, places
 
 _POOR = 0.5  # an error estimate over the standard deviation
 _ROUNDING = 1e-12  # an error below this share of the mean is none
+_NEARLY_EXACT = 1e-6  # an error over the standard deviation. A process gets no nearer.
 _BEYOND, _BEYOND_IF_EXACT = 0.5, 0.9  # of the variance. Past the second, sampling fails too.
 _UNSEEN = 0.5  # of the error
 _FEW = 0.12  # of the runs. With normal noise, a quarter of them hold as much of the error.
@@ -60,7 +61,7 @@ def _heavy_tails(basis: Basis, statistics: Statistics) -> Iterator[str]:
 
 def _extrapolated(statistics: Statistics, outputs: Sequence[Output]) -> Iterator[str]:
     shares = statistics.extrapolated()
-    exact = statistics.posterior.error <= EXACT * statistics.std
+    exact = statistics.posterior.error <= _NEARLY_EXACT * statistics.std
     shares = shares * (shares > np.where(exact, _BEYOND_IF_EXACT, _BEYOND))
     if shares.any():
         yield (

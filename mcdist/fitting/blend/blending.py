@@ -15,12 +15,14 @@ from mcdist.fitting.regimes.caps import find_cap
 from mcdist.parallel.calls import Parallel
 from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.posterior import CrossValidation, Posterior
+from mcdist.surrogates.uncertainty import spread_of
 from mcdist.util.arrays import Array, extremes
 
 Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights, as high near a limit
 _FEWEST = 12  # runs
 _FINEST = 1e-8  # an error over the range of the values. Rounding keeps a process above that.
 _APART = 8  # up to this many outputs each get kernels and a warp of their own
+_VERY_GOOD = 0.003  # an error over the standard deviation
 _PROBES = 4096
 
 
@@ -80,10 +82,18 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
         calibrated_scale=scale,
         noise=noise,
     )
-    # What lies beyond the runs counts once, whether the design or the values show it.
-    beyond = np.hypot.reduce(blended.extrapolation(probes), axis=0) / np.sqrt(len(probes))
-    more = np.sqrt(np.maximum(beyond - chaos.unseen, 0)) * np.sqrt(beyond + chaos.unseen)
-    return replace(blended, error=np.hypot(error, np.nan_to_num(more, posinf=0)))
+    return replace(blended, error=np.hypot(error, _beyond_runs(blended, chaos.unseen, probes)))
+
+
+def _beyond_runs(posterior: Posterior, unseen: Array, probes: Array) -> Array:
+    """The error of extrapolation, without the part that the design has shown as `unseen`.
+
+    Intervals allow even a very good fit some doubt out there. But it mostly stays as good.
+    """
+    values = posterior.mean(probes)
+    doubt = np.hypot.reduce(posterior.extrapolation(probes, values), axis=0) / np.sqrt(len(probes))
+    doubt *= np.sqrt(np.minimum(posterior.scale / spread_of(values) / _VERY_GOOD, 1))
+    return np.nan_to_num(np.sqrt(np.maximum(doubt - unseen, 0)) * np.sqrt(doubt + unseen), posinf=0)
 
 
 def _groups(columns: Array, missing: Array) -> list[Array]:

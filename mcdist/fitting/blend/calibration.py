@@ -23,7 +23,7 @@ _FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a 
 _USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
 _TESTED = 0.9  # the quantile of a process's standard deviations at the runs that counts as tested
 # These were set by trial on the open halves of the benchmarks.
-_UNTESTED = 1.4  # the least factor on a process's standard deviation beyond that
+_UNTESTED = 1.3  # the usual factor on a process's standard deviation beyond that
 _UNSAMPLED = 1.1  # for the largest errors, which plain residuals usually lack
 _PLAIN = 0.2  # their weight in the estimate, in a geometric mean with the scale
 _RETRAINED = 0.1
@@ -89,8 +89,12 @@ def _profile(
     tails = Tails(values.mean(axis=0), spread_of(values), tested, np.zeros(len(columns)))
     profile = Profile(process, columns, typical, _USUAL_FLOOR, tails)
     scale = left_out.scale(profile)
-    # Residuals may show a process to be too unsure among the runs. Far from them it is not.
-    ratio = np.minimum(_UNTESTED * typical, 1e6 * scale) / np.maximum(scale, 1e-300)
+    # A process may be too unsure among the runs and not beyond them. The loneliest runs show
+    # something of that, but are few. So the factor there lies between theirs and 1.
+    lonely, stds = left_out.std >= tested, np.maximum(left_out.std, 1e-300)
+    ratios = np.clip(left_out.residuals, -10 * stds, 10 * stds) / stds * lonely
+    factor = _UNTESTED * np.sqrt(np.maximum(_rms(ratios) / np.sqrt(lonely.mean(axis=0)), 0.25))
+    ratio = np.minimum(factor * typical, 1e6 * scale) / np.maximum(scale, 1e-300)
     profile = replace(profile, tails=tails._replace(gain=np.maximum(ratio**2 - 1, 0)))
     switching = _rms(np.broadcast_to(profile.switching_std(probes), std.shape))
     return profile, scale, np.hypot(scale * np.sqrt(profile.untested(std).mean(axis=0)), switching)
