@@ -73,7 +73,11 @@ class GaussianProcess:
     def given_features(self, pending: Array) -> Self:
         centres = np.vstack([self.centres, pending])
         weights = np.pad(self.weights, ((0, len(pending)), (0, 0)))
-        return replace(self, centres=centres, weights=weights)
+        kernel = self.kernel
+        if np.ndim(kernel.nugget_factors):
+            factors = np.append(kernel.nugget_factors, np.ones(len(pending)))
+            kernel = replace(kernel, nugget_factors=factors)
+        return replace(self, kernel=kernel, centres=centres, weights=weights)
 
     def __call__(self, x: Array) -> Array:
         return self.warp.inverse(self.latent_mean(self.features(x)))[0]

@@ -32,9 +32,9 @@ def test_the_rough_kernels_are_mixtures_of_materns(family, order, stretch):
 
 
 @pytest.mark.parametrize("family", [SMOOTH, TWICE, ONCE])
-@pytest.mark.parametrize("positive", [False, True])
-def test_the_likelihoods_gradient_is_that_of_differences(family, positive):
-    s, y = RNG(0).normal(size=(25, 3)), RNG(1).lognormal(size=(25, 1))
+@pytest.mark.parametrize(("positive", "outputs"), [(False, 1), (True, 1), (True, 3)])
+def test_the_likelihoods_gradient_is_that_of_differences(family, positive, outputs):
+    s, y = RNG(0).normal(size=(25, 3)), RNG(1).lognormal(size=(25, outputs))
     start = Hyperparameters.start(family, 3, OutputWarp.of(y, positive), True).with_directions(s, 2)
     vector = start.parts.vector + 0.3 * RNG(2).normal(size=len(start.parts.vector))
     vector[0] += 5  # a nugget that keeps the differences clear of rounding

@@ -6,7 +6,7 @@ steps. The gradient is formula 5.9 of Rasmussen and Williams.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack
@@ -21,7 +21,7 @@ _DAMPINGS = 6  # that are tried for one step
 
 
 class Likelihood:
-    """Of values y (n, 1) at features s, with the amplitude profiled out.
+    """Of values y (n, q) at features s. They share the kernel, and each amplitude is profiled out.
 
     `cost` is the negative log posterior. Below, t are the warped features, z their coordinates in
     the kernel's metric, and α = K⁻¹ y the weights of the latent mean.
@@ -36,20 +36,23 @@ class Likelihood:
         if lower is None:
             return
         latent, log_jacobians = hyperparameters.warp.forward(y)
-        self._lower, self._latent = lower, latent[:, 0]
+        self._lower, self._latent = lower, latent
         self._alpha = cho_solve((lower, True), self._latent, check_finite=False)
-        self._variance = float(self._latent @ self._alpha) / n
-        if 0 < self._variance < np.inf:
-            log_determinant = n / 2 * np.log(self._variance) + np.log(np.diag(lower)).sum()
+        self._variances = np.sum(latent * self._alpha, axis=0) / n
+        if 0 < self._variances.min() <= self._variances.max() < np.inf:
+            log_determinant = np.sum(n / 2 * np.log(self._variances) + np.log(np.diag(lower)).sum())
             offsets = hyperparameters.parts.vector - hyperparameters.prior_means.vector
             offsets /= np.maximum(hyperparameters.prior_widths.vector, 1e-9)
             self.cost = float(log_determinant - log_jacobians.sum() + offsets @ offsets / 2)
 
     @cached_property
     def _weighted_derivatives(self) -> Array:
-        """The kernel's derivative in the squared distance of two runs, times the second's α."""
-        products = self._k_by_distance * self._alpha
-        np.fill_diagonal(products, 0)
+        """The kernel's derivative in the squared distance of two runs, times the second's α.
+
+        The shape is (q, n, n).
+        """
+        products, runs = self._k_by_distance * self._alpha.T[:, None], np.arange(len(self._t))
+        products[:, runs, runs] = 0
         return np.asarray(products)
 
     @cached_property
@@ -58,10 +61,10 @@ class Likelihood:
         return self._kernel.coordinates(np.eye(self._t.shape[1]))
 
     def mean_gradients(self) -> Array:
-        """Of the stationary part of the latent mean at each run, in t."""
+        """Of the stationary part of the latent mean in t, at each run of each output in turn."""
         z, products = self._kernel.coordinates(self._t), self._weighted_derivatives
-        in_z = 2 * (products.sum(axis=1)[:, None] * z - products @ z)
-        return np.asarray(in_z @ self._metric.T)
+        in_z = 2 * (products.sum(axis=2, keepdims=True) * z - products @ z)
+        return np.asarray(np.concatenate(in_z) @ self._metric.T)
 
     @cached_property
     def _by_output_warp(self) -> tuple[Array, float]:
@@ -71,13 +74,14 @@ class Likelihood:
             replace(warp, strength=warp.strength + shift).forward(self._y)
             for shift in (step, -step)
         )
-        return (above - below)[:, 0] / (2 * step), float((log_above - log_below).sum()) / (2 * step)
+        return (above - below) / (2 * step), float((log_above - log_below).sum()) / (2 * step)
 
     def gradient(self) -> Array:
-        """Of the likelihood's part of the cost: ½ tr(W ∂K), with W = K⁻¹ − ααᵀ / variance."""
+        """Of the likelihood's part of the cost: ½ tr(W ∂K), with W = Σ K⁻¹ − ααᵀ / variance."""
         kernel, t, alpha, d = self._kernel, self._t, self._alpha, self._t.shape[1]
         w = lapack.dpotri(self._lower, lower=1)[0]  # only its lower triangle is filled
-        w = blas.dsyr(-1 / self._variance, alpha, a=w, lower=1, overwrite_a=1)
+        scaled = alpha / np.sqrt(self._variances)
+        w = blas.dsyrk(-1.0, scaled, beta=alpha.shape[1], c=w, lower=1, overwrite_c=1)
         by_nugget = np.exp(kernel.log_nugget) * np.sum(kernel.nugget_factors * np.diag(w)) / 2
         trend_by_t = np.exp(kernel.log_trend) * blas.dsymm(1.0, w, t, lower=1)
         w *= self._k_by_distance.T
@@ -90,7 +94,7 @@ class Likelihood:
         return Parts(
             log_nugget=by_nugget,
             log_trend=np.sum(t * trend_by_t) / 2,
-            output_warp=alpha @ latent_by_warp / self._variance - jacobian_by_warp,
+            output_warp=np.sum(alpha * latent_by_warp / self._variances) - jacobian_by_warp,
             input_warps=np.sum(by_t * self._t_by_warp, axis=0),
             log_inverse_length_scales=np.sum(by_z * z, axis=0)[:d],
             directions=t.T @ by_z[:, d:],
@@ -98,28 +102,32 @@ class Likelihood:
 
     def information(self) -> Array:
         """The average information ½ (∂K α)ᵀ K⁻¹ (∂K α), with the amplitude profiled out."""
-        kernel, t, t_by_warp, alpha = self._kernel, self._t, self._t_by_warp, self._alpha
+        return np.asarray(sum(map(self._information, range(len(self._variances)))))
+
+    def _information(self, output: int) -> Array:
+        kernel, t, t_by_warp, alpha = self._kernel, self._t, self._t_by_warp, self._alpha[:, output]
+        variance, by_distance = self._variances[output], partial(self._by_distance, output)
         (n, d), z = t.shape, kernel.coordinates(t)
         trend, rank = np.exp(kernel.log_trend), kernel.directions.shape[1]
-        by_warps = self._by_distance(z @ self._metric.T, t_by_warp)
+        by_warps = by_distance(z @ self._metric.T, t_by_warp)
         by_warps += trend * (t_by_warp * (alpha @ t) + t * (alpha @ t_by_warp))
         changes = np.column_stack(  # ∂K α for each hyperparameter, in the order of `Parts`
             [
                 np.exp(kernel.log_nugget) * kernel.nugget_factors * alpha,
                 trend * t @ (alpha @ t),
-                -2 * self._by_output_warp[0],
+                -2 * self._by_output_warp[0][:, output],
                 by_warps,
-                self._by_distance(z[:, :d], z[:, :d]),
-                self._by_distance(np.repeat(t, rank, axis=1), np.tile(z[:, d:], d)),
+                by_distance(z[:, :d], z[:, :d]),
+                by_distance(np.repeat(t, rank, axis=1), np.tile(z[:, d:], d)),
             ]
         )
-        changes -= np.outer(self._latent, alpha @ changes) / (n * self._variance)
+        changes -= np.outer(self._latent[:, output], alpha @ changes) / (n * variance)
         whitened = blas.dtrsm(1.0, self._lower, changes, lower=1)
-        return np.asarray(whitened.T @ whitened / (2 * self._variance))
+        return np.asarray(whitened.T @ whitened / (2 * variance))
 
-    def _by_distance(self, u: Array, v: Array) -> Array:
+    def _by_distance(self, output: int, u: Array, v: Array) -> Array:
         """∂K α for each column, where the squared distances change by 2 (u_i − u_j)(v_i − v_j)."""
-        products = self._weighted_derivatives
+        products = self._weighted_derivatives[output]
         of_u, of_v, of_both = np.split(products @ np.hstack([u, v, u * v]), 3, axis=1)
         return np.asarray(
             2 * (u * v * products.sum(axis=1)[:, None] - v * of_u - u * of_v + of_both)
