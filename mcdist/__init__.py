@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mcdist import methods, spaces
     from mcdist.api.asking import ask, tell
+    from mcdist.api.loading import load
     from mcdist.api.planning import Plan, plan
     from mcdist.api.reliability import probability
     from mcdist.api.running import approximate, integrate
     from mcdist.parallel.clusters.cluster import cluster
-    from mcdist.results.approximation import Approximation, load
+    from mcdist.results.approximation import Approximation
     from mcdist.results.failed_runs import FailedRuns
     from mcdist.results.integral import Integral
     from mcdist.results.probability import Probability
@@ -37,7 +38,7 @@ _HOMES = {
     "builtin_function": "sweeps.functions",
     "cluster": "parallel.clusters.cluster",
     "integrate": "api.running",
-    "load": "results.approximation",
+    "load": "api.loading",
     "plan": "api.planning",
     "probability": "api.reliability",
     "sweep": "sweeps.sweeping",

@@ -220,7 +220,7 @@ class Problem:
         pursuit = self._pursuit(run)
         pursuit.spend(pursuit.algorithm.goal(run, self.basis, self.n, self.tolerance))
         options = last_request(checkpoint, earlier.name).options
-        return pursuit.fit(earlier, options or {}, 0, None)
+        return pursuit.fit(earlier, options or {}, 0, None, is_bygone=True)
 
     def _pursuit(self, run: Run) -> Pursuit:
         algorithm = cast(Regression, self.algorithm)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,14 +68,21 @@ class Pursuit:
 
     @one_thread()
     def fit(
-        self, job: type[Job], options: Mapping[str, Any], n: int, tolerance: float | None
+        self,
+        job: type[Job],
+        options: Mapping[str, Any],
+        n: int,
+        tolerance: float | None,
+        *,
+        is_bygone: bool = False,
     ) -> Fit:
         """With n = 0, nothing is run, and the job's own earlier runs count like all the others."""
         run, given = self.run, self.given
         stored = self._stored(f"{job.stage} " if n else None)
         earlier = stored if given is None else given.runs.usable().then(stored)
         fitter = self.algorithm.fitter(self.basis, run.evaluator.executor)
-        goal = job(Setting(run, fitter, n, tolerance, earlier), options, self._limits)
+        setting = Setting(run, fitter, n, tolerance, earlier)
+        goal = job(setting, options, self._limits, self._outputs, is_bygone)
         self.spend(goal)
         if run.only_asks or not goal.data.usable():
             raise NoValues
@@ -87,6 +94,7 @@ class Pursuit:
         if n:
             count, failed = count + run.evaluator.evaluations, failed + run.evaluator.failed
         fit = Fit(self.basis, count, failed, run.seed, posterior, self._is_scalar, label, runs=runs)
+        fit = fit if is_bygone else replace(fit, outcome=goal.outcome(posterior))
         return fit if given is None else fit.after(given)
 
     def spend(self, goal: Goal) -> None:
@@ -108,7 +116,10 @@ class Pursuit:
         return bool(self.given and self.given.scalar) if shape is None else not shape
 
     def _limits(self, count: int) -> tuple[Limit, ...]:
+        return self.limits.on(self._outputs(count))
+
+    def _outputs(self, count: int) -> tuple[Output, ...]:
         checkpoint, given = self.run.evaluator.checkpoint, self.given
         known = [checkpoint.outputs() if checkpoint else (), given.outputs if given else ()]
         unnamed = (Output("y", None if count == 1 and self._is_scalar else count),)
-        return self.limits.on(next((own for own in known if len(labels(own)) == count), unnamed))
+        return next((own for own in known if len(labels(own)) == count), unnamed)

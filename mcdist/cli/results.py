@@ -13,15 +13,13 @@ from mcdist.util.progress import working
 def show_fit(store: Path) -> None:
     """Print a fit's figures. If those go to a file, its cautions also reach the terminal."""
     from mcdist.reports import text
-    from mcdist.reports.fit_summary import FitSummary
     from mcdist.results.fit import read_fit
 
     with working(None, "Working out the figures"):
-        summary = FitSummary(read_fit(store))
-        described = text.describe_fit(summary)
+        described, cautions = text.describe_saved(read_fit(store))
     click.echo(described)
-    if summary.cautions and not sys.stdout.isatty():
-        say(f"Warning: {text.cautions(summary)}")
+    if cautions and not sys.stdout.isatty():
+        say(f"Warning: {cautions}")
 
 
 @click.command()

@@ -8,6 +8,9 @@ from mcdist.bases.basis import Basis
 from mcdist.learning.goal import Goal, Setting
 from mcdist.results.approximation import approximation_of
 from mcdist.results.fit import Fit
+from mcdist.results.outcome import Outcome
+from mcdist.surrogates.posterior import Posterior
+from mcdist.util.outputs import Output
 
 JOBS: dict[str, type["Job"]] = {}  # by their names in calls and checkpoints
 
@@ -16,7 +19,8 @@ class Job(Goal):
     """A subclass joins `JOBS` by naming itself.
 
     It then works with programs, clusters, checkpoints, given runs, `ask` and `tell`. Its `options`
-    are JSON, since a checkpoint keeps them. `limits` takes the number of outputs.
+    are JSON, since a checkpoint keeps them. `limits` and `outputs` take the number of f's values.
+    A job `is_bygone` if another call wants only the fit to its runs.
     """
 
     name: ClassVar[str]
@@ -30,13 +34,20 @@ class Job(Goal):
         setting: Setting,
         options: Mapping[str, Any],
         limits: Callable[[int], Sequence[Limit]],
+        outputs: Callable[[int], Sequence[Output]],
+        is_bygone: bool = False,
     ) -> None:
         super().__init__(setting)
-        self.options, self.limits = options, limits
+        self.options, self.limits, self.outputs = options, limits, outputs
+        self.is_bygone = is_bygone
 
     @classmethod
     def check(cls, basis: Basis, n: int) -> None:
         """Refuse a request before any run is paid for."""
+
+    def outcome(self, posterior: Posterior) -> Outcome | None:
+        """What it has found beside the fit. That is saved with it, and `load` gives `result`."""
+        return None
 
     @classmethod
     def result(cls, fit: Fit, *, is_final: bool) -> Any:

@@ -6,6 +6,7 @@ import jinja2
 
 from mcdist.reports import fit_page, sweep_page
 from mcdist.reports.fit_summary import FitSummary
+from mcdist.reports.outcomes import report_of
 from mcdist.reports.sweep_summary import SweepSummary
 from mcdist.results.fit import read_fit
 from mcdist.storage import folders
@@ -28,8 +29,11 @@ def write(store: Path, out: Path) -> None:
             "facts": sweep.progress,
             "sections": sweep_page.sections(sweep),
         }
+    elif report := report_of(saved := read_fit(store)):
+        content = {"title": report.title, "facts": report.facts, "sections": report.sections()}
+        content["cautions"] = report.cautions
     else:
-        fit = FitSummary(read_fit(store))
+        fit = FitSummary(saved)
         content = {"title": fit.title, "facts": fit.facts, "sections": fit_page.sections(fit)}
         content["cautions"] = fit.cautions
     pages = jinja2.Environment(loader=jinja2.PackageLoader("mcdist.reports", "."), autoescape=True)

@@ -1,14 +1,15 @@
 """What `mcdist show` prints."""
 
-from collections.abc import Iterable
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from mcdist.reports.columns import aligned
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary
+from mcdist.reports.outcomes import report_of
 from mcdist.reports.sweep_summary import SweepSummary
-from mcdist.results.fit import read_fit
+from mcdist.results.fit import Fit, read_fit
 from mcdist.storage import folders
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.opening import log_file
@@ -26,22 +27,21 @@ def describe(path: Path, most_rows: int | None = None) -> str:
             budget, count = checkpoint.problem.get("n", 0), checkpoint.count
             most = f" of at most {budget:,}" if budget >= max(1, count) else ""
             return f"{path} holds {count:,}{most} values, and no fit yet."
-    return describe_fit(FitSummary(read_fit(path)))
+    return describe_saved(read_fit(path))[0]
 
 
-def _table(rows: Iterable[list[str]]) -> str:
-    """The first column is text, and the others are numbers."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    return "\n".join(
-        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells
-    )
+def describe_saved(fit: Fit) -> tuple[str, str]:
+    """The whole text, and its cautions alone."""
+    if report := report_of(fit):
+        return report.text(), "\n".join(map(printable, report.cautions))
+    summary = FitSummary(fit)
+    return describe_fit(summary), cautions(summary)
 
 
 def _sweep(summary: SweepSummary, path: Path, most_rows: int | None) -> str:
     parts = [f"{summary.title}: {summary.progress}"]
     rows = summary.done.size // summary.done.shape[-1]
-    parts.append(_table(islice(summary.table(brief=True), 1 + (most_rows or rows))))
+    parts.append(aligned(islice(summary.table(brief=True), 1 + (most_rows or rows))))
     if most_rows is not None and rows > most_rows:
         parts.append(f"`mcdist show {path}` prints all {rows:,} rows.")
     parts.append(summary.legend(brief=True))
@@ -62,28 +62,27 @@ def describe_fit(summary: FitSummary) -> str:
     parts = [
         cautions(summary),
         f"{printable(summary.title)}{model}\n{summary.facts}",
-        _table(outputs[:61]),
+        aligned(outputs[:61]),
     ]
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
-    parts.append(f"{summary.spread.CAPTION}:\n{_table(summary.spread.table())}")
+    parts.append(f"{summary.spread.CAPTION}:\n{aligned(summary.spread.table())}")
     parts.append(printable(summary.noise_note))
     if fit.failed:
         where = FailedSummary(fit)
         drivers = where.drivers_table()[:9]
-        parts.append(printable(where.note) + (f"\n{_table(drivers)}" if drivers else ""))
+        parts.append(printable(where.note) + (f"\n{aligned(drivers)}" if drivers else ""))
     if limits := summary.limits:
-        parts.append(f"{_table(limits.table())}\n{printable(limits.note)}".rstrip())
+        parts.append(f"{aligned(limits.table())}\n{printable(limits.note)}".rstrip())
         if drivers := limits.drivers_table()[:9]:
-            parts.append(f"Which inputs drive the failures. {limits.SHIFT}:\n{_table(drivers)}")
+            parts.append(f"Which inputs drive the failures. {limits.SHIFT}:\n{aligned(drivers)}")
     parts.append(summary.dependence_note)
     for part in summary.parts[:_DETAILED]:
-        table = (
-            f":\n{_table(summary.inputs_table(part.column))}" if summary.ranked(part.column) else ""
-        )
+        is_ranked = summary.ranked(part.column)
+        table = f":\n{aligned(summary.inputs_table(part.column))}" if is_ranked else ""
         parts.append(printable(summary.inputs_note(part)) + table)
         if table and (choices := summary.choices_table(part.column)):
-            parts.append(_table(choices))
+            parts.append(aligned(choices))
     if len(summary.parts) > _DETAILED:
         parts.append("`mcdist report` has a section for each of the other outputs.")
     return "\n\n".join(filter(None, parts))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,7 @@ from mcdist.analysis.bounds import Bounds
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
 from mcdist.results.failed_runs import FailedRuns
-from mcdist.results.fit import Fit, checked_level, read_fit
+from mcdist.results.fit import Fit, checked_level
 from mcdist.results.given import from_pair
 from mcdist.results.runs import labelled
 from mcdist.spaces.space import Space, basis_of, space_of
@@ -282,24 +282,8 @@ class Approximation(Summarised):
         return per_output(values, self._fit.scalar)
 
 
-def load(
-    path: str | PathLike[str], *, space: Space | None = None, cell: Mapping[str, Any] | None = None
-) -> Approximation:
-    """Open a saved fit, or the fit of one `cell` of a sweep that keeps its coefficients.
-
-    Nothing is unpickled or run. So a space of your own must be passed again, and is checked against
-    stored values of its basis. `cell` gives method, d, r, n and repeat; one that has a single
-    value may be left out. Raises ValueError if there is no such fit, or if the space differs.
-
-    >>> mcdist.approximate(lambda x: x[:, 0], mcdist.spaces.MixedCube(1, 1), 50).save("line.zarr")
-    >>> mcdist.load("line.zarr").evaluations
-    50
-    """
-    basis = None if space is None else basis_of(space)
-    return approximation_of(read_fit(Path(path), basis, cell).announced())
-
-
 def approximation_of(fit: Fit) -> Approximation:
+    fit = fit if fit.outcome is None else replace(fit, outcome=None)  # it is saved as a plain fit
     return Approximation(space_of(fit.basis), fit.evaluations, fit.failed, fit.seed, fit)
 
 

@@ -19,6 +19,7 @@ from mcdist.methods import defaults
 from mcdist.results import failed_runs, saving, trust
 from mcdist.results.bounding import bounded, caps_in_words
 from mcdist.results.given import Given
+from mcdist.results.outcome import Outcome
 from mcdist.results.runs import NOT_KEPT, runs_at
 from mcdist.storage.opening import has_log
 from mcdist.surrogates.dataset import Dataset
@@ -59,6 +60,7 @@ class Fit:
     model: str = ""  # what was fitted, in words
     limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
     counts_failed: bool = False  # whether a failed run breaks those limits
+    outcome: Outcome | None = None  # what a job has found beside it
     _statistics: dict[Posterior, Statistics] = field(default_factory=dict)  # shared with copies
 
     @property
@@ -113,9 +115,11 @@ class Fit:
             self.basis, self.posterior, bounds, runs, self.layout, name_run
         )
         fit = replace(self, posterior=posterior)
-        wild, notes = trust.examine(
-            self.basis, fit.statistics, runs, self.layout, name_run, self.limits
-        )
+        wild, notes = trust.Findings()
+        if self.outcome is None:  # or else the fit serves one place, and its job judges it there
+            wild, notes = trust.examine(
+                self.basis, fit.statistics, runs, self.layout, name_run, self.limits
+            )
         notes = (*on_bounds, *(given.notes if given else ()), *notes)
         return replace(fit, findings=trust.Findings(wild, notes))
 
@@ -236,6 +240,9 @@ class Fit:
         variables |= saving.encode_outputs(self.outputs)
         if isinstance(self.runs, Dataset):
             variables |= saving.encode_runs(self.runs, self.scalar)
+        if self.outcome is not None:
+            arrays, entries = self.outcome.encode()
+            variables, attributes = variables | arrays, attributes | entries
         return variables, attributes | {
             "evaluations": self.evaluations,
             "failed": self.failed,
@@ -282,4 +289,5 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
         stored.get("model", ""),
         saving.decode_limits(stored),
         counts_failed=bool(stored.get("count_failed")),
+        outcome=Outcome.decode(variables, stored),
     )

@@ -8,7 +8,6 @@ import numpy as np
 from mcdist.analysis.counted import CountedProbabilities
 from mcdist.analysis.failed_runs import FailedShare
 from mcdist.analysis.limits import Limit
-from mcdist.analysis.mixture import squared_distances
 from mcdist.analysis.probabilities import FailureProbabilities
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
@@ -21,6 +20,7 @@ from mcdist.goals.failure.modes import Mode
 from mcdist.goals.job import Job
 from mcdist.learning.avoidance import drawn_back
 from mcdist.learning.goal import Proposal
+from mcdist.learning.voronoi import PROBES_AT_ONCE, voronoi_weights
 from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import NEAR_LIMITS, Fit
 from mcdist.results.probability import Probability, probability_of
@@ -33,7 +33,6 @@ from mcdist.util.arrays import Array
 _ROUNDS = 8  # after the first
 _EXPLORING = 0.2  # the share of a round that looks for failures of another kind
 _BORDERING = 0.5  # the most of the rest that goes to the edge of the region where runs fail
-_PROBES, _PROBES_AT_ONCE = 4096, 256
 
 
 class _Survey(NamedTuple):
@@ -56,7 +55,7 @@ class Failure(Job, name="probability"):
                 f"Runs near a limit need Inputs, not {basis!r}. State each input's law there, "
                 "or use approximate and then fit.probability."
             )
-        checks.fits_in_memory("The runs near the limits", n, max(8 * basis.d, _PROBES_AT_ONCE))
+        checks.fits_in_memory("The runs near the limits", n, max(8 * basis.d, PROBES_AT_ONCE))
 
     @classmethod
     def result(cls, fit: Fit, *, is_final: bool) -> Probability[Approximation]:
@@ -169,19 +168,11 @@ class Failure(Job, name="probability"):
             runs, fitter = self.data.usable(), self.setting.fitter
             # A few further runs do not make up for what a given design hides.
             weighted = not runs.given or fitter.can_judge(len(runs) - runs.given)
-            weighed = runs.with_weights(self._voronoi_weights(runs.points))
+            weighed = runs.with_weights(
+                voronoi_weights(self.setting.basis, self._normal, runs.points)
+            )
             self._fitted = self.data, fitter.fit(weighed, weighted=weighted, focus=self._focus)
         return self._fitted[1]
-
-    def _voronoi_weights(self, x: Array) -> Array:
-        """The runs follow no known density, so each stands for the law that lies closest to it."""
-        probes = self._normal.back(self.setting.basis.spread_points(_PROBES))
-        scores, parts = self._normal.back(x), np.array_split(probes, _PROBES // _PROBES_AT_ONCE)
-        owners = np.concatenate([squared_distances(part, scores).argmin(axis=1) for part in parts])
-        weights = np.bincount(owners, minlength=len(x)) + 0.02 * len(probes) / len(x)
-        while weights.sum() ** 2 < len(x) / 5 * np.sum(weights**2):  # too few runs would count
-            weights = weights**0.8
-        return np.asarray(weights / weights.mean())
 
     def _focus(self, values: Array) -> Array:
         near = np.zeros(values.shape)
