@@ -40,6 +40,7 @@ bench-surrogates: .venv/peers
 
 bench-blend: .venv/peers
 	$(BIN)/python workflows/benchmarks/blend.py
+	$(BIN)/python workflows/benchmarks/awkward.py
 
 bench-reliability: .venv/peers
 	$(BIN)/python workflows/benchmarks/reliability.py
