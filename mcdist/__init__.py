@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mcdist import methods, spaces
     from mcdist.api.asking import ask, tell
+    from mcdist.api.calibration import calibrate
     from mcdist.api.loading import load
     from mcdist.api.planning import Plan, plan
     from mcdist.api.reliability import probability
     from mcdist.api.running import approximate, integrate
     from mcdist.parallel.clusters.cluster import cluster
     from mcdist.results.approximation import Approximation
+    from mcdist.results.calibration import Calibration
     from mcdist.results.failed_runs import FailedRuns
     from mcdist.results.integral import Integral
     from mcdist.results.probability import Probability
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `import mcdist` and `mcdist --help` are quick.
 _HOMES = {
     "Approximation": "results.approximation",
+    "Calibration": "results.calibration",
     "FailedRuns": "results.failed_runs",
     "Integral": "results.integral",
     "ModelError": "simulators.errors",
@@ -36,6 +39,7 @@ _HOMES = {
     "approximate": "api.running",
     "ask": "api.asking",
     "builtin_function": "sweeps.functions",
+    "calibrate": "api.calibration",
     "cluster": "parallel.clusters.cluster",
     "integrate": "api.running",
     "load": "api.loading",
@@ -46,6 +50,7 @@ _HOMES = {
 }
 __all__ = [
     "Approximation",
+    "Calibration",
     "FailedRuns",
     "Integral",
     "ModelError",
@@ -54,6 +59,7 @@ __all__ = [
     "approximate",
     "ask",
     "builtin_function",
+    "calibrate",
     "cluster",
     "integrate",
     "load",

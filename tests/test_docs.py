@@ -19,8 +19,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
 PUBLIC = {
-    "mcdist": "Approximation FailedRuns Integral ModelError Plan Probability approximate ask "
-    "builtin_function cluster integrate load methods plan probability spaces sweep tell",
+    "mcdist": "Approximation Calibration FailedRuns Integral ModelError Plan Probability "
+    "approximate ask builtin_function calibrate cluster integrate load methods plan probability "
+    "spaces sweep tell",
     "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Seed Space Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
@@ -34,11 +35,12 @@ ARGUMENTS = {
     "integrate": f"{RUN} progress",
     "probability": f"{RUN.replace('*', '* above below count_failed')} progress data "
     "round_size bounds",
+    "calibrate": f"{RUN.replace('*', '* measured noise')} progress data round_size bounds",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
     "cluster": "file jobs * progress",
-    "ask": "space n * checkpoint seed above below count_failed round_size bounds",
+    "ask": "space n * checkpoint seed above below count_failed measured noise round_size bounds",
     "tell": "checkpoint ids values * space on_failure replace",
     "builtin_function": "name space n * method job",
 }
@@ -46,6 +48,7 @@ MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations failed failed_runs fourier "
     "from_data indices interval mean mean_interval probability quantile quantile_interval runs "
     "save seed shapley sobol space to_xarray variance",
+    "Calibration": "best evaluations fit samples save",
     "FailedRuns": "drivers interval probability",
     "Probability": "evaluations fit interval value",
     "Integral": "evaluations failed interval seed standard_error value",
@@ -59,9 +62,11 @@ FLAGS = {
     "fit": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
     "probability": "model -n --out --tolerance --data --skip-failed --count-failed --reuse "
     f"--round-size {WHERE}",
+    "calibrate": "model --measured -n --out --tolerance --data --skip-failed --reuse --round-size "
+    f"{WHERE}",
     "runs": "fit",
     "predict": "fit points --interval",
-    "ask": "model -n --out --goal --round-size",
+    "ask": "model -n --out --goal --measured --round-size",
     "tell": "fit table --skip-failed --replace",
     "show": "store",
     "report": "store --out",
@@ -74,7 +79,7 @@ FLAGS = {
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
     for example, program in (("plate", "ccx"), ("aerofoil", "xfoil")):
-        if f"mcdist fit {example}" in page.read_text() and not shutil.which(program):
+        if f"mcdist example {example}" in page.read_text() and not shutil.which(program):
             pytest.skip(f"needs the solver {program}")
     words = [sys.executable, ROOT / "tests/follow.py", page]
     done = subprocess.run(words, env=ENVIRONMENT, capture_output=True, text=True)

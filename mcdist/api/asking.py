@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
+from mcdist.api.calibration import calibrating
 from mcdist.api.problem import Problem
 from mcdist.api.pursuit import job_named
 from mcdist.api.remembered import remembered_codes
@@ -45,6 +46,8 @@ def ask(
     above: Any = None,
     below: Any = None,
     count_failed: bool = False,
+    measured: Any = None,
+    noise: Any = None,
     round_size: int | None = None,
     bounds: Any = None,
 ) -> Asked:
@@ -52,9 +55,9 @@ def ask(
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
     them all, it gives the next round, and at the end none. The fit is that of `approximate`.
-    With `above` or `below`, the runs and the result are those of `probability`. `count_failed`,
-    `round_size` and `bounds` are as there. Raises ValueError if the checkpoint was made for another
-    space or seed.
+    With `above` or `below`, the runs and the result are those of `probability`, and with
+    `measured` those of `calibrate`. The other arguments are as there. Raises ValueError if the
+    checkpoint was made for another space or seed.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
@@ -67,6 +70,12 @@ def ask(
     problem = replace(problem, bounds=Bounds.read(bounds))
     if above is not None or below is not None or count_failed:
         problem = problem.near(Limits.read(above, below, count_failed))
+    if measured is not None or noise is not None:
+        if problem.request.goal is not None:
+            raise ValueError(
+                "measured asks for a calibration. Leave out the other goal's arguments."
+            )
+        problem = calibrating(problem, measured, noise)
     return next_points(problem, Path(checkpoint))
 
 
@@ -89,7 +98,7 @@ def tell(
 ) -> Any:
     """Keep the values, (k,) or (k, q), of the points with these ids, and return the result so far.
 
-    That is an `Approximation`, or a `Probability` if `ask` was last given limits.
+    That is an `Approximation`, or the result of the goal that `ask` was last given.
     Values may come in parts and in any order. NaN marks a failed run: `on_failure="skip"` goes on
     without it, and otherwise `ModelError` is raised after the good values are kept. A space of
     your own must be passed again. Raises ValueError for an id that was never asked for, or that

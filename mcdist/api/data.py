@@ -28,8 +28,8 @@ def read_given(
     if isinstance(data, str | PathLike):
         path = Path(data)
         given = given_in_store(path, basis) if path.is_dir() else _table(path, basis, outputs)
-    elif isinstance(data, Approximation):
-        given = given_by_fit(basis, data.runs, fit_of(data).basis, fit_of(data).outputs)
+    elif isinstance(fit := getattr(data, "fit", data), Approximation):  # or a job's result
+        given = given_by_fit(basis, fit.runs, fit_of(fit).basis, fit_of(fit).outputs)
     elif isinstance(data, tuple | list) and len(data) == 2:
         given = from_pair(basis, *data)
     elif hasattr(data, "keys"):

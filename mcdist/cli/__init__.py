@@ -2,7 +2,7 @@
 
 import click
 
-from mcdist.cli import check, examples, exchange, fits, results, sweeps
+from mcdist.cli import calibration, check, examples, exchange, fits, results, sweeps
 from mcdist.cli.outcomes import Commands
 
 
@@ -27,6 +27,7 @@ for _command in (
     check.check,
     fits.fit,
     fits.probability,
+    calibration.calibrate,
     fits.runs,
     exchange.predict,
     exchange.ask,

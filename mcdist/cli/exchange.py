@@ -35,12 +35,15 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
 @options.out
 @click.option(
     "--goal",
-    type=click.Choice(["fit", "probability"]),
+    type=click.Choice(["fit", "probability", "calibrate"]),
     default="fit",
     help="The command whose runs are wanted.",
 )
+@click.option("--measured", type=options.PATH, metavar="FILE", help="For the goal calibrate.")
 @options.round_size
-def ask(model: Path, n: float, out: Path, goal: str, round_size: int | None) -> None:
+def ask(
+    model: Path, n: float, out: Path, goal: str, measured: Path | None, round_size: int | None
+) -> None:
     """Print the next points to run elsewhere, as CSV with an id for each.
 
     Add a column for each output, and give the table to `mcdist tell`. Then ask again, until only
@@ -59,6 +62,10 @@ def ask(model: Path, n: float, out: Path, goal: str, round_size: int | None) -> 
     problem = file.problem(n, round_size=round_size)
     if goal == "probability":
         problem = problem.near(file.required_limits(model))
+    if (goal == "calibrate") != (measured is not None):
+        raise click.UsageError("--goal calibrate and --measured FILE go together.")
+    if measured is not None:
+        problem = file.calibrating(problem, measured)
     ids, points = next_points(problem, out)
     told.name_outputs(out, file.outputs, file.failure_codes)
     names = file.basis.names

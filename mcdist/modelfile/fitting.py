@@ -52,8 +52,10 @@ def fit_model(
     round_size: int | None = None,
     near_limits: bool = False,
     count_failed: bool = False,
+    measured: Path | None = None,
 ) -> None:
-    file, upgrade = ModelFile.read(model, runs_here=True), _only_given(out)
+    is_free = measured is not None and n == 0 and (data is not None or out.is_dir())
+    file, upgrade = ModelFile.read(model, runs_here=not is_free), _only_given(out)
     if count_failed:
         file = replace(file, limits=replace(file.limits, counts_failed=True))
     limits = file.required_limits(model) if near_limits else None
@@ -63,7 +65,10 @@ def fit_model(
     if upgrade and source.resolve() == out.resolve() and _log_has_runs(out):
         source = approximation_of(read_fit(out))  # without the log's runs, which count anyway
     given = None if source is None else _given(source, file)
+    n = 1 if is_free else n
     problem = file.problem(n, tolerance=tolerance, skip=skip, given=given, round_size=round_size)
+    if measured is not None:
+        problem = file.calibrating(replace(problem, n=0) if is_free else problem, measured)
     problem = problem.near(limits) if limits else problem
     if upgrade and given is not None:
         if data is not None:

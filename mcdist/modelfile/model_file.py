@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limits
+from mcdist.api.calibration import calibrating
 from mcdist.api.problem import Problem
 from mcdist.bases.inputs import InputsBasis
 from mcdist.modelfile.bound_keys import read_bounds
 from mcdist.modelfile.distributions import distribution
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.modelfile.limit_keys import read_limits
+from mcdist.modelfile.noise_keys import curve_axes, read_noise_table
 from mcdist.modelfile.programs.program import PROGRAM_KEYS, commands, program
 from mcdist.results.fit import Fit
 from mcdist.results.given import Given
@@ -47,6 +49,7 @@ _KEYS = (
     "inputs",
     "limits",
     "bounds",
+    "noise",
     *_CORRELATIONS,
     *PROGRAM_KEYS,
 )
@@ -64,6 +67,8 @@ class ModelFile:
     limits: Limits
     failure_codes: FailureCodes
     bounds: Bounds
+    noise: dict[str, Any] = field(default_factory=dict)  # of measurements
+    axes: dict[str, str] = field(default_factory=dict)  # of the curves
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -96,7 +101,8 @@ class ModelFile:
             if outputs or runs_here:  # or else a table names them
                 limits.check_names(outputs)
                 bounds.check_names(outputs)
-            return cls(basis, model, seed, batch_size, outputs, text, method, limits, codes, bounds)
+            file = cls(basis, model, seed, batch_size, outputs, text, method, limits, codes, bounds)
+            return replace(file, noise=read_noise_table(section, outputs), axes=curve_axes(section))
 
     def required_limits(self, path: Path) -> Limits:
         if not self.limits:
@@ -129,6 +135,9 @@ class ModelFile:
             **options,
         )
         return replace(problem, limits=self.limits)
+
+    def calibrating(self, problem: Problem, measured: Path) -> Problem:
+        return calibrating(problem, measured, self.noise, self.outputs, self.axes)
 
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:

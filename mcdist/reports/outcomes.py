@@ -8,7 +8,9 @@ from mcdist.results.fit import Fit
 from mcdist.util import checks
 
 # For each job, the module in this folder whose `Report` takes the fit.
-_MODULES: dict[str, str] = {}
+_MODULES: dict[str, str] = {
+    "calibrate": "calibration",
+}
 
 
 class Report(Protocol):

@@ -32,13 +32,14 @@ def read_points(path: Path, basis: Basis) -> Array:
     return np.concatenate([part.points(basis) for part in Sheet.parts(path, basis.varying)])
 
 
-def _open(path: Path, needed: Sequence[str]) -> Table:
+def _open(path: Path, needed: Sequence[str], optional: Sequence[str]) -> Table:
     try:
-        table = Table.find(Source.of(path, printed=False), needed)
+        table = Table.find(Source.of(path, printed=False), [*needed, *optional])
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if table is None:
-        raise ValueError(f"{path} is empty. It needs a header row with {', '.join(needed)}.")
+        names = ", ".join(needed or optional)
+        raise ValueError(f"{path} is empty. It needs a header row with {names}.")
     for name, column in zip(needed, headings.match(table.names, needed, path), strict=True):
         if column is None:
             raise ValueError(
@@ -58,17 +59,19 @@ class Sheet:
     cells: Sequence[Sequence[str]]
 
     @classmethod
-    def read(cls, path: Path, needed: Sequence[str]) -> Sheet:
-        """All rows of the table whose header has the `needed` names."""
-        parts = list(cls.parts(path, needed))
+    def read(cls, path: Path, needed: Sequence[str], optional: Sequence[str] = ()) -> Sheet:
+        """All rows of the table whose header has the `needed` names, and most `optional` ones."""
+        parts = list(cls.parts(path, needed, optional))
         columns = zip(*(part.cells for part in parts), strict=True)
         lines = [line for part in parts for line in part.lines]
         return replace(parts[0], lines=lines, cells=[list(chain(*own)) for own in columns])
 
     @classmethod
-    def parts(cls, path: Path, needed: Sequence[str]) -> Iterator[Sheet]:
+    def parts(
+        cls, path: Path, needed: Sequence[str], optional: Sequence[str] = ()
+    ) -> Iterator[Sheet]:
         """The same rows, some at a time."""
-        table, done = _open(path, needed), 0
+        table, done = _open(path, needed, optional), 0
         large = table.source.content is None and path.stat().st_size > _LARGE
         watched = large and progress.watched()
         total = sum(text.count("\n") for _, text in table.source.pieces()) if watched else 0

@@ -1,0 +1,1 @@
+"""Bayesian inference of the inputs: measurements, their likelihood, and a sampler."""

@@ -1,0 +1,1 @@
+"""Runs near the inputs that explain measurements, and the posterior of those inputs."""
