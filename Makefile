@@ -34,6 +34,7 @@ bench: .venv/peers
 	$(BIN)/python workflows/benchmarks/spline.py
 	$(BIN)/python workflows/benchmarks/printed.py
 	$(BIN)/python workflows/benchmarks/tables.py
+	$(BIN)/python workflows/benchmarks/exports.py
 
 bench-surrogates: .venv/peers
 	$(BIN)/python workflows/benchmarks/surrogates.py

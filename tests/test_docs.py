@@ -45,8 +45,8 @@ ARGUMENTS = {
     "builtin_function": "name space n * method job",
 }
 MEMBERS = {
-    "Approximation": "coefficients error_estimate evaluations failed failed_runs fourier "
-    "from_data indices interval mean mean_interval probability quantile quantile_interval runs "
+    "Approximation": "coefficients error_estimate evaluations export failed failed_runs fourier "
+    "from_data gradient indices interval mean mean_interval probability quantile quantile_interval runs "
     "save seed shapley sobol space to_xarray variance",
     "Calibration": "best evaluations fit samples save",
     "FailedRuns": "drivers interval probability",
@@ -68,6 +68,7 @@ FLAGS = {
     "predict": "fit points --interval",
     "ask": "model -n --out --goal --measured --round-size",
     "tell": "fit table --skip-failed --replace",
+    "export": "fit --out",
     "show": "store",
     "report": "store --out",
     "example": "name",

@@ -161,8 +161,17 @@ class InputsBasis(ProductBasis):
         """The point, shape (d,), with each input at its median."""
         return np.asarray(self._marginals.quantile(np.full((1, self.d), 0.5))[0])
 
+    def read_points(self, given: object) -> Array:
+        """A loop over single points passes arrays, which mostly need no reading."""
+        is_ready = (
+            type(given) is np.ndarray and given.dtype == float and given.shape[1:] == (self.d,)
+        )
+        if is_ready and not self.choices and not self.kinds:
+            return np.ascontiguousarray(given)
+        return super().read_points(given)
+
     def warn_outside(self, x: Array) -> None:
-        if not self.factors.outside(extremes(x)).any():
+        if not self.factors.outside(x if len(x) < 64 else extremes(x)).any():
             if self._pairs:
                 self._warn_apart(x)
             return

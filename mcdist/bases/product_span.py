@@ -47,10 +47,14 @@ class Factors(tuple[Factor, ...]):
 
     def outside(self, x: Array) -> Array:
         """Which entries of x lie beyond their input's range, by more than rounding explains."""
+        return np.asarray((x < self._ranges[0]) | (x > self._ranges[1]))
+
+    @cached_property
+    def _ranges(self) -> tuple[Array, Array]:
         lows, highs = np.array([factor.support for factor in self]).T
         widths = np.where(lows == highs, 0.05 * abs(lows), highs - lows)
         slack = np.nan_to_num(1e-4 * widths, posinf=0)
-        return np.asarray((x < lows - slack) | (x > highs + slack))
+        return lows - slack, highs + slack
 
     def coordinates(self, x: Array) -> Array:
         return np.ascontiguousarray(self._map(lambda factor, part: factor.coordinate(part), x))

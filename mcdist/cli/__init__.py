@@ -34,6 +34,7 @@ for _command in (
     exchange.tell,
     results.show,
     results.report,
+    results.export,
     examples.example,
 ):
     main.add_command(_command)

@@ -53,3 +53,20 @@ def report(store: Path, out: Path) -> None:
     with working(None, "Drawing the plots"):
         page.write(store, out)
     click.echo(f"Wrote {out}")
+
+
+@click.command()
+@click.argument("fit", type=options.PATH)
+@click.option("--out", type=options.PATH, required=True, help="The .c, .py or .onnx file to write.")
+def export(fit: Path, out: Path) -> None:
+    """Write a fit's surrogate as C, Python or ONNX, to use without mcdist.
+
+    \b
+    Example:
+      mcdist export beam.zarr --out surrogate.c
+    """
+    from mcdist.results import exporting
+    from mcdist.results.fit import read_fit
+
+    exporting.export(read_fit(fit).announced(), out)
+    click.echo(f"Wrote {out}")

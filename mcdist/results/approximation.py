@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -97,6 +97,38 @@ class Approximation(Summarised):
         posterior, points = self._fit.posterior, self._fit.basis.check_points(x)
         checks.fits_in_memory("The result", len(points), posterior.outputs)
         return np.asarray(self._per_output(posterior.mean(points)))
+
+    def gradient(self, x: ArrayLike) -> Array:
+        """The surrogate's derivatives at points (k, d), with shape (k, d) or (k, q, d).
+
+        They are 0 for an input that is not continuous. Raises ValueError for a space of your own.
+
+        >>> from scipy.stats import norm
+        >>> space = mcdist.spaces.Inputs({"a": norm(), "b": norm()})
+        >>> fit = mcdist.approximate(lambda x: x[:, 0] * x[:, 1], space, n=30, seed=0)
+        >>> fit.gradient([[2, 3]]).round(6)
+        array([[3., 2.]])
+        """
+        points = self._fit.basis.check_points(x)
+        checks.fits_in_memory("The result", points.size, self._fit.posterior.outputs)
+        gradient = self._gradient(points)
+        return gradient[:, 0] if self._fit.scalar else gradient
+
+    @cached_property
+    def _gradient(self) -> Callable[[Array], Array]:
+        from mcdist.results.exporting import Gradient
+
+        return Gradient(self._fit)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write the surrogate as C, Python or ONNX, by the ending: .c, .py or .onnx.
+
+        The file needs no mcdist, and states its inputs, its outputs and its error estimate. Raises
+        ValueError for another ending, for complex values, or for a space that is no formula.
+        """
+        from mcdist.results.exporting import export
+
+        export(self._fit, Path(path))
 
     def interval(self, x: ArrayLike, level: float = 0.95) -> tuple[Array, Array]:
         """The ends `(low, high)` between which f lies at this share of random points.

@@ -10,7 +10,7 @@ from mcdist.bases.span import Expansion
 from mcdist.parallel.blas import one_thread
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.gaussian_process import GaussianProcess
-from mcdist.surrogates.piecewise import Process
+from mcdist.surrogates.piecewise import Piecewise, Process
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array, places_among
 
@@ -48,13 +48,20 @@ class Ensemble:
     members: tuple[Member, ...]
     outputs: int
 
-    @one_thread()
     def __call__(self, x: Array) -> Array:
+        if len(x) * self.outputs == 1:  # BLAS takes one thread for that, and holding it costs time
+            return self._values(x)
+        with one_thread():
+            return self._values(x)
+
+    def _values(self, x: Array) -> Array:
         s, y = self.features(x), np.zeros((len(x), self.outputs))
         for member in self.members:
             function = member.function
             if isinstance(function, GaussianProcess):
                 values = function.warp.inverse(function.latent_mean(s))[0]
+            elif isinstance(function, Piecewise):
+                values = function.gate(s, function.regime_values(s))
             else:
                 values = function(x)
             y[:, member.columns] += member.shares * values

@@ -109,17 +109,26 @@ class GaussianProcess:
         return values, latent_std * derivatives
 
     def latent_mean(self, s: Array) -> Array:
-        kernel, t, known = self.kernel, self._warped(s), self._warped_centres
-        trend = np.exp(kernel.log_trend) * t @ (known.T @ self.weights)
-        mean = trend + CONSTANT_VARIANCE * self.weights.sum(axis=0)
-        z, centres = kernel.coordinates(t), np.ascontiguousarray(kernel.coordinates(known).T)
-        step = max(1, _BLOCK * min(8, self.weights.shape[1]) // len(known))
-        block, scratch = np.empty((step, len(known))), np.empty((1, len(known)))
+        kernel, t, (slopes, constant, centres) = self.kernel, self._warped(s), self._for_mean
+        mean, z = np.exp(kernel.log_trend) * t @ slopes + constant, kernel.coordinates(t)
+        count = len(self.centres)
+        step = max(1, _BLOCK * min(8, self.weights.shape[1]) // count)
+        block, scratch = np.empty((min(step, len(s)), count)), np.empty((1, count))
         for start in range(0, len(s), step):
             rows = z[start : start + step]
             radial_matrix(kernel.family, rows, centres, block, scratch)
             mean[start : start + step] += block[: len(rows)] @ self.weights
         return np.asarray(mean)
+
+    @cached_property
+    def _for_mean(self) -> tuple[Array, Array, Array]:
+        """The trend's slopes and its constant, and the centres' coordinates by axis."""
+        known, constant = self.warped_centres, CONSTANT_VARIANCE * self.weights.sum(axis=0)
+        return (
+            known.T @ self.weights,
+            constant,
+            np.ascontiguousarray(self.kernel.coordinates(known).T),
+        )
 
     def latent_variance(self, s: Array) -> Array:
         """For amplitude 1, with the nugget."""
@@ -139,7 +148,7 @@ class GaussianProcess:
     def latent_left_out(self, s: Array) -> tuple[Array, Array]:
         """The mean and the variance at row i of s, when centre i is left out."""
         t = self._warped(s)
-        whitened, inverse = self._whitened(t), lapack.dtrtri(self._cholesky, lower=1)[0]
+        whitened, inverse = self._whitened(t), lapack.dtrtri(self.cholesky, lower=1)[0]
         precisions = np.einsum("ij,ij->j", inverse, inverse)
         influences = np.einsum("ij,ij->j", whitened, inverse)
         means = self.latent_mean(s) - (influences / precisions)[:, None] * self.weights
@@ -151,22 +160,26 @@ class GaussianProcess:
         return self.kernel.nugget(len(self.centres))
 
     @cached_property
-    def _warped_centres(self) -> Array:
+    def warped_centres(self) -> Array:
         return exponential_warp(self.centres, self.kernel.input_warps)
 
     @cached_property
-    def _cholesky(self) -> Array:
-        return self.kernel.regularised(self._warped_centres)[1]
+    def cholesky(self) -> Array:
+        return self.kernel.regularised(self.warped_centres)[1]
 
     def _whitened(self, t: Array) -> Array:
         """L⁻¹ k(centres, t)."""
-        cross = self.kernel.matrix(t, self._warped_centres)
-        return np.asarray(blas.dtrsm(1.0, self._cholesky, cross.T, lower=1, overwrite_b=1))
+        cross = self.kernel.matrix(t, self.warped_centres)
+        return np.asarray(blas.dtrsm(1.0, self.cholesky, cross.T, lower=1, overwrite_b=1))
+
+    @cached_property
+    def warp_ends(self) -> Array:
+        """The exponents beyond which the inputs' warps go on as lines."""
+        return np.asarray(np.max(self.kernel.input_warps * self.centres, axis=0) + MOST_GROWTH)
 
     def _warped(self, s: Array) -> Array:
         """Far beyond the centres a warp goes on as a line, or a long tail would blow it up."""
-        rates = self.kernel.input_warps
-        ends = np.max(rates * self.centres, axis=0) + MOST_GROWTH
+        rates, ends = self.kernel.input_warps, self.warp_ends
         beyond = np.maximum(rates * s - ends, 0)
         if not beyond.any():
             return exponential_warp(s, rates)

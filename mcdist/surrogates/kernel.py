@@ -31,7 +31,7 @@ class Kernel:
 
     def coordinates(self, t: Array) -> Array:
         """Those in which the metric is Euclidean."""
-        return np.hstack([t * np.exp(self.log_inverse_length_scales), t @ self.directions])
+        return np.concatenate([t * np.exp(self.log_inverse_length_scales), t @ self.directions], 1)
 
     def matrix(self, t: Array, others: Array, derivatives: Array | None = None) -> Array:
         """`derivatives` is filled with those of the stationary part in the squared distance."""

@@ -60,6 +60,10 @@ class Scatter:
             shape_error=self.shape_error[:, kept],
         )
 
+    def rule(self) -> tuple[Array, Array]:
+        """The masses of the nodes that give the mean over z, and the shape at each."""
+        return _masses(), self.shape[_NODES]
+
     def _unwarped(self, latent: Array) -> tuple[Array, Array]:
         """The values, and their derivative in the latent ones."""
         y, slope = self.warp.inverse(latent)

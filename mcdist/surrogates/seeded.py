@@ -83,7 +83,7 @@ def _hashed(seeds: Array, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _Seeded:
+class SeededMean:
     """The mean over the seed, or if it `follows` the seed, one run."""
 
     ordinary: Function
@@ -118,7 +118,7 @@ class SeededPosterior(Posterior):
 
     @property
     def unbounded_mean(self) -> Function:
-        return _Seeded(super().unbounded_mean, self.randomness, self.follows_seed)
+        return SeededMean(super().unbounded_mean, self.randomness, self.follows_seed)
 
     @property
     def scatter(self) -> Array:

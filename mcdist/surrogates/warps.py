@@ -5,6 +5,7 @@ A process on warped outputs is Snelson, Rasmussen and Ghahramani's warped Gaussi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -68,7 +69,7 @@ class OutputWarp:
         """The exponent of one positive output. At 0 it is the logarithm."""
         return float(self.strength / self.spread[0])
 
-    @property
+    @cached_property
     def _rate(self) -> Array:
         """Of the shifted logarithm. Any strength keeps its pole off the range of the values."""
         end = -self.low if self.strength > 0 else self.high
@@ -86,40 +87,45 @@ class OutputWarp:
         """The values, and their derivative in the latent ones.
 
         Some way past the range of the data the warp ends, or a slight error could meet a pole.
+        This also takes a `Formula`, and so must keep to what one can do.
         """
         return self._inverse_power(latent) if self.positive else self._inverse_logarithm(latent)
 
-    def _inverse_power(self, latent: Array) -> tuple[Array, Array]:
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """The latent values at which it ends."""
+        if not self.positive:
+            low, high = (np.log1p(self._rate * end) / self._rate for end in (self.low, self.high))
+            return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
         rate = self.strength or 1e-20
         low, high = exponential_warp(self.low, rate), exponential_warp(self.high, rate)
         below, above = (
             np.minimum(_MARGIN * (high - low), (1 + rate * end) / (2 * abs(rate)))
             for end in (low, high)
         )
-        inside = np.clip(latent, low - below, high + above)
-        log_derivative = self.spread / (1 + rate * inside)
+        return low - below, high + above
+
+    def _inside(self, latent: Array) -> Array:
+        inside: Array = np.minimum(np.maximum(latent, self._ends[0]), self._ends[1])
+        return inside
+
+    def _inverse_power(self, latent: Array) -> tuple[Array, Array]:
+        rate, inside = self.strength or 1e-20, self._inside(latent)
+        log_derivative = self.spread / (1 + (scaled := rate * inside))
         beyond = np.minimum(log_derivative * (latent - inside), MOST_GROWTH)
-        y = np.exp(self.centre + self.spread * np.log1p(rate * inside) / rate + beyond)
+        y = np.exp(self.centre + self.spread * np.log1p(scaled) / rate + beyond)
         return y, y * log_derivative
 
     def _inverse_logarithm(self, latent: Array) -> tuple[Array, Array]:
         if not self.strength:
             return self.centre + self.spread * latent, np.broadcast_to(self.spread, latent.shape)
-        rate, inside = self._rate, self._within_logarithm(latent)
+        rate, inside = self._rate, self._inside(latent)
         grown = np.expm1(rate * inside)
         derivative = self.spread * (grown + 1)
         return self.centre + self.spread * grown / rate + derivative * (latent - inside), derivative
-
-    def _within_logarithm(self, latent: Array) -> Array:
-        low, high = (np.log1p(self._rate * end) / self._rate for end in (self.low, self.high))
-        return np.asarray(
-            np.clip(latent, low - _MARGIN * (high - low), high + _MARGIN * (high - low))
-        )
 
     def guessed(self, latent: Array) -> Array:
         """A latent standard deviation for the line that goes on from a bent shifted logarithm."""
         if self.positive or not self.strength:
             return np.zeros(latent.shape)
-        return np.asarray(
-            abs(np.tanh(self.strength) * (latent - self._within_logarithm(latent))) / 2
-        )
+        return np.asarray(abs(np.tanh(self.strength) * (latent - self._inside(latent))) / 2)

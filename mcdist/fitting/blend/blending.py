@@ -93,7 +93,8 @@ def _beyond_runs(posterior: Posterior, unseen: Array, probes: Array) -> Array:
     values = posterior.mean(probes)
     doubt = np.hypot.reduce(posterior.extrapolation(probes, values), axis=0) / np.sqrt(len(probes))
     doubt *= np.sqrt(np.minimum(posterior.scale / spread_of(values) / _VERY_GOOD, 1))
-    return np.nan_to_num(np.sqrt(np.maximum(doubt - unseen, 0)) * np.sqrt(doubt + unseen), posinf=0)
+    rest: Array = np.sqrt(np.maximum(doubt - unseen, 0)) * np.sqrt(doubt + unseen)
+    return np.nan_to_num(rest, posinf=0)
 
 
 def _groups(columns: Array, missing: Array) -> list[Array]:
