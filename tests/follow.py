@@ -27,4 +27,5 @@ def follow(text):
 
 
 if __name__ == "__main__":
+    sys.path.insert(0, "")  # as for a reader who starts Python in this folder
     follow(Path(sys.argv[1]).read_text())

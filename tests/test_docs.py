@@ -46,8 +46,8 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Approximation": "coefficients error_estimate evaluations export failed failed_runs fourier "
-    "from_data gradient indices interval mean mean_interval probability quantile quantile_interval runs "
-    "save seed shapley sobol space to_xarray variance",
+    "from_data gradient indices interval mean mean_interval probability quantile "
+    "quantile_interval runs save seed shapley sobol space to_xarray variance",
     "Calibration": "best evaluations fit samples save",
     "FailedRuns": "drivers interval probability",
     "Probability": "evaluations fit interval value",
@@ -92,7 +92,7 @@ def test_every_code_block_runs_and_prints_what_the_page_shows(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
-        content = (page.parent / target).read_bytes().lower()
+        content = (page.parent / target).read_bytes().lower().replace(b",", b"")
         assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in content
 
 

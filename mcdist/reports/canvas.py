@@ -61,5 +61,5 @@ def _short(value: float) -> str:
     return f"{value:g}" if 0.01 <= value < 1e5 else f"{mantissa.removesuffix('.0')}e{int(exponent)}"
 
 
-def clipped(name: str) -> str:
-    return name if len(name) <= 36 else f"{name[:35]}…"
+def clipped(name: str, most: int = 36) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"

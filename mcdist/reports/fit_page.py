@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mcdist.reports import fit_plots
+from mcdist.reports import fit_plots, input_plots, sliders
 from mcdist.reports.canvas import plot
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary, Part
@@ -25,8 +25,9 @@ def sections(summary: FitSummary) -> list[Section]:
     if limits := summary.limits:
         found.append(Section("Limits", limits.note, tables=[limits.table()]))
         if drivers := limits.drivers_table():
-            drawn = [plot("", partial(fit_plots.drivers, limits))]
+            drawn = [plot("", partial(input_plots.drivers, summary, limits))]
             found.append(Section("What drives failure", f"{limits.SHIFT}.", drawn, [drivers]))
+    found += sliders.sections(summary)
     found += [
         _output(summary, part, i < _PLOTTED) for i, part in enumerate(summary.parts[:_SECTIONS])
     ]
@@ -58,10 +59,10 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
     if summary.ranked(column):
         section.tables = [summary.inputs_table(column), summary.choices_table(column)]
         if summary.statistics.is_dependent:
-            drawings["Shapley effects"] = partial(fit_plots.shapley, summary, column)
-        drawings["Sobol' indices"] = partial(fit_plots.sobol, summary, column)
-    if fit_plots.ordered_inputs(summary, column):
-        effects = partial(fit_plots.main_effects, summary, column)
+            drawings["Shapley effects"] = partial(input_plots.shapley, summary, column)
+        drawings["Sobol' indices"] = partial(input_plots.sobol, summary, column)
+    if input_plots.ordered_inputs(summary, column):
+        effects = partial(input_plots.main_effects, summary, column)
         drawings["The mean with one input fixed, ± error"] = effects
     if summary.deviations[column]:
         spread = partial(fit_plots.distribution, summary, column)

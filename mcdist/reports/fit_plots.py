@@ -5,44 +5,12 @@ from matplotlib.axes import Axes
 
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
 from mcdist.reports.fit_summary import FitSummary, Part
-from mcdist.reports.probabilities import LimitsSummary
+from mcdist.reports.input_plots import colour_of
 from mcdist.surrogates.posterior import CrossValidation
 
 
 def _label(summary: FitSummary, output: int) -> str:
     return clipped(summary.labels[output])
-
-
-def sobol(summary: FitSummary, output: int, axes: Axes) -> None:
-    inputs = summary.ranked(output)
-    places = np.arange(len(inputs))
-    for key, shift, colour in (("total_order", -0.2, COLOURS[0]), ("first_order", 0.2, COLOURS[5])):
-        axes.barh(
-            places + shift,
-            summary.indices[key][inputs, output],
-            0.4,
-            xerr=summary.index_errors[key][inputs, output],
-            error_kw={"lw": 0.8, "ecolor": "#222222"},
-            color=colour,
-            label=key.replace("_", " "),
-        )
-    _label_shares(summary, output, axes)
-    axes.legend(loc="lower right")
-
-
-def shapley(summary: FitSummary, output: int, axes: Axes) -> None:
-    effects = summary.indices["shapley"][summary.ranked(output), output]
-    axes.barh(np.arange(len(effects)), effects, 0.6, color=COLOURS[2])
-    _label_shares(summary, output, axes)
-
-
-def _label_shares(summary: FitSummary, output: int, axes: Axes) -> None:
-    names = [clipped(summary.fit.basis.names[i]) for i in summary.ranked(output)]
-    axes.set_yticks(np.arange(len(names)), names)
-    axes.invert_yaxis()
-    axes.set_xlim(left=0)
-    axes.grid(False, axis="y")
-    axes.set_xlabel(f"share of the variance of {_label(summary, output)}")
 
 
 def validation(summary: FitSummary, left_out: CrossValidation, output: int, axes: Axes) -> None:
@@ -99,35 +67,6 @@ def _limits(limits: list[tuple[int, float, str]], low: float, high: float, axes:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
 
 
-def drivers(limits: LimitsSummary, axes: Axes) -> None:
-    places, names = np.arange(len(limits.drivers)), limits.fit.basis.names
-    axes.barh(places, [driver.shift for driver in limits.drivers], 0.6, color=COLOURS[1])
-    axes.set_yticks(places, [clipped(names[driver.axis]) for driver in limits.drivers])
-    axes.invert_yaxis()
-    axes.grid(False, axis="y")
-    axes.set(xlim=(0, 1), xlabel="shift of its law among the failures")
-
-
-def main_effects(summary: FitSummary, output: int, axes: Axes) -> None:
-    levels = np.linspace(0.005, 0.995, 45)
-    for axis, colour in zip(ordered_inputs(summary, output), COLOURS, strict=False):
-        effect = summary.main_effect(output, axis, levels)
-        axes.plot(100 * levels, effect, color=colour, label=_input(summary, axis))
-        error = summary.errors[output]  # that of a main effect is at most this, on average
-        axes.fill_between(
-            100 * levels, effect - error, effect + error, color=colour, alpha=0.12, lw=0
-        )
-    axes.set(xlabel="percentile of the input", ylabel=f"mean of {_label(summary, output)}")
-    axes.legend()
-
-
-def ordered_inputs(summary: FitSummary, output: int) -> list[int]:
-    """The leading inputs that are numbers, and neither names nor a seed."""
-    basis = summary.fit.basis
-    numbers = (i for i in summary.ranked(output) if basis.names[i] not in basis.choices)
-    return [i for i in numbers if i != basis.seed_axis]
-
-
 def _input(summary: FitSummary, axis: int) -> str:
     return f"\u200b{clipped(summary.fit.basis.names[axis])}"  # a leading _ would hide it
 
@@ -154,7 +93,8 @@ def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
 def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
     total = summary.indices[summary.leading][:, part.columns]
     leading = [i for i in np.argsort(-np.nansum(total, axis=1)) if np.nansum(total[i])]
-    for axis, colour in zip(leading, COLOURS, strict=False):
+    for axis in leading[: len(COLOURS)]:
+        colour = colour_of(summary, axis)
         axes.plot(part.axis, total[axis], _style(part), color=colour, label=_input(summary, axis))
     _along(
         part, axes, "Shapley effect" if summary.statistics.is_dependent else "total Sobol' index"

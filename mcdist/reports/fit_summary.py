@@ -120,6 +120,12 @@ class FitSummary:
         """The key of the indices that rank the inputs."""
         return "shapley" if self.statistics.is_dependent else "total_order"
 
+    @cached_property
+    def overall_ranks(self) -> list[int]:
+        """Of each input, by its largest share in any output. The first has rank 0."""
+        shares = np.nan_to_num(self.indices[self.leading]).max(axis=1)
+        return list(np.argsort(np.argsort(-shares, kind="stable")).tolist())
+
     @property
     def dependence_note(self) -> str:
         return self.statistics.is_dependent * (

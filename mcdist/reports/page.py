@@ -1,4 +1,4 @@
-"""One self-contained HTML page. It has no scripts, and asks for nothing from the network."""
+"""One self-contained HTML page. It reads without scripts, and asks nothing of the network."""
 
 from pathlib import Path
 

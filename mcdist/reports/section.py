@@ -1,6 +1,7 @@
 """A part of a page."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from mcdist.reports.canvas import Plot
 
@@ -15,3 +16,4 @@ class Section:
     tables: list[list[list[str]]] = field(default_factory=list)
     verbatim: str = ""
     prose: bool = False  # the tables' last column holds sentences
+    sliders: dict[str, Any] | None = None  # what sliders.html shows

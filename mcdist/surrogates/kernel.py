@@ -36,6 +36,8 @@ class Kernel:
     def matrix(self, t: Array, others: Array, derivatives: Array | None = None) -> Array:
         """`derivatives` is filled with those of the stationary part in the squared distance."""
         values = np.empty((len(t), len(others)))
+        if not values.size:  # which BLAS refuses
+            return values
         centres = np.ascontiguousarray(self.coordinates(others).T)
         scratch = np.empty((1, len(others))) if derivatives is None else derivatives
         radial_matrix(self.family, self.coordinates(t), centres, values, scratch)
