@@ -22,7 +22,8 @@ PUBLIC = {
     "mcdist": "Approximation Calibration FailedRuns Integral ModelError Plan Probability "
     "approximate ask builtin_function calibrate cluster integrate load methods plan probability "
     "spaces sweep tell",
-    "mcdist.spaces": "Discrete Inputs IsotropicTorus MixedCube MixedTorus Seed Space Tensor",
+    "mcdist.spaces": "Discrete Fidelity Inputs IsotropicTorus MixedCube MixedTorus Seed Space "
+    "Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }

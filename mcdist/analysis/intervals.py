@@ -65,6 +65,9 @@ class Intervals:
                 np.fill_diagonal(correlation, 0)  # among all points, a point's own weight is nil
                 quadrature = std_of_sum(stds[:, columns], correlation)
                 error[columns] = np.hypot(error[columns], quadrature) / np.sqrt(2)
+        if posterior.coarse is not None:
+            x = self.basis.spread_points(_NODES)
+            error = np.hypot(error, posterior.correction_error(x, np.full(len(x), 1 / len(x))))
         return np.asarray(np.hypot(error, unseen_error(posterior)))
 
     @one_thread()

@@ -120,6 +120,7 @@ class Sample:
             error = std_of_sum(terms[:, None], posterior.process_correlations(x)[0][1])[0]
         else:
             error = terms.sum() / np.sqrt(self._cells(p))
+        error = np.hypot(error, posterior.correction_error(x, weights / weights.sum())[0])
         local = np.hypot(self._residual_error(p, quantile), unseen_error(posterior)[0])
         return shift, float(np.hypot(error, local))
 

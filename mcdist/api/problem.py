@@ -22,6 +22,7 @@ from mcdist.parallel.blas import one_thread
 from mcdist.parallel.costs import Costs
 from mcdist.parallel.evaluation import Evaluator
 from mcdist.parallel.executor import Executor
+from mcdist.parallel.level_times import LevelTimes
 from mcdist.parallel.run import Run
 from mcdist.results.fit import Fit
 from mcdist.results.given import Given, stored_given
@@ -131,7 +132,7 @@ class Problem:
         n = {"n": checkpoint.problem.get("n", 0)} if self.request.goal else {}
         seed = checkpoint.claim(settled.describe() | n, reuse=reuse, grows=grows, related=related)
         if self.request.goal:  # before the request is kept, since `tell` would go on with it
-            check_budget(checkpoint, job_named(self.request.goal), self.n)
+            check_budget(checkpoint, job_named(self.request.goal), self.n, basis)
         if given is not None:
             keep_given(checkpoint, given.runs)
         keep_request(checkpoint, self.request)
@@ -159,6 +160,8 @@ class Problem:
         run = Run(evaluator, cast(int, self.seed), self.basis.d, earlier)
         if self.given is not None:
             run.failed_earlier = self.given.runs.points[~self.given.runs.good]
+        if (levels := self.basis.fidelities) is not None:
+            evaluator.costs.by_level = LevelTimes(levels.levels_of, len(levels))
         run.least_round = self.request.round_size or 0
         return run
 
@@ -210,6 +213,12 @@ class Problem:
         return stored if len(stored) > 1 else [self.n]
 
     def solve(self, run: Run) -> Fit | Mean:
+        solved, times = self._solve_request(run), run.evaluator.costs.by_level
+        if times is None or not isinstance(solved, Fit):
+            return solved
+        return replace(solved, seconds=times.kept_in(run.evaluator.checkpoint))
+
+    def _solve_request(self, run: Run) -> Fit | Mean:
         checkpoint, request = run.evaluator.checkpoint, self.request
         if request.goal is not None:
             job = job_named(request.goal)

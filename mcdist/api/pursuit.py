@@ -1,15 +1,16 @@
 """A job's runs, beside all others in its checkpoint, and the fit to them all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import mcdist.goals  # noqa: F401 - each job joins JOBS on import
 from mcdist.analysis.limits import Limit, Limits
 from mcdist.bases.basis import Basis
+from mcdist.bases.fidelities import SLACK
 from mcdist.goals.job import JOBS, Job
 from mcdist.learning.goal import Goal, Setting
 from mcdist.learning.loop import spend
@@ -39,11 +40,13 @@ def job_in(checkpoint: Checkpoint) -> type[Job] | None:
     return next((job for job in JOBS.values() if checkpoint.notes(f"{job.stage} ")), None)
 
 
-def check_budget(checkpoint: Checkpoint, job: type[Job], n: int) -> None:
-    spent = sum(len(note["points"]) for note in checkpoint.notes(f"{job.stage} ").values())
-    if spent > n:
+def check_budget(checkpoint: Checkpoint, job: type[Job], n: int, basis: Basis) -> None:
+    rounds, levels = checkpoint.notes(f"{job.stage} ").values(), basis.fidelities
+    spent = sum((levels.cost if levels else len)(note["points"]) for note in rounds)
+    if spent > n * (1 + 2 * SLACK):
+        held = f"{job.runs} at a cost of {spent:,.6g}" if levels else f"{spent:,} {job.runs}"
         raise ValueError(
-            f"{checkpoint.folder} has {spent:,} {job.runs}, which is more than n = {n:,}. "
+            f"{checkpoint.folder} has {held}, which is more than n = {n:,}. "
             "Ask for at least as many, or choose another path."
         )
 
@@ -56,6 +59,19 @@ def taken_points(run: Run, basis: Basis) -> Array | None:
     finished = own_runs(checkpoint).points.reshape(-1, basis.d)
     points = np.vstack([finished, Ledger(checkpoint, basis.d).points])
     return points if len(points) else None
+
+
+def _goals(job: type[Job], setting: Setting, make: Callable[[Setting], Job]) -> tuple[Goal, Job]:
+    """The goal to pursue, and the job within it. With a `Fidelity`, those may differ."""
+    levels, earlier = setting.basis.fidelities, setting.earlier
+    if levels is not None and job.takes_coarse_runs:
+        from mcdist.learning.fidelity.goal import AcrossLevels  # SciPy is slow to import
+
+        return (goal := AcrossLevels(setting, make)), cast(Job, goal.inner)
+    if levels is not None and earlier is not None:
+        finest = earlier[levels.levels_of(earlier.points) == levels.finest]
+        setting = replace(setting, earlier=finest or None)
+    return (alone := make(setting)), alone
 
 
 @dataclass(frozen=True)
@@ -82,7 +98,9 @@ class Pursuit:
         earlier = stored if given is None else given.runs.usable().then(stored)
         fitter = self.algorithm.fitter(self.basis, run.evaluator.executor)
         setting = Setting(run, fitter, n, tolerance, earlier)
-        goal = job(setting, options, self._limits, self._outputs, is_bygone)
+        goal, inner = _goals(
+            job, setting, lambda own: job(own, options, self._limits, self._outputs, is_bygone)
+        )
         self.spend(goal)
         if run.only_asks or not goal.data.usable():
             raise NoValues
@@ -94,7 +112,7 @@ class Pursuit:
         if n:
             count, failed = count + run.evaluator.evaluations, failed + run.evaluator.failed
         fit = Fit(self.basis, count, failed, run.seed, posterior, self._is_scalar, label, runs=runs)
-        fit = fit if is_bygone else replace(fit, outcome=goal.outcome(posterior))
+        fit = fit if is_bygone else replace(fit, outcome=inner.outcome(posterior))
         return fit if given is None else fit.after(given)
 
     def spend(self, goal: Goal) -> None:

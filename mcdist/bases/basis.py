@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcdist.bases.columns import Columns
+from mcdist.bases.fidelities import Fidelities
 from mcdist.bases.product_span import Factors, sobol_points
 from mcdist.bases.span import Span
 from mcdist.bases.spectrum import Spectrum, to_cost
@@ -121,6 +122,11 @@ class Basis(ABC):
         return self.names.index(seeds[0]) if seeds else None
 
     @property
+    def fidelities(self) -> Fidelities | None:
+        """The levels of the `Fidelity`, if there is one. Under the law, that is a constant."""
+        return None
+
+    @property
     def unseeded(self) -> "Basis":
         """The same with a constant for its seed, as ordinary surrogates see it."""
         return self
@@ -139,7 +145,8 @@ class Basis(ABC):
 
     def read_points(self, given: object) -> Array:
         """A user's points as an array, with NaN for gaps. A table goes by its headings."""
-        x = Columns(self.names, self.defaults, self.choices, self.named, self.seed_axis).read(given)
+        spare = self.seed_axis if self.fidelities is None else self.fidelities.axis
+        x = Columns(self.names, self.defaults, self.choices, self.named, spare).read(given)
         self.span(1).check_domain(x)
         return x
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from mcdist.bases.seeds import UNKNOWN
 from mcdist.util import checks, headings
 from mcdist.util.arrays import Array
 from mcdist.util.warn import warn
@@ -21,11 +22,11 @@ class Columns:
     defaults: Mapping[str, float]  # of the columns that a table may leave out
     choices: Mapping[str, Sequence[str]]
     named: bool
-    seed_axis: int | None = None  # an array may leave this one out too
+    spare_axis: int | None = None  # of a seed or a fidelity, which an array may leave out too
 
     def read(self, given: object) -> Array:
         """Shape (k, d), with each choice as its index and NaN for what is missing."""
-        table, axis = _table(given), self.seed_axis
+        table, axis = _table(given), self.spare_axis
         if axis is None:
             return self._from_rows(given) if table is None else self._from_table(*table)
         unknown = self.defaults[self.names[axis]]
@@ -34,10 +35,14 @@ class Columns:
         elif np.ndim(cast(Any, given)) == 2 and np.shape(cast(Any, given))[1] + 1 == len(
             self.names
         ):
-            others = replace(self, names=self.names[:axis] + self.names[axis + 1 :], seed_axis=None)
+            others = replace(
+                self, names=self.names[:axis] + self.names[axis + 1 :], spare_axis=None
+            )
             x = np.insert(others.read(given), axis, unknown, axis=1)
         else:
             x = self._from_rows(given)
+        if unknown != UNKNOWN:  # a gap may stand for any level, and so it stays one
+            return x
         return np.where((np.arange(x.shape[1]) == axis) & ~np.isfinite(x), unknown, x)
 
     def _from_rows(self, given: object) -> Array:

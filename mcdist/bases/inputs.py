@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mcdist.bases.fidelities import Fidelities
 from mcdist.bases.listing import additive, list_terms
 from mcdist.bases.product import ProductBasis
 from mcdist.bases.product_span import Factors
@@ -56,6 +57,7 @@ class InputsBasis(ProductBasis):
                 entry["revised"] = True
         self._read(correlations)
         self._check_seeds()
+        self._check_fidelities()
         self._set(self._descriptions, [factors[id(given)] for _, given in items])
         if len(self.constants) == self.d:
             raise ValueError("Every input is a constant. Give at least one of them a distribution.")
@@ -78,6 +80,24 @@ class InputsBasis(ProductBasis):
             )
         if any(self.seed_axis in pair for pair in self._pairs):
             raise ValueError(f"The seed {seeds[0]!r} can have no correlation. Leave its pair out.")
+
+    def _check_fidelities(self) -> None:
+        names = [name for name, kind in self.kinds.items() if kind.family == "fidelity"]
+        if len(names) > 1:
+            raise ValueError(
+                f"{names[0]!r} and {names[1]!r} are both fidelities. Keep one, with a level for "
+                "each setting, and derive the other from it inside the model."
+            )
+        if names and self.seed_axis is not None:
+            raise ValueError(
+                f"The fidelity {names[0]!r} cannot go with the seed "
+                f"{self.names[self.seed_axis]!r}, since a coarse level does not show the scatter "
+                "of the finest. Make one of them a constant."
+            )
+        if names and any(self.names.index(names[0]) in pair for pair in self._pairs):
+            raise ValueError(
+                f"The fidelity {names[0]!r} can have no correlation. Leave its pair out."
+            )
 
     def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
         self._descriptions, self._marginals = descriptions, Factors(factors)
@@ -124,7 +144,16 @@ class InputsBasis(ProductBasis):
     @cached_property
     def constants(self) -> dict[str, float]:
         entries = self._descriptions.items()
-        return {name: entry["loc"] for name, entry in entries if entry["family"] == "constant"}
+        found = {name: entry["loc"] for name, entry in entries if entry["family"] == "constant"}
+        levels = self.fidelities
+        return found if levels is None else found | {levels.name: float(levels.values[-1])}
+
+    @cached_property
+    def fidelities(self) -> Fidelities | None:
+        for axis, (name, entry) in enumerate(self._descriptions.items()):
+            if entry["family"] == "fidelity":
+                return Fidelities.of(name, axis, **entry["options"])
+        return None
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:
@@ -148,7 +177,9 @@ class InputsBasis(ProductBasis):
     @cached_property
     def choices(self) -> dict[str, tuple[str, ...]]:
         entries = self._descriptions.items()
-        return {name: tuple(entry["names"]) for name, entry in entries if "names" in entry}
+        found = {name: tuple(entry["names"]) for name, entry in entries if "names" in entry}
+        levels = self.fidelities
+        return found | {levels.name: levels.labels} if levels and levels.is_named else found
 
     @cached_property
     def laws(self) -> dict[str, str]:
@@ -179,7 +210,12 @@ class InputsBasis(ProductBasis):
         for axis in np.flatnonzero(outside.any(axis=0))[:8]:
             row, name = np.argmax(outside[:, axis]), self.names[axis]
             low, high = self.factors[axis].support
-            if name in self.constants:
+            if (levels := self.fidelities) and name == levels.name:
+                warn(
+                    f"Point {row} is not at {levels.words(levels.finest)}, but every prediction is "
+                    "for that level, the finest. Leave the column out."
+                )
+            elif name in self.constants:
                 warn(
                     f"Point {row} has {name} = {x[row, axis]:.9g}, but that input is the constant "
                     f"{low:.9g}. The surrogate does not show what another value would do."

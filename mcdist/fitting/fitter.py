@@ -12,6 +12,7 @@ from mcdist.fitting.blend.blending import Focus, blend
 from mcdist.fitting.chaos.sparse import Chaos
 from mcdist.fitting.dependent import under_joint_law
 from mcdist.fitting.designs.any_design import fit_chaos
+from mcdist.fitting.fidelity.chain import Chain
 from mcdist.fitting.scatter.seeded import with_scatter
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.calls import Parallel
@@ -29,6 +30,7 @@ class Fitter:
     blends: bool
     parallel: Parallel
     learns_scatter: bool = True  # that of a `Seed`. A control variate needs none.
+    chain: Chain | None = None  # with a `Fidelity`, what has corrected the runs that it gets
 
     @one_thread()
     def fit(
@@ -40,6 +42,12 @@ class Fitter:
         the design is needed. A `focus` says where the mean should be best.
         """
         data, marginal = data.usable(), self.basis.marginal
+        if (chain := self.chain) is not None:
+            own = replace(self, chain=None)
+            return chain.widened(own.fit(data, weighted=weighted, focus=focus))
+        if (levels := self.basis.fidelities) and levels.has_coarse(data.points):
+            chain = self.chain_of(data)
+            return replace(self, chain=chain).fit(chain.runs, weighted=weighted, focus=focus)
         if self.basis.seed_axis is not None:
             blank = self._blanked(data)
             return self._seeded(data, lambda own: own.fit(blank, weighted=weighted, focus=focus))
@@ -52,6 +60,8 @@ class Fitter:
     @one_thread()
     def finish(self, chaos: Chaos, data: Dataset, focus: Focus | None = None) -> Posterior:
         """From a polynomial chaos of the independent inputs, and the runs behind it."""
+        if self.chain is not None:
+            return self.chain.widened(replace(self, chain=None).finish(chaos, data, focus))
         posterior = chaos.posterior
         if self.basis.seed_axis is not None:
             runs, residuals = chaos.cross_validation
@@ -61,6 +71,12 @@ class Fitter:
         if self.blends:
             posterior = blend(self.basis.marginal, chaos, self.parallel, focus)
         return self._under_joint_law(_with_replicates(posterior, data))
+
+    @one_thread()
+    def chain_of(self, data: Dataset) -> Chain:
+        """Of runs at several levels. It needs no worker, and so may be made while f runs."""
+        here = replace(self, chain=None, parallel=lambda calls: [call() for call in calls])
+        return Chain(self.basis, data, lambda runs: here.fit(runs, weighted=True))
 
     def _blanked(self, data: Dataset) -> Dataset:
         return replace(data, points=blanked(data.points, self.basis.seed_axis))

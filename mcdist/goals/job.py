@@ -25,6 +25,7 @@ class Job(Goal):
 
     name: ClassVar[str]
     runs: ClassVar[str]  # where they go, in words for users, as "runs near the limits"
+    aims = True
 
     def __init_subclass__(cls, name: str) -> None:
         cls.name, JOBS[name] = name, cls

@@ -44,6 +44,8 @@ class Goal(ABC):
     """
 
     stage: ClassVar[str]  # names its rounds in a checkpoint, with their number after it
+    takes_coarse_runs: ClassVar[bool] = False  # of a `Fidelity`, corrected, in place of fine ones
+    aims: ClassVar[bool] = False  # its runs go to one region, and are not spread over the law
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -66,6 +68,10 @@ class Goal(ABC):
 
         A resumed run takes the proposal from its checkpoint instead, so this must change nothing.
         """
+
+    def cost(self, points: Array) -> float:
+        """What these runs take from the budget. Sizes of rounds are in the same unit."""
+        return len(points)
 
     def overlaps(self, proposal: Proposal) -> bool:
         """Whether the round after this one is worth proposing before this one's values are in."""

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mcdist.bases.fidelities import SLACK
 from mcdist.bases.seeds import fresh_seeds
 from mcdist.learning.goal import Goal, Proposal
 from mcdist.parallel.blas import one_thread
@@ -49,7 +50,12 @@ class _Rounds:
         self._goal, self._queue, self._run = goal, queue, goal.setting.run
         self._taken = taken
         self._open: deque[Proposal] = deque()
-        self._count = self._proposed = 0  # of all rounds so far, and of their points
+        self._count, self._cost = 0, 0.0  # of all rounds so far
+
+    @property
+    def _proposed(self) -> int:
+        """The whole runs among that cost."""
+        return int(self._cost * (1 + SLACK))
 
     def _name(self, number: int) -> str:
         return f"{self._goal.stage} {number}"
@@ -70,7 +76,8 @@ class _Rounds:
             self._open.append(self._run.remember(name, new.copy))
             self._queue.put(name, self._open[-1]["points"])
             self._count += 1
-            self._proposed += len(self._open[-1]["points"])
+            self._cost += (cost := self._goal.cost(self._open[-1]["points"]))
+            self._run.evaluator.progress.extend(len(self._open[-1]["points"]) - cost)
         return bool(self._open)
 
     @property

@@ -59,11 +59,13 @@ class Regression(Approximator):
 
     def goal(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Goal:
         from mcdist.learning.accuracy import Accuracy
+        from mcdist.learning.fidelity.goal import AcrossLevels
 
         checks.fits_in_memory("The points of the method 'adaptive'", n, 8 * basis.d)
         earlier = None if run.earlier is None else Dataset.of(*run.earlier)
         fitter = self.fitter(basis, run.evaluator.executor)
-        return Accuracy(Setting(run, fitter, n, tolerance, earlier))
+        setting = Setting(run, fitter, n, tolerance, earlier)
+        return Accuracy(setting) if basis.fidelities is None else AcrossLevels(setting, Accuracy)
 
     def approximate(self, run: Run, basis: Basis, n: int, tolerance: float | None) -> Posterior:
         return pursue(self.goal(run, basis, n, tolerance))

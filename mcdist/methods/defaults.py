@@ -31,6 +31,11 @@ def choose(method: object, basis: Basis, job: str) -> Algorithm:
             f"The method {chosen.name!r} cannot learn the scatter that a Seed causes. "
             "Use method='blend' or 'adaptive'."
         )
+    if job == "approximate" and basis.fidelities and not isinstance(chosen, Regression):
+        raise ValueError(
+            f"The method {chosen.name!r} cannot use the coarse levels of a Fidelity. "
+            "Use method='blend' or 'adaptive'."
+        )
     chosen.check(basis)
     return chosen
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from mcdist.parallel.batches import PROBE, Batch
+from mcdist.parallel.level_times import LevelTimes
 from mcdist.simulators.model import Outcome
 from mcdist.util.warn import warn
 
@@ -28,6 +29,7 @@ class Costs:
         self.points, self.seconds = 0, 0.0
         self.advise: Callable[[str], None] = warn
         self.leaves_cores_idle = False  # f takes turns, and the user has not been told
+        self.by_level: LevelTimes | None = None
         self._n, self._calls = n, 0
         self._probe: tuple[int, float] | None = None  # its points and seconds
         self._quickest = math.inf  # of the other calls. No slow start or busy spell raises it.

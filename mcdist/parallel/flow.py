@@ -199,6 +199,10 @@ class Flow:
         self._costs.review(self._executor.threads)
 
     def _receive(self, bundle: Bundle, result: Evaluated) -> None:
+        if (times := self._costs.by_level) is not None:
+            for batch, took in zip(bundle.batches, result.seconds, strict=False):
+                slot = self._slots[batch.place]
+                times.record(slot.design.rows(slot.index, np.asarray(batch.rows)), took)
         for part in result.parts:
             self._keep(part)
         self._costs.record(bundle.batches, result.seconds)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mcdist.reports import fit_plots, input_plots, sliders
+from mcdist.reports import fidelity_plots, fit_plots, input_plots, sliders
 from mcdist.reports.canvas import plot
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary, Part
@@ -22,6 +22,9 @@ def sections(summary: FitSummary) -> list[Section]:
     found.append(
         Section("Intervals", f"{summary.spread.CAPTION}.", tables=[summary.spread.table()])
     )
+    if (levels := summary.fit.levels) is not None:
+        shown = {summary.labels[part.column]: part.column for part in summary.parts[:_PLOTTED]}
+        found.append(fidelity_plots.section(levels, shown))
     if limits := summary.limits:
         found.append(Section("Limits", limits.note, tables=[limits.table()]))
         if drivers := limits.drivers_table():

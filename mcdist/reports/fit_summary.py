@@ -183,6 +183,7 @@ class FitSummary:
                 )
             )
             for name, names in basis.choices.items()
+            if name not in basis.constants
         }
 
     @cached_property

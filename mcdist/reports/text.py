@@ -4,6 +4,7 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+from mcdist.reports import fidelities
 from mcdist.reports.columns import aligned
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary
@@ -68,6 +69,8 @@ def describe_fit(summary: FitSummary) -> str:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
     parts.append(f"{summary.spread.CAPTION}:\n{aligned(summary.spread.table())}")
     parts.append(printable(summary.noise_note))
+    if (levels := fit.levels) is not None:
+        parts.append(fidelities.text(levels))
     if fit.failed:
         where = FailedSummary(fit)
         drivers = where.drivers_table()[:9]

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mcdist.analysis.failed_runs import FailedShare
     from mcdist.analysis.intervals import Intervals
     from mcdist.analysis.probabilities import FailureProbabilities
+    from mcdist.results.fidelities import Levels
     from mcdist.storage.groups import Variables
 
 GIVEN = "given data"  # stands for the method where nothing was run
@@ -61,6 +62,7 @@ class Fit:
     limits: tuple[Limit, ...] = ()  # those of its model file, or that its runs were spent on
     counts_failed: bool = False  # whether a failed run breaks those limits
     outcome: Outcome | None = None  # what a job has found beside it
+    seconds: tuple[float, ...] = ()  # of a run at each level of a `Fidelity`, or 0
     _statistics: dict[Posterior, Statistics] = field(default_factory=dict)  # shared with copies
 
     @property
@@ -70,6 +72,19 @@ class Fit:
     @property
     def runs_at_hand(self) -> Dataset | None:
         return self.runs if isinstance(self.runs, Dataset) else None
+
+    @property
+    def levels(self) -> Levels | None:
+        if self.basis.fidelities is None or (runs := self.runs_at_hand) is None:
+            return None
+        from mcdist.results.fidelities import Levels  # SciPy is slow to import
+
+        agreements = self.posterior.coarse.agreements if self.posterior.coarse else ()
+        return Levels(self.basis.fidelities, runs, agreements, self.seconds)
+
+    @cached_property
+    def _runs_as_fitted(self) -> Dataset | None:
+        return self.runs_at_hand if self.levels is None else self.levels.as_fitted(self.posterior)
 
     @classmethod
     def of_given(
@@ -106,7 +121,7 @@ class Fit:
 
     def examined(self, given: Given | None = None, bounds: Bounds | None = None) -> Fit:
         """The same within the bounds, and with the findings that take a look at the runs."""
-        runs = self.runs_at_hand
+        runs = self._runs_as_fitted
 
         def name_run(row: int) -> str:
             return given.name_row(row) if given and runs and row < runs.given else f"run {row}"
@@ -137,7 +152,7 @@ class Fit:
 
     @cached_property
     def verdict(self) -> str:
-        runs = self.runs_at_hand
+        runs = self._runs_as_fitted
         count, each = self.evaluations - self.failed, tuple(map(Output, self.output_labels))
         return trust.verdict(
             self.basis, self.statistics, runs, count, self.outputs or each, self.findings
@@ -211,6 +226,8 @@ class Fit:
     @cached_property
     def failed_share(self) -> FailedShare:
         runs = self.all_runs() if self.failed else None
+        if (levels := self.levels) is not None and (finest := levels.finest_runs):
+            return failed_runs.share_of(self.basis, len(finest), finest)
         return failed_runs.share_of(self.basis, self.evaluations, runs)
 
     def summary(self) -> tuple[str, dict[str, str]]:
@@ -223,6 +240,8 @@ class Fit:
             "standard deviation": numbers(per_output(self.statistics.std, self.scalar)),
             "error estimate": numbers(per_output(self.posterior.error, self.scalar), 2),
         }
+        if (levels := self.levels) is not None:
+            rows |= levels.rows()
         if self.noise.any():
             rows["noise"] = f"{numbers(per_output(self.noise, self.scalar), 2)}. {LEFT_OUT}"
         if (scatter := self.posterior.scatter) is not None:
@@ -240,6 +259,8 @@ class Fit:
         variables |= saving.encode_outputs(self.outputs)
         if isinstance(self.runs, Dataset):
             variables |= saving.encode_runs(self.runs, self.scalar)
+        if any(self.seconds):
+            attributes["seconds"] = list(self.seconds)
         if self.outcome is not None:
             arrays, entries = self.outcome.encode()
             variables, attributes = variables | arrays, attributes | entries
@@ -290,4 +311,5 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
         saving.decode_limits(stored),
         counts_failed=bool(stored.get("count_failed")),
         outcome=Outcome.decode(variables, stored),
+        seconds=tuple(stored.get("seconds", ())),
     )

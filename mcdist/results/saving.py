@@ -62,6 +62,11 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
 
         more, attributes["scatter"] = scatters.encode(posterior)
         arrays |= more
+    if posterior.coarse is not None:
+        from mcdist.results import coarse
+
+        more, attributes["levels"] = coarse.encode(posterior.coarse)
+        arrays |= more
     variables: Variables = {
         name: (dims, data[..., 0]) if scalar else ((*dims, "output"), data)
         for name, (dims, data) in per_output.items()
@@ -128,6 +133,10 @@ def decode(
         from mcdist.results import scatters
 
         posterior = scatters.decode(stored["scatter"], arrays, basis, posterior)
+    if "levels" in stored:
+        from mcdist.results import coarse
+
+        posterior = replace(posterior, coarse=coarse.decode(stored["levels"], arrays, basis))
     return basis, posterior
 
 

@@ -1,6 +1,7 @@
 """Probability measures with an ordered orthonormal basis."""
 
 from mcdist.spaces.discrete import Discrete as Discrete
+from mcdist.spaces.fidelity import Fidelity as Fidelity
 from mcdist.spaces.inputs import Inputs as Inputs
 from mcdist.spaces.isotropic_torus import IsotropicTorus as IsotropicTorus
 from mcdist.spaces.mixed_cube import MixedCube as MixedCube

@@ -19,6 +19,7 @@ from mcdist.surrogates.uncertainty import Extrapolation, Profile
 from mcdist.util.arrays import Array
 
 if TYPE_CHECKING:  # SciPy's linear algebra is slow to import
+    from mcdist.surrogates.coarse import CoarseLevels
     from mcdist.surrogates.ensemble import Ensemble
 
 # Of Student's t, whose tails the standardised errors are taken to have. With 5, the 95% interval
@@ -56,7 +57,8 @@ class Posterior:
     The first is calibrated on the out-of-fold residuals. Its profile is that of a Gaussian process,
     or for an output without one the inverse Christoffel function of the expansion. The second is
     what the residuals of replicates' means no longer show. The third is what lies beyond the runs,
-    and the fourth what comes of not knowing on which side of a jump x lies.
+    and the fourth what comes of not knowing on which side of a jump x lies. With a `Fidelity`, the
+    error of the `coarse` runs' correction is added.
     """
 
     expansion: Expansion  # the mean, unless there is an `ensemble`
@@ -71,6 +73,7 @@ class Posterior:
     replicate_noise: Array | None = None
     notes: tuple[str, ...] = ()  # what the design of given runs cannot show, in words
     bounds: Array | None = None  # (2, q): what each output can be, with ±inf for an open side
+    coarse: CoarseLevels | None = None
 
     @property
     def mean(self) -> Function:
@@ -156,6 +159,7 @@ class Posterior:
             part(self.noise),
             part(self.replicate_noise),
             bounds=None if self.bounds is None else self.bounds[:, own],
+            coarse=self.coarse and self.coarse.only(own),
         )
 
     def in_parts(self) -> list[Self]:
@@ -191,7 +195,20 @@ class Posterior:
             if not noise and self.noise is not None:
                 latent = 1 - (self.noise / np.maximum(std, 1e-300)) ** 2
                 std = std * np.sqrt(np.maximum(latent, _LEAST_LATENT))
-        return np.asarray(std)
+        return self._with_correction(std, x, predicted)
+
+    def _with_correction(self, std: Array, x: Array, predicted: Array | None) -> Array:
+        if self.coarse is None or not self.coarse.discrepancies:
+            return np.asarray(std)
+        with np.errstate(over="ignore", invalid="ignore"):
+            predicted = self.mean(x) if predicted is None else predicted
+            return np.asarray(np.hypot(std, self.coarse.std(x, predicted)))
+
+    def correction_error(self, x: Array, weights: Array) -> Array:
+        """The standard deviation that the coarse runs' correction gives a weighted sum of f."""
+        if self.coarse is None or not self.coarse.discrepancies:
+            return np.zeros(self.outputs)
+        return self.coarse.std_of_sum(x, self.mean(x), weights)
 
     @np.errstate(over="ignore", invalid="ignore")
     def extrapolation(self, x: Array, predicted: Array | None = None) -> Array:

@@ -15,11 +15,17 @@ class Progress:
     """Counts finished work. Without a bar it shows nothing."""
 
     def __init__(self, bar: Any = None) -> None:
-        self._bar = bar
+        self._bar, self._fraction = bar, 0.0
 
     def advance(self, count: int) -> None:
         if self._bar is not None:
             self._bar.update(count)
+
+    def extend(self, count: float) -> None:
+        """Expect so much more, as cheap runs take less of a budget than they count here."""
+        if self._bar is not None and count:
+            whole, self._fraction = divmod(self._fraction + count, 1)
+            self._bar.total += int(whole)
 
     def status(self, text: str) -> None:
         if self._bar is not None:

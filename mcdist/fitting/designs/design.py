@@ -108,4 +108,6 @@ def unusable(basis: Basis, x: Array) -> Array:
             distances = abs(factor.coordinate(x[:, axis]) - (low + high) / 2)
             far = distances > (_FAR + 0.5) * (high - low)
             found[:, axis] = far & (far.mean() <= 0.1)  # many of them are a wider study
+    if (levels := basis.fidelities) is not None:
+        found[:, levels.axis] = levels.levels_of(x) < 0
     return np.asarray(found)

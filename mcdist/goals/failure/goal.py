@@ -45,6 +45,7 @@ class _Survey(NamedTuple):
 
 class Failure(Job, name="probability"):
     stage, runs = "search", NEAR_LIMITS
+    takes_coarse_runs = True
     _fitted: tuple[Dataset, Posterior] | None = None  # the last of each, with its data
     _surveyed: tuple[Dataset, _Survey] | None = None
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from mcdist.bases.basis import Basis
+from mcdist.methods.adaptive import Regression
 from mcdist.methods.method import Approximator, Integrator, Levels, Mean, Method, Rule, algorithm_of
 from mcdist.methods.names import look_up
 from mcdist.parallel.run import Run
@@ -73,6 +74,10 @@ class ControlVariateAlgorithm(Integrator, method=ControlVariate, name="control-v
         return self.first.caveat(basis, self._half(basis, n))
 
     def integrate(self, run: Run, basis: Basis, n: int) -> Mean:
+        if basis.fidelities is not None and isinstance(self.first, Regression):
+            from mcdist.methods.quadrature.fidelities import multilevel_mean  # SciPy is slow
+
+            return multilevel_mean(self.first, run, basis, n)
         before = run.evaluator.evaluations
         control = self.first.control(run, basis, self._half(basis, n))
         terms = len(control.span) if self.levels(basis, n) else 0

@@ -29,6 +29,8 @@ def check_formats(placeholders: Placeholders, basis: Basis) -> None:
             check_format(form, name in placeholders.inputs.choices)
             if name not in placeholders.inputs.choices:
                 drawn = x[:, placeholders.inputs.names.index(name)]
+                if basis.fidelities is not None and name == basis.fidelities.name:
+                    drawn = np.resize(basis.fidelities.values, _SAMPLE)
                 _check_digits(name, form, drawn, placeholders.rounded(name, drawn))
                 if basis.names.index(name) == basis.seed_axis:
                     _check_whole(form)
@@ -72,6 +74,8 @@ def _extremes(name: str, basis: Basis) -> Sequence[float | str]:
     """Values that are as long as any that a run is likely to get."""
     if name in basis.choices:
         return basis.choices[name]
+    if basis.fidelities is not None and name == basis.fidelities.name:
+        return list(basis.fidelities.values)
     assert basis.factors is not None  # a model file has Inputs
     factor = basis.factors[basis.names.index(name)]
     values: list[float] = factor.at_score(np.linspace(-_FAR, _FAR, 201)).tolist()

@@ -128,7 +128,8 @@ class Sheet:
                 x[:, axis] = self.indices(column, choices[name], gaps=gaps)
             else:
                 x[:, axis] = self.numbers(column, gaps=gaps or axis == basis.seed_axis)
-            if name in constants and column is not None:
+            is_level = basis.fidelities is not None and axis == basis.fidelities.axis
+            if name in constants and column is not None and not is_level:
                 x[~self.is_filled(column), axis] = constants[name]
         if (seed := basis.seed_axis) is not None:
             x[np.isnan(x[:, seed]), seed] = constants[basis.names[seed]]

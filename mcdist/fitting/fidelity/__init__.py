@@ -1,0 +1,1 @@
+"""Runs at several fidelities: coarse ones are corrected, and then fitted like fine ones."""

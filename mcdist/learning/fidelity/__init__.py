@@ -1,0 +1,1 @@
+"""Pursue a goal with runs at several fidelities."""
