@@ -25,6 +25,7 @@ from mcdist.surrogates.posterior import Posterior, quantile_factor
 from mcdist.util.arrays import Array
 
 _NODES = 512  # points at which the errors are averaged for a mean
+_OUTPUTS = 4096  # whose errors are held at those points at one time
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Intervals:
         own = list(range(statistics.posterior.outputs) if columns is None else columns)
         posterior, mean = statistics.posterior.only(own), statistics.mean[own]
         errors = [
-            np.concatenate([self._averaged_error(part) for part in posterior.in_parts()]),
+            np.concatenate([self._averaged_error(part) for part in posterior.in_parts(_OUTPUTS)]),
             statistics.sampling_error[own],
             ROUNDING * np.hypot(abs(mean), statistics.std[own]),
         ]
@@ -58,7 +59,7 @@ class Intervals:
                 np.hypot(spread, posterior.scatter) / np.sqrt(independent_parts(posterior))
             )
         error = INDEPENDENT * spread / np.sqrt(independent_parts(posterior))
-        if posterior.profiles:
+        if posterior.has_processes:
             x = self.basis.spread_points(_NODES)
             stds = posterior.std(x, noise=False) / len(x)
             for columns, correlation in posterior.process_correlations(x):

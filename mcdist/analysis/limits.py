@@ -158,7 +158,9 @@ def _name(
         if key not in known:
             raise ValueError(_unknown(key, names if len(each) > 24 else each))
         return key
-    if key is None and (len(each) == 1 or (len(names) == 1 and names != ["y"])):
+    if key is None and (
+        len(each) == 1 or (len(names) == 1 and (names != ["y"] or outputs[0].grid))
+    ):
         return names[0]
     if key is not None and entry.among in (0, len(each)) and key < len(each):
         return each[key]

@@ -25,13 +25,23 @@ _ALL_SETS = 6  # inputs, up to which Shapley effects take every set of them
 _ORDERS = 1024  # beyond that, so many random orders of the inputs
 
 
+def mean_product(a: Array, b: Array) -> Array:
+    return np.asarray(np.einsum("kq,kq->q", a, b) / len(a))
+
+
 @dataclass(frozen=True, eq=False)
 class PickFreeze:
-    """For a function with mean about 0. Figures are variances, and not yet shares."""
+    """For a function with mean about 0. Figures are variances, and not yet shares.
+
+    The outputs may be linear in the function's values. `product` then takes two sets of those to
+    the mean product of each output.
+    """
 
     function: Callable[[Array], Array]
     factors: Factors
     outputs: int
+    product: Callable[[Array, Array], Array] = mean_product
+    most_points: int = 2**16
 
     @cached_property
     def _map(self) -> NormalMap:
@@ -51,7 +61,7 @@ class PickFreeze:
         return self._samples(2 ** int(np.clip(np.log2(values), 11, 16)))
 
     def _samples(self, count: int) -> tuple[Array, Array, Array]:
-        scores, weights = reaching_scores(self.factors, count, sets=2)
+        scores, weights = reaching_scores(self.factors, min(count, self.most_points), sets=2)
         a, b = np.split(scores, 2, axis=1)
         return a, b, weights
 
@@ -73,6 +83,12 @@ class PickFreeze:
         z[:, axes] = b[:, axes]
         return np.asarray(z)
 
+    def _in_blocks(self, a: Array, b: Array) -> Array:
+        return np.array([*map(self.product, np.split(a, BLOCKS), np.split(b, BLOCKS))])
+
+    def _half_squares(self, weights: Array, changes: Array) -> Array:
+        return self._in_blocks(weights / 2 * changes, changes)
+
     def of_sets(self, sets: Sequence[Sequence[int]]) -> tuple[Array, Array]:
         """In each block: Var E(f | set) and E Var(f | the others), and last the whole variance.
 
@@ -84,8 +100,8 @@ class PickFreeze:
             at_a, at_b = self.function(a), self.function(b)
             for axes in sets:
                 change = self._swapped(a, b, axes) - at_a
-                first.append(_block_means(weights * at_b * change))
-                total.append(_block_means(weights * change**2 / 2))
+                first.append(self._in_blocks(weights * at_b, change))
+                total.append(self._half_squares(weights, change))
         else:
             a, b, weights = self._pair(2 * len(sets))
             a, b = self._map.mixed(a), self._map.mixed(b)
@@ -93,9 +109,9 @@ class PickFreeze:
             for axes in sets:
                 others = [axis for axis in range(len(self.factors)) if axis not in axes]
                 with_set, with_others = (self._at(self._moved(a, b, own)) for own in (axes, others))
-                first.append(_block_means(weights * at_b * (with_set - at_a)))
-                total.append(_block_means(weights * (at_b - with_others) ** 2 / 2))
-        whole = _block_means(weights * (at_a - at_b) ** 2 / 2)
+                first.append(self._in_blocks(weights * at_b, with_set - at_a))
+                total.append(self._half_squares(weights, at_b - with_others))
+        whole = self._half_squares(weights, at_a - at_b)
         return np.moveaxis(np.array([first, total]), 2, 0), whole
 
     def of_pairs(self, axes: list[int]) -> Array:
@@ -104,7 +120,9 @@ class PickFreeze:
         at_a, at_b = self.function(a), self.function(b)
         from_a = np.array([self._swapped(a, b, [axis]) - at_a for axis in axes])
         from_b = np.array([self._swapped(b, a, [axis]) - at_b for axis in axes])
-        pairs = np.einsum("ikq,jkq->ijq", weights * from_a, from_b) / len(a)
+        pairs = np.array(
+            [[self.product(own, other) for other in from_b] for own in weights * from_a]
+        )
         pairs[np.diag_indices(len(axes))] = 0
         return np.asarray((pairs + pairs.transpose(1, 0, 2)) / 2)
 
@@ -121,8 +139,8 @@ class PickFreeze:
         at_b, effects = self._at(b), np.zeros((d, self.outputs))
         for size in range(d):
             for kept in itertools.combinations(range(d), size):
-                at = self._at(self._moved(a, b, [axes[i] for i in kept]))
-                left, inside = np.mean(weights * (at_b - at) ** 2, axis=0) / 2, np.zeros(d, bool)
+                change = at_b - self._at(self._moved(a, b, [axes[i] for i in kept]))
+                left, inside = self.product(weights / 2 * change, change), np.zeros(d, bool)
                 inside[list(kept)] = True
                 effects[~inside] += left / (d * math.comb(d - 1, size))
                 effects[inside] -= left / (d * math.comb(d - 1, max(0, size - 1)))
@@ -132,7 +150,7 @@ class PickFreeze:
         """In each order's own Cholesky factor, one more input takes one more independent score."""
         d, rng = len(axes), np.random.default_rng(0)
         a, b, weights = self._pair(d)
-        count = min(_ORDERS, 2 ** max(1, int(np.log2(2**24 / d**2))))
+        count = min(_ORDERS, len(a), 2 ** max(1, int(np.log2(2**24 / d**2))))
         half = rng.permuted(np.tile(np.arange(d), (count // 2, 1)), axis=1)
         orders = np.vstack([half, half[:, ::-1]])
         places, each = np.argsort(orders, axis=1), np.arange(count)
@@ -147,22 +165,21 @@ class PickFreeze:
 
         at_end, z = at(end @ mixing.mT), start @ mixing.mT
 
-        def left() -> Array:
-            squares = weights * (at_end - at(z)) ** 2 / 2
-            return np.asarray(squares.reshape(count, -1, self.outputs).mean(axis=1) / count)
-
-        effects, before = np.zeros((d, self.outputs)), left()
+        effects, before = np.zeros((d, self.outputs)), at_end - at(z)
         for step in orders.T:
             change = end[each, :, step] - start[each, :, step]
             z += change[:, :, None] * mixing[each, :, step][:, None]
-            after = left()
-            np.add.at(effects, step, before - after)
+            after, entering = at_end - at(z), np.repeat(step, len(a) // count)
+            sums, differences = weights / 2 * (before + after), before - after
+            for axis in np.unique(step):
+                rows = entering == axis
+                effects[axis] += rows.mean() * self.product(sums[rows], differences[rows])
             before = after
         return effects
 
     def main_effect(self, axis: int, values: Array) -> tuple[Array, Array]:
         """The mean when one input is fixed at each value, and the mean of the unfixed points."""
-        scores, weights = reaching_scores(self.factors, 2048)
+        scores, weights = reaching_scores(self.factors, min(2048, self.most_points))
         z, factor, means = self._map.mixed(scores), self.factors[axis], []
         for value, score in zip(values, factor.score(values), strict=True):
             x = self._map.at_scores(
@@ -171,7 +188,3 @@ class PickFreeze:
             x[:, axis] = value
             means.append(np.mean(weights * self.function(x), axis=0))
         return np.array(means), np.mean(weights * self._at(z), axis=0)
-
-
-def _block_means(products: Array) -> Array:
-    return np.asarray(products.reshape(BLOCKS, -1, products.shape[1]).mean(axis=1))

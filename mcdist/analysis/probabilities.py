@@ -1,10 +1,12 @@
 """The probability that a posterior breaks each limit, and any of them, with intervals."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from mcdist.analysis.critical_entries import on_critical_entries
 from mcdist.analysis.drivers import Driver, drivers_among
 from mcdist.analysis.limits import Limit
 from mcdist.analysis.missed_runs import missed_runs, upper_bound
@@ -20,6 +22,7 @@ _POINTS, _THINNED = 2**16, 2**13
 _PLAIN = 2**17  # points, on a space that normal scores cannot reach
 _NEAR = 0.02  # of the range of the values: a run this close has shown where a limit lies
 _TIE = 1e-11  # of the range of the values: an exact mean this close to a limit equals it
+_VALUES = 2**20  # of a curve's entries, that are held at one time
 _FEWEST = 8  # runs. So few cannot show how far off a surrogate is.
 
 
@@ -54,9 +57,14 @@ class FailureProbabilities:
         self._thinned = within_memory(4 * _THINNED, basis.d) // 4
         self._found: dict[float, Array] = {}
         with one_thread():
+            limits = [on_critical_entries(limit, basis, posterior) for limit in limits]
             spread = posterior.mean(basis.spread_points(256))
             self.limits = [limit.among(spread) for limit in limits]
             self._columns = [sorted({*limit.columns}) for limit in self.limits]
+            self._renumbered = [  # for the values of its own columns alone
+                replace(limit, columns=tuple(np.searchsorted(columns, limit.columns).tolist()))
+                for limit, columns in zip(self.limits, self._columns, strict=True)
+            ]
             self._parts = [posterior.only(columns) for columns in self._columns]
             self.is_exact = [bool(part.is_exact.all()) for part in self._parts]
             self._roundings = [
@@ -73,22 +81,23 @@ class FailureProbabilities:
 
     def _margin(self, i: int, shift: float, points: Array) -> Array:
         """Of limit i, with the mean moved towards failure by `shift` standard deviations."""
+        if len(points) > (most := max(1, _VALUES // len(self._columns[i]))):
+            parts = (points[start : start + most] for start in range(0, len(points), most))
+            return np.concatenate([self._margin(i, shift, part) for part in parts])
         x = points if self.normal is None else self.normal(points)
-        limit, posterior, columns = self.limits[i], self._parts[i], self._columns[i]
-        y = np.zeros((len(x), columns[-1] + 1))
+        limit, posterior = self._renumbered[i], self._parts[i]
         with np.errstate(all="ignore"):  # far out, a polynomial may overflow
-            y[:, columns] = predicted = posterior.unbounded_mean(x)
+            y = predicted = posterior.unbounded_mean(x)
             if shift and not self.is_exact[i]:
                 std = posterior.std(x, predicted=posterior.clipped(predicted))
                 std = np.nan_to_num(std, nan=1e300)
                 if self.ties[i] > 1:  # the least error decides there, even beside a run
                     std = np.hypot(std, posterior.error)
-                y[:, columns] += limit.sign * shift * std
+                y = y + limit.sign * shift * std
             margin = limit.margin(y) - self._roundings[i]
             if posterior.bounds is not None:
                 # The margin within the bounds decides. But it is flat there, and leads nowhere.
-                y[:, columns] = posterior.clipped(y[:, columns])
-                bounded = limit.margin(y) - self._roundings[i]
+                bounded = limit.margin(posterior.clipped(y)) - self._roundings[i]
                 margin = np.where((margin > 0) == (bounded > 0), margin, bounded)
             return np.asarray(np.nan_to_num(margin, nan=-1e300))
 

@@ -116,7 +116,7 @@ class Sample:
         terms = stds * weights / weights.sum()
         if posterior.scatter is not None:  # its standard deviation is that of the average already
             return shift, float(terms.sum())
-        if posterior.profiles:
+        if posterior.has_processes:
             error = std_of_sum(terms[:, None], posterior.process_correlations(x)[0][1])[0]
         else:
             error = terms.sum() / np.sqrt(self._cells(p))

@@ -53,8 +53,8 @@ class Statistics:
         posterior = self.posterior
         if posterior.scatter is not None:
             return False
-        if posterior.ensemble is not None or posterior.bounds is None:
-            return posterior.ensemble is None
+        if posterior.is_blended or posterior.bounds is None:
+            return not posterior.is_blended
         x = self._weighted_points[0]
         for part in self._parts():
             y = part.expansion(x)

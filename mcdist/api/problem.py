@@ -160,6 +160,7 @@ class Problem:
         run = Run(evaluator, cast(int, self.seed), self.basis.d, earlier)
         if self.given is not None:
             run.failed_earlier = self.given.runs.points[~self.given.runs.good]
+            run.given_outputs = self.given.outputs
         if (levels := self.basis.fidelities) is not None:
             evaluator.costs.by_level = LevelTimes(levels.levels_of, len(levels))
         run.least_round = self.request.round_size or 0

@@ -96,7 +96,7 @@ class Pursuit:
         run, given = self.run, self.given
         stored = self._stored(f"{job.stage} " if n else None)
         earlier = stored if given is None else given.runs.usable().then(stored)
-        fitter = self.algorithm.fitter(self.basis, run.evaluator.executor)
+        fitter = self.algorithm.fitter(self.basis, run.evaluator.executor, run.outputs)
         setting = Setting(run, fitter, n, tolerance, earlier)
         goal, inner = _goals(
             job, setting, lambda own: job(own, options, self._limits, self._outputs, is_bygone)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -51,7 +52,8 @@ def approximate(
 
     Parameters
     ----------
-    f : maps float64 points (k, d) to values (k,) or (k, q), real or complex.
+    f : maps float64 points (k, d) to values (k,) or (k, q), real or complex, or to fields
+        (k, a, b, …), which count as q = a b … outputs.
     space : the measure and the basis, from `mcdist.spaces`.
     n : the budget. 1e5 is accepted.
     method : a name, or an object from `mcdist.methods`. By default "optimized" where singular
@@ -165,6 +167,8 @@ def carry_out(
         result: Fit | Integral
         if isinstance(solved, Fit):
             run.status("checking the surrogate")
+            if any(output.grid for output in run.outputs()):
+                solved = replace(solved, outputs=run.outputs())
             result = problem.completed(solved, checkpoint)
             if run.evaluator.overlaps and result.may_be_noisy:
                 result = result.noting([f"{_NOISE}{CLASH}"])

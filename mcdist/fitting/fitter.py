@@ -1,7 +1,8 @@
 """From a data set to a posterior: polynomial chaos, the blend on top of it, and the joint law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from mcdist.bases.seeds import blanked
 from mcdist.fitting import constants
 from mcdist.fitting.blend.blending import Focus, blend
 from mcdist.fitting.chaos.sparse import Chaos
+from mcdist.fitting.curves.parts import Stretch, stretches_in
+from mcdist.fitting.curves.whole import Runs, Way, fit_reduced
 from mcdist.fitting.dependent import under_joint_law
-from mcdist.fitting.designs.any_design import fit_chaos
+from mcdist.fitting.designs.any_design import distinct_runs, fit_chaos
 from mcdist.fitting.fidelity.chain import Chain
 from mcdist.fitting.scatter.seeded import with_scatter
 from mcdist.parallel.blas import one_thread
 from mcdist.parallel.calls import Parallel
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import CrossValidation, Posterior
+from mcdist.util.outputs import Output
 
 _FEWEST_JUDGES = 12
 
@@ -31,6 +35,16 @@ class Fitter:
     parallel: Parallel
     learns_scatter: bool = True  # that of a `Seed`. A control variate needs none.
     chain: Chain | None = None  # with a `Fidelity`, what has corrected the runs that it gets
+    outputs: Callable[[], Sequence[Output]] | None = tuple  # their names. None reduces no curve.
+    together: bool = False  # all outputs share their kernels
+
+    def stretches(self, data: Dataset) -> list[Stretch]:
+        """The curves and fields that are reduced to modes. The runs must not have failed."""
+        basis = self.basis
+        if self.outputs is None or not self.blends or basis.seed_axis is not None:
+            return []
+        is_mostly_run = basis.size is not None and basis.size < 5 * len(data)
+        return [] if is_mostly_run else stretches_in(data.values, self.outputs())
 
     @one_thread()
     def fit(
@@ -43,7 +57,9 @@ class Fitter:
         """
         data, marginal = data.usable(), self.basis.marginal
         if (chain := self.chain) is not None:
-            own = replace(self, chain=None)
+            # Without a run at the finest level, the scale of each output must take up the doubt.
+            outputs = self.outputs if chain.top == chain.fidelities.finest else None
+            own = replace(self, chain=None, outputs=outputs)
             return chain.widened(own.fit(data, weighted=weighted, focus=focus))
         if (levels := self.basis.fidelities) and levels.has_coarse(data.points):
             chain = self.chain_of(data)
@@ -51,6 +67,11 @@ class Fitter:
         if self.basis.seed_axis is not None:
             blank = self._blanked(data)
             return self._seeded(data, lambda own: own.fit(blank, weighted=weighted, focus=focus))
+        if self.stretches(data) and (
+            found := self.stretches(each := distinct_runs(data, weighted))
+        ):
+            runs = Runs(self.basis, each, partial(self._fit_part, weighted), self.parallel, focus)
+            return _with_replicates(fit_reduced(runs, found), data)
         if not (axes := constants.varied_by_given(marginal, data)):
             return self.finish(fit_chaos(marginal, data, weighted), data, focus)
         wider = replace(self, basis=constants.freed(marginal, data.points, axes))
@@ -69,14 +90,20 @@ class Fitter:
             blank = replace(chaos, posterior=replace(posterior, cross_validation=checked))
             return self._seeded(data, lambda own: own.finish(blank, checked.data, focus))
         if self.blends:
-            posterior = blend(self.basis.marginal, chaos, self.parallel, focus)
+            posterior = blend(self.basis.marginal, chaos, self.parallel, focus, self.together)
         return self._under_joint_law(_with_replicates(posterior, data))
 
     @one_thread()
     def chain_of(self, data: Dataset) -> Chain:
         """Of runs at several levels. It needs no worker, and so may be made while f runs."""
         here = replace(self, chain=None, parallel=lambda calls: [call() for call in calls])
-        return Chain(self.basis, data, lambda runs: here.fit(runs, weighted=True))
+        outputs = self.outputs() if self.outputs else ()
+        return Chain(self.basis, data, lambda runs: here.fit(runs, weighted=True), outputs)
+
+    def _fit_part(self, weighted: bool, data: Dataset, focus: Focus | None, way: Way) -> Posterior:
+        together, blends = way is Way.TOGETHER, way is not Way.EXPANSION
+        plain = replace(self, outputs=None, together=together, blends=blends)
+        return plain.fit(data, weighted=weighted, focus=focus)
 
     def _blanked(self, data: Dataset) -> Dataset:
         return replace(data, points=blanked(data.points, self.basis.seed_axis))

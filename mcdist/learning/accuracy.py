@@ -11,6 +11,7 @@ from mcdist.compiled.radial import SMOOTH
 from mcdist.fitting.blend.blending import improvable
 from mcdist.fitting.chaos.sparse import Chaos, SparseChaos
 from mcdist.fitting.constants import varied_by_given, varied_constants
+from mcdist.fitting.curves.parts import summarised
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.fitting.designs.design import design_of
 from mcdist.fitting.gp.training import Schedule, best_process, features_for
@@ -48,6 +49,7 @@ class Accuracy(Goal):
         self._factors, self._chaos = self._basis.joint, SparseChaos(self._basis)
         self._rounds: list[sampling.Draws] = []
         self._is_learnt = False
+        self._curves: list[slice] = []
         self._posterior: Posterior | None = None
         # Given runs count as drawn from the law if their design is regular.
         self._is_regular, self._has_blind_spots = True, False
@@ -58,6 +60,7 @@ class Accuracy(Goal):
             self._has_blind_spots = design.has_blind_spots
             self._is_regular = design.is_regular and len(self._inside()) == len(given)
             if self._is_regular:
+                given = self._summarised(given)
                 self._chaos.learn_all(given)
                 self._is_learnt = True
 
@@ -67,6 +70,13 @@ class Accuracy(Goal):
         return runs[
             (runs.origins != Origin.GIVEN) | ~self._factors.outside(runs.points).any(axis=1)
         ]
+
+    def _summarised(self, runs: Dataset) -> Dataset:
+        """A few scores stand for each curve. Terms chosen for other outputs are dropped."""
+        stretches = self.setting.fitter.stretches(runs)
+        if (spans := [own.columns for own in stretches]) != self._curves:
+            self._chaos, self._curves = SparseChaos(self._basis), spans
+        return summarised(runs, stretches) if stretches else runs
 
     @property
     def _used(self) -> int:
@@ -152,7 +162,7 @@ class Accuracy(Goal):
             draws = float(proposal.get("draws", len(runs)))
             self._rounds.append(sampling.Draws(span, draws * runs.good.mean()))
         if self._rounds:
-            inside = self._inside()
+            inside = self._summarised(self._inside())
             weights = self._weights(inside.points, inside.given)
             self._chaos.learn(inside.with_weights(weights), self._passes)
             self._is_learnt = True
@@ -185,6 +195,9 @@ class Accuracy(Goal):
             return fitter.fit(runs.with_weights(weights), weighted=True)
         if not self._is_regular or len(runs.merged()) == basis.size:
             return fitter.fit(runs)
+        if self._curves:
+            weights = self._weights(runs.points, runs.given)
+            return fitter.fit(runs.with_weights(weights), weighted=True)
         chaos = self._chaos.fitted()
         if np.any(runs.origins == Origin.CHOSEN):
             chaos = _refitted(chaos, fit_chaos(self._basis, runs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
@@ -20,6 +21,7 @@ from mcdist.parallel.run import Run
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util import checks
+from mcdist.util.outputs import Output
 
 if TYPE_CHECKING:
     from mcdist.fitting.fitter import Fitter
@@ -47,10 +49,13 @@ class Regression(Approximator):
     stops_early = True
     blends: ClassVar[bool]
 
-    def fitter(self, basis: Basis, executor: Executor) -> Fitter:
+    def fitter(
+        self, basis: Basis, executor: Executor, outputs: Callable[[], Sequence[Output]] = tuple
+    ) -> Fitter:
+        """`outputs` says what the values are, once that is known."""
         from mcdist.fitting.fitter import Fitter  # SciPy's linear algebra is slow to import
 
-        return Fitter(basis, self.blends, partial(side_by_side, executor))
+        return Fitter(basis, self.blends, partial(side_by_side, executor), outputs=outputs)
 
     def levels(self, basis: Basis, n: int) -> Levels:
         """Each round, with no terms, since those are not known in advance."""
@@ -63,7 +68,7 @@ class Regression(Approximator):
 
         checks.fits_in_memory("The points of the method 'adaptive'", n, 8 * basis.d)
         earlier = None if run.earlier is None else Dataset.of(*run.earlier)
-        fitter = self.fitter(basis, run.evaluator.executor)
+        fitter = self.fitter(basis, run.evaluator.executor, run.outputs)
         setting = Setting(run, fitter, n, tolerance, earlier)
         return Accuracy(setting) if basis.fidelities is None else AcrossLevels(setting, Accuracy)
 

@@ -22,8 +22,10 @@ from mcdist.parallel.ledger import hand_out
 from mcdist.parallel.shard_sums import shard_sums
 from mcdist.parallel.slots import Slot
 from mcdist.simulators.errors import Failure, ModelError
+from mcdist.simulators.layout import lay_out, suits
 from mcdist.simulators.model import Model, Outcome, is_built_in
 from mcdist.storage.checkpoint import Checkpoint
+from mcdist.util.outputs import Output
 from mcdist.util.progress import Progress
 
 _SHARD_SECONDS = 0.25  # of f in a shard, and so the most that threads wait for the last of a level
@@ -75,6 +77,13 @@ class Evaluator:
     def failure(self) -> Failure | None:
         """One of the failures, to show."""
         return self._intake.failure
+
+    def outputs(self) -> tuple[Output, ...]:
+        """What the values are, as far as that is known. Empty for bare numbers."""
+        layout, names = self._intake.layout, self.model.outputs if self.model else ()
+        if layout is None or (self.model is None and self.checkpoint is not None):
+            return self.checkpoint.outputs() if self.checkpoint else ()
+        return lay_out(names, layout) if suits(names, layout) else layout.outputs
 
     def slots(self, shards: Iterable[tuple[Design, int]]) -> list[Slot]:
         found = []

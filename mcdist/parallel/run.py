@@ -18,6 +18,7 @@ from mcdist.parallel.executor import Lost, add
 from mcdist.parallel.flow import Flow
 from mcdist.parallel.slots import Slot
 from mcdist.util.arrays import Array
+from mcdist.util.outputs import Output
 
 Sums = Callable[..., Any]  # from `Design.arguments` of a shard to something that adds
 _Result = TypeVar("_Result")
@@ -34,6 +35,7 @@ class Run:
         self.evaluator, self.seed, self._d = evaluator, seed, d
         self.earlier = earlier  # the points and values of given runs
         self.failed_earlier = np.zeros((0, d))  # the points of those that failed
+        self.given_outputs: tuple[Output, ...] = ()
         self.only_asks = False  # its points are wanted, and its result is not
         self.least_round = 0  # the size to which the user has raised rounds, for more workers
         self.scope = ""  # keeps the names apart when a method runs more than once
@@ -42,6 +44,10 @@ class Run:
     def earlier_key(self) -> str:
         """Sets new points apart from given ones that came from the same seed."""
         return "" if self.earlier is None else f" after {zlib.crc32(self.earlier[0].tobytes())}"
+
+    def outputs(self) -> tuple[Output, ...]:
+        """What the values are, as far as that is known. Empty for bare numbers."""
+        return self.evaluator.outputs() or self.given_outputs
 
     def rng(self, name: str) -> np.random.Generator:
         return stream(self.seed, self.scope + name)

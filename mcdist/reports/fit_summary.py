@@ -11,6 +11,7 @@ import numpy as np
 from mcdist.analysis.statistics import Statistics
 from mcdist.reports.fit_spread import LEVELS, SpreadSummary
 from mcdist.reports.probabilities import LimitsSummary
+from mcdist.results import summary
 from mcdist.results.fit import LEFT_OUT, Fit
 from mcdist.text.tables.writing import point_cells
 from mcdist.util.arrays import Array
@@ -64,12 +65,12 @@ class FitSummary:
     @property
     def title(self) -> str:
         part = " (real part)" if self.fit.posterior.is_complex else ""
-        return self.fit.summary()[0] + part
+        return summary.title(self.fit) + part
 
     @property
     def facts(self) -> str:
-        rows = self.fit.summary()[1]
-        seed = f"; seed {rows['seed']}" if "seed" in rows else ""
+        rows = summary.effort(self.fit)
+        seed = "" if self.fit.seed is None else f"; seed {self.fit.seed}"
         return f"{rows['terms']} terms; evaluations: {rows['evaluations']}{seed}"
 
     @cached_property

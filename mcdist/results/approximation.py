@@ -16,6 +16,7 @@ from mcdist.analysis import expansions
 from mcdist.analysis.bounds import Bounds
 from mcdist.bases.factors import Fourier
 from mcdist.methods.method import Method
+from mcdist.results import summary
 from mcdist.results.failed_runs import FailedRuns
 from mcdist.results.fit import Fit, checked_level
 from mcdist.results.given import from_pair
@@ -193,19 +194,22 @@ class Approximation(Summarised):
         """
         return labelled(self._fit.all_runs(), self._fit.basis, self._fit.layout)
 
-    def sobol(self, pairs: bool = False, groups: Mapping[str, Any] | None = None) -> xarray.Dataset:
+    def sobol(
+        self, pairs: bool = False, groups: Mapping[str, Any] | None = None, *, whole: bool = False
+    ) -> xarray.Dataset:
         """The shares of the variance: `first_order` and `total_order` along `input`.
 
         They are Var E(f | x_i) and E Var(f | all others). With dependent inputs the first can be
         the larger. `first_order_error` and `total_order_error` are half of their 95% intervals.
         `groups` maps a name to several inputs, which then count as one, ahead of the other inputs.
         `pairs` adds `second_order` along `input` and `other`: what two inputs cause only together.
+        With `whole`, a curve or a field is one `output`, whose variance is summed over its entries.
         An output without variance gets NaN, with a warning. Raises ValueError unless the space is
         a product of univariate ones, and for `pairs` of dependent inputs.
         """
         from mcdist.results import shares
 
-        return shares.sobol(self._fit, pairs, groups)
+        return shares.sobol(self._fit, pairs, groups, whole)
 
     def shapley(self) -> xarray.DataArray:
         """Shapley effects along `input`: shares of the variance that sum to 1.
@@ -289,10 +293,13 @@ class Approximation(Summarised):
         return series._replace(coefficients=self._per_output(series.coefficients))
 
     def to_xarray(self) -> xarray.Dataset:
-        """The dataset that `save` stores. docs/formats.md lists its variables."""
+        """What `save` stores, with the mean, the std and the indices of each curve on its axes.
+
+        docs/formats.md lists its variables.
+        """
         import xarray
 
-        variables, attributes = self._fit.encode()
+        variables, attributes = self._fit.encode(on_axes=True)
         return xarray.Dataset(variables, attrs=attributes)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -304,7 +311,7 @@ class Approximation(Summarised):
         return self._fit.cautions
 
     def _summary(self) -> tuple[str, dict[str, str]]:
-        title, rows = self._fit.summary()
+        title, rows = summary.title(self._fit), summary.rows(self._fit)
         if self._fit.posterior.outputs > _SHOWN:
             return title, rows
         ends = (numbers(self._per_output(end)) for end in self._fit.intervals.of_mean(0.95))

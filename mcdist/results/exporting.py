@@ -123,6 +123,8 @@ def _legend(fit: Fit, warnings: list[str]) -> Legend:
             entry["size"] = output.size
         if output.along:
             entry |= {"along": output.along, "axis": list(output.axis)}
+        if output.grid:
+            entry["shape"] = {axis.name: axis.size for axis in output.grid}
         outputs.append(
             entry | {"error_estimate": float(f"{fit.posterior.error[columns].max():.3g}")}
         )

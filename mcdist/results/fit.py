@@ -13,11 +13,12 @@ import numpy as np
 
 from mcdist.analysis.bounds import Bounds
 from mcdist.analysis.limits import Limit, Limits
+from mcdist.analysis.reduced_statistics import ReducedStatistics, statistics_of
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
-from mcdist.results import failed_runs, saving, trust
-from mcdist.results.bounding import bounded, caps_in_words
+from mcdist.results import curves, failed_runs, saving, trust
+from mcdist.results.bounding import bounded
 from mcdist.results.given import Given
 from mcdist.results.outcome import Outcome
 from mcdist.results.runs import NOT_KEPT, runs_at
@@ -26,7 +27,6 @@ from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util import checks
 from mcdist.util.arrays import Array
-from mcdist.util.display import numbers, per_output
 from mcdist.util.outputs import Output, labels
 from mcdist.util.progress import working
 from mcdist.util.warn import warn
@@ -67,7 +67,7 @@ class Fit:
 
     @property
     def statistics(self) -> Statistics:
-        return self._statistics.setdefault(self.posterior, Statistics(self.posterior))
+        return self._statistics.setdefault(self.posterior, statistics_of(self.posterior))
 
     @property
     def runs_at_hand(self) -> Dataset | None:
@@ -104,7 +104,7 @@ class Fit:
             bounds.on(given.outputs or [unnamed], np.iscomplexobj(given.runs.values))
         text = f"Fitting the surrogate to {len(given.runs.points):,} runs"
         with closing(executor_for(client)) as executor, working(progress, text):
-            posterior = algorithm.fitter(basis, executor).fit(given.runs)
+            posterior = algorithm.fitter(basis, executor, lambda: given.outputs).fit(given.runs)
             fit = cls(basis, 0, 0, None, posterior, given.scalar, GIVEN)
             return fit.after(given).examined(given, bounds)
 
@@ -153,10 +153,8 @@ class Fit:
     @cached_property
     def verdict(self) -> str:
         runs = self._runs_as_fitted
-        count, each = self.evaluations - self.failed, tuple(map(Output, self.output_labels))
-        return trust.verdict(
-            self.basis, self.statistics, runs, count, self.outputs or each, self.findings
-        )
+        count = self.evaluations - self.failed
+        return trust.verdict(self.basis, self.statistics, runs, count, self.parts, self.findings)
 
     @property
     def cautions(self) -> list[str]:
@@ -188,6 +186,13 @@ class Fit:
         """The outputs, also where they have no names."""
         count = len(self.posterior.error)
         return self.outputs or (Output("y", None if self.scalar else count),)
+
+    @cached_property
+    def parts(self) -> tuple[Output, ...]:
+        """The same, with each output apart that has no name and belongs to no curve."""
+        return self.outputs or (
+            self.layout if self.scalar else curves.among_unnamed(self.posterior)
+        )
 
     @property
     def output_names(self) -> list[Any]:
@@ -230,35 +235,18 @@ class Fit:
             return failed_runs.share_of(self.basis, len(finest), finest)
         return failed_runs.share_of(self.basis, self.evaluations, runs)
 
-    def summary(self) -> tuple[str, dict[str, str]]:
-        skipped = f", of which {self.failed:,} failed" if self.failed else ""
-        given = self.runs.given if isinstance(self.runs, Dataset) and self.method != GIVEN else 0
-        rows = {
-            "evaluations": f"{self.evaluations:,}{f' ({given:,} given)' * bool(given)}{skipped}",
-            "terms": f"{len(self.posterior.expansion.span):,}",
-            "mean": numbers(per_output(self.statistics.mean, self.scalar)),
-            "standard deviation": numbers(per_output(self.statistics.std, self.scalar)),
-            "error estimate": numbers(per_output(self.posterior.error, self.scalar), 2),
-        }
-        if (levels := self.levels) is not None:
-            rows |= levels.rows()
-        if self.noise.any():
-            rows["noise"] = f"{numbers(per_output(self.noise, self.scalar), 2)}. {LEFT_OUT}"
-        if (scatter := self.posterior.scatter) is not None:
-            shown = numbers(per_output(scatter, self.scalar), 3)
-            rows["scatter by seed"] = f"{shown}, which the standard deviation includes"
-        if caps := caps_in_words(self.posterior, self.output_labels):
-            rows["cut off"] = caps
-        if self.failed and self.runs_at_hand is not None:
-            rows["failed runs"] = failed_runs.figures(self.basis, self.failed_share)
-        seed = {} if self.seed is None else {"seed": str(self.seed)}
-        return f"Approximation on {self.basis!r} by {self.method}", rows | seed
-
-    def encode(self) -> tuple[Variables, dict[str, Any]]:
-        variables, attributes = saving.encode(self.basis, self.posterior, self.scalar)
+    def encode(self, *, on_axes: bool = False) -> tuple[Variables, dict[str, Any]]:
+        """With the figures of curves `on_axes`. Reduced ones always have them."""
+        statistics, known = self.statistics, {}
+        if isinstance(statistics, ReducedStatistics):
+            known, on_axes = statistics.everything(self.basis), True
+        variables, attributes = saving.encode(self.basis, self.posterior, self.scalar, known)
         variables |= saving.encode_outputs(self.outputs)
         if isinstance(self.runs, Dataset):
             variables |= saving.encode_runs(self.runs, self.scalar)
+        if on_axes:
+            taken = {*variables, *(dim for dims, _ in variables.values() for dim in dims)}
+            variables |= curves.on_axes(self.basis, statistics, self.parts, taken | saving.RESERVED)
         if any(self.seconds):
             attributes["seconds"] = list(self.seconds)
         if self.outcome is not None:
@@ -295,10 +283,10 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
     from mcdist.storage import fits
 
     variables, stored = fits.read(path, cell)
-    found, posterior = saving.decode(variables, stored, basis)
+    found, posterior, known = saving.decode(variables, stored, basis)
     scalar = variables["coefficients"][1].ndim == 1
     runs = saving.decode_runs(variables) or (path.absolute() if has_log(path) else None)
-    return Fit(
+    fit = Fit(
         found,
         *(stored["evaluations"], stored["failed"], stored["seed"]),
         posterior,
@@ -313,3 +301,6 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
         outcome=Outcome.decode(variables, stored),
         seconds=tuple(stored.get("seconds", ())),
     )
+    if isinstance(fit.statistics, ReducedStatistics):
+        fit.statistics.known.update(known)
+    return fit

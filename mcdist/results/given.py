@@ -11,7 +11,9 @@ import numpy as np
 from mcdist.bases.basis import Basis
 from mcdist.bases.seeds import blanked
 from mcdist.results.runs import given_in
+from mcdist.simulators.layout import grid_difference
 from mcdist.simulators.model import check_values
+from mcdist.simulators.shapes import output_of
 from mcdist.storage.checkpoint import Checkpoint
 from mcdist.storage.descriptions import function_change
 from mcdist.surrogates.dataset import Dataset, Origin
@@ -84,6 +86,8 @@ class Given:
 
     def check_outputs(self, model: Sequence[Output]) -> None:
         for ours, its in zip(self.outputs, model, strict=False):
+            if ours.grid and its.grid and (fault := grid_difference(its, ours)):
+                raise ValueError(f"Each given run {fault} The new runs are kept.")
             if (
                 ours.axis
                 and its.axis
@@ -185,7 +189,7 @@ def _values(y: Any) -> tuple[Any, tuple[Output, ...]]:
         return values, (output,)
     if isinstance(y, np.ma.MaskedArray):
         y = np.where(np.ma.getmaskarray(y), np.nan, y.data)
-    return y, ()
+    return y, (output_of("y", y, skipped=1),) if getattr(y, "ndim", 0) > 2 else ()
 
 
 def _column(name: str, column: Any) -> tuple[Array, Output]:
@@ -198,14 +202,17 @@ def _column(name: str, column: Any) -> tuple[Array, Output]:
             values = np.array(cells, float).reshape(values.shape)
         except (TypeError, ValueError) as error:
             raise ValueError(f"The output {name!r} must hold numbers: {error}.") from None
-    if values.ndim != 2:
+    if values.ndim < 2:
         return values, Output(name)
-    along = getattr(column, "dims", ("", ""))[1]
-    if not along or str(along).endswith("_entry") or column[along].dtype.kind not in "iuf":
-        return values, Output(name, values.shape[1])
-    return values, Output(
-        name, values.shape[1], str(along), tuple(map(float, column[along].values))
-    )
+    output, along = output_of(name, column, skipped=1), getattr(column, "dims", ("", ""))[1]
+    if (
+        values.ndim == 2
+        and along
+        and along not in column.coords
+        and not str(along).endswith("_entry")
+    ):
+        output = replace(output, along=str(along), axis=tuple(map(float, range(values.shape[1]))))
+    return values.reshape(len(values), output.size or 0), output
 
 
 def from_runs(basis: Basis, table: Any, inputs: Sequence[str]) -> Given:

@@ -11,12 +11,15 @@ from mcdist.fitting.discrepancy import find_discrepancy
 from mcdist.fitting.fitter import Fitter
 from mcdist.fitting.outliers import Kind, Outliers, find_outliers
 from mcdist.fitting.slips import coded
+from mcdist.results.curves import curves_of
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.posterior import Posterior
 from mcdist.util.arrays import Array
 from mcdist.util.display import listed
 
 _SEARCHED, _GLANCED = 3, 64  # outputs that are searched for outliers, and for codes alone
+_TYPICAL = 15  # runs whose median stands for a typical curve
+_WILD = 8  # times the typical residual of a whole curve
 _ADVICE = {
     Kind.CODE: "That looks like a code for a failed run. If it is one, give NaN in its place, or "
     "name it in failure_codes.",
@@ -40,7 +43,10 @@ def on_outliers(
     with np.errstate(over="ignore"):
         shares = np.nan_to_num(posterior.error / np.maximum(statistics.std, 1e-300))
     known = runs.good[:, None] & ~np.isnan(runs.values)
-    order = np.argsort(-shares, kind="stable")[:_GLANCED].tolist()
+    for columns in curves_of(posterior):
+        shares[columns] = -1
+        shares[_odd_entries(posterior, columns)] = np.inf
+    order = np.argsort(-shares, kind="stable")[: min(_GLANCED, np.sum(shares >= 0))].tolist()
     order.sort(key=lambda column: not coded(runs.values[known[:, column], column]).any())
     # A search is after the runs that break a limit, and follows them up itself.
     is_sought = np.any([limit.margin(runs.values) > 0 for limit in limits], axis=0)
@@ -57,6 +63,27 @@ def on_outliers(
             where = listed([name_run(int(row)) for row in at], 10)
             value = f"{names[column]} is {runs.values[at[0], column]:.6g}"
             yield _words(found, where, value, posterior.error[column])
+
+
+def _odd_entries(posterior: Posterior, columns: range) -> list[int]:
+    """Of a curve: one that holds a code for failure, and one at which a run is wild as a whole.
+
+    At any single entry, a good run whose front comes early stands alone too.
+    """
+    assert posterior.cross_validation is not None
+    data, residuals = posterior.cross_validation
+    own = slice(columns.start, columns.stop)
+    values, residuals, found = data.values[:, own], residuals[:, own], []
+    rows = np.flatnonzero(~np.isnan(values[:, 0]))
+    lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
+    found += [j for j in (lows.argmin(), highs.argmax()) if coded(values[rows, j]).any()]
+    unit, middle = highs.max() - lows.min(), np.median(values[rows[:_TYPICAL]], axis=0)
+    distances = np.array([np.linalg.norm((values[row] - middle) / unit) for row in rows])
+    misses = np.array([np.linalg.norm(residuals[row] / unit) for row in rows])
+    worst = int(misses.argmax())
+    if misses[worst] > max(2 * np.median(distances), _WILD * np.median(misses)):
+        found.append(abs(residuals[rows[worst]]).argmax())
+    return [columns[j] for j in found]
 
 
 def _words(found: Outliers, where: str, value: str, error: float) -> str:
@@ -85,7 +112,7 @@ def _words(found: Outliers, where: str, value: str, error: float) -> str:
 def on_discrepancy(
     basis: Basis, posterior: Posterior, runs: Dataset, names: Sequence[str]
 ) -> Iterator[str]:
-    blends = posterior.ensemble is not None or bool(posterior.profiles)
+    blends = posterior.is_blended or posterior.has_processes
     fitter = Fitter(basis, blends, lambda calls: [call() for call in calls])
     if (found := find_discrepancy(fitter, runs, posterior)) is None:
         return

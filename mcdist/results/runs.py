@@ -40,18 +40,29 @@ def labelled(runs: Dataset, basis: Basis, outputs: Sequence[Output]) -> xarray.D
             choices[np.nan_to_num(column, nan=-1).astype(int)] if named else column.copy(),
         )
     for output, columns in places(outputs):
-        values = runs.values[:, columns]
+        values = runs.values[:, columns.start : columns.stop].copy()
         name = free_name(output.name, {*variables, *coordinates})
         if output.size is None:
             variables[name] = run, values[:, 0]
             continue
-        along = output.along or f"{output.name}_entry"
-        axis = np.array(output.axis or range(1, output.size + 1))
-        if not np.array_equal(coordinates.get(along, ()), axis):
-            along = free_name(along, {*taken, *coordinates, run})
-        coordinates[along], variables[name] = axis, ((run, along), values)
+        dims = dimensions(output, coordinates, {*taken, run})
+        variables[name] = (run, *dims), values.reshape(len(values), *output.shape)
     variables[free_name("failure", taken)] = run, runs.failures.copy()
     return xarray.Dataset(variables, coordinates | {run: np.arange(len(runs.points))})
+
+
+def dimensions(
+    output: Output, coordinates: dict[str, Any], taken: set[str], spelt: Callable[[str], str] = str
+) -> list[str]:
+    """A name for each axis, which joins the `coordinates`. Equal axes of two outputs share one."""
+    names: list[str] = []
+    for axis in output.axes:
+        name = spelt(axis.name if output.grid or output.along else f"{output.name}_entry")
+        if name in names or not np.array_equal(coordinates.get(name, ()), axis.ticks):
+            name = free_name(name, {*taken, *coordinates})
+        coordinates[name] = axis.ticks
+        names.append(name)
+    return names
 
 
 def free_name(name: str, taken: set[str]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,18 +14,23 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.product_span import ProductSpan, with_legendre
 from mcdist.bases.span import Expansion, Span
 from mcdist.bases.terms import Terms
+from mcdist.results import reductions
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
-from mcdist.storage import descriptions, packing
+from mcdist.storage import descriptions, packing, records
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.posterior import CrossValidation, Posterior
+from mcdist.surrogates.reduced_posterior import ReducedPosterior
 from mcdist.util.arrays import Array
 from mcdist.util.outputs import Output, labels, places
 
 if TYPE_CHECKING:
     from mcdist.storage.groups import Variables
 
-
+_KNOWN = "known_"
+# Variables that a fit may lack, and that `decode` looks for. No figure may take their names.
+RESERVED = {"output", "position", "noise", "bounds", "scale", "replicate_noise", "unseen_error"}
+RESERVED |= {"expansion_error_estimate", "run_points"}
 # The stored name of each optional figure of a posterior, and the field that holds it.
 _FIGURES = {
     "noise": "noise",
@@ -34,7 +40,31 @@ _FIGURES = {
 }
 
 
-def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables, dict[str, Any]]:
+def encode(
+    basis: Basis, posterior: Posterior, scalar: bool, known: dict[str, Array] | None = None
+) -> tuple[Variables, dict[str, Any]]:
+    """`known` are figures that `load` is spared."""
+    variables, arrays, attributes = _parts(basis, posterior, scalar)
+    of_space: dict[str, Array] = {}
+    probes = basis.sample(8, np.random.default_rng(0))
+    arrays |= {"probe_points": probes, "probe_values": _probe(posterior.expansion.span, probes)}
+    arrays |= {_KNOWN + name: figure for name, figure in (known or {}).items()}
+    attributes["space"] = json.dumps(descriptions.split(basis.describe(), of_space))
+    arrays = of_space | arrays
+    # Each variable takes three files, so those that only `load` reads share one.
+    variables["packed"] = ("byte",), np.frombuffer(packing.pack(arrays), np.uint8)
+    return variables, attributes | {"packed_arrays": json.dumps(packing.index(arrays))}
+
+
+def _nested(basis: Basis, posterior: Posterior) -> dict[str, Any]:
+    """The description of a posterior that is a part of another."""
+    variables, arrays, attributes = _parts(basis, posterior, scalar=False)
+    return attributes | {"arrays": arrays | {name: data for name, (_, data) in variables.items()}}
+
+
+def _parts(
+    basis: Basis, posterior: Posterior, scalar: bool
+) -> tuple[Variables, dict[str, Array], dict[str, Any]]:
     span, checked = posterior.expansion.span, posterior.cross_validation
     per_output = {
         "coefficients": (("term",), posterior.expansion.coefficients),
@@ -49,7 +79,7 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
     if posterior.bounds is not None:
         per_output["bounds"] = ("side",), posterior.bounds
     arrays: dict[str, Array] = {}
-    attributes = {"space": json.dumps(descriptions.split(basis.describe(), arrays))}
+    attributes: dict[str, Any] = {}
     if posterior.ensemble is not None or posterior.profiles:
         from mcdist.results import blends  # SciPy's linear algebra is slow to import
 
@@ -57,6 +87,9 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
         arrays |= more
     elif posterior.calibrated_scale is not None:
         arrays["scale"] = posterior.calibrated_scale
+    if isinstance(posterior, ReducedPosterior):
+        more, attributes["curves"] = reductions.encode(posterior, partial(_nested, basis))
+        arrays |= more
     if posterior.scatter is not None:
         from mcdist.results import scatters
 
@@ -76,18 +109,14 @@ def encode(basis: Basis, posterior: Posterior, scalar: bool) -> tuple[Variables,
         variables["weights"] = ("point",), checked.data.weights
     variables["term_axes"] = ("term", "factor"), span.terms.axes
     variables["term_degrees"] = ("term", "factor"), span.terms.degrees
-    probes = basis.sample(8, np.random.default_rng(0))
-    arrays |= {"probe_points": probes, "probe_values": _probe(span, probes)}
-    # Each variable takes three files, so those that only `load` reads share one.
-    variables["packed"] = ("byte",), np.frombuffer(packing.pack(arrays), np.uint8)
-    attributes["packed_arrays"] = json.dumps(packing.index(arrays))
     own = not isinstance(span, ProductSpan) or span.factors == basis.factors
-    return variables, attributes | {"basis": "space" if own else "legendre"}
+    return variables, arrays, attributes | {"basis": "space" if own else "legendre"}
 
 
 def decode(
     variables: Variables, stored: dict[str, Any], basis: Basis | None
-) -> tuple[Basis, Posterior]:
+) -> tuple[Basis, Posterior, dict[str, Array]]:
+    """The last are the figures that were known."""
     arrays = {name: data for name, (_, data) in variables.items()}
     if "packed" in arrays:
         arrays |= packing.unpack(arrays["packed"].tobytes(), json.loads(stored["packed_arrays"]))
@@ -100,6 +129,11 @@ def decode(
         "space", _unnamed(description), _unnamed(basis.describe())
     ):
         raise ValueError(f"This fit was made for {differs}. Pass the space that it was made on.")
+    known = {key.removeprefix(_KNOWN): arrays[key] for key in arrays if key.startswith(_KNOWN)}
+    return basis, _posterior(basis, arrays, stored), known
+
+
+def _posterior(basis: Basis, arrays: dict[str, Array], stored: dict[str, Any]) -> Posterior:
     terms = Terms(arrays["term_axes"], arrays["term_degrees"])
     if stored["basis"] == "legendre" and basis.factors:
         span: Span = ProductSpan(with_legendre(basis.factors), terms)
@@ -137,7 +171,11 @@ def decode(
         from mcdist.results import coarse
 
         posterior = replace(posterior, coarse=coarse.decode(stored["levels"], arrays, basis))
-    return basis, posterior
+    if "curves" in stored:
+        posterior = reductions.decode(
+            stored["curves"], arrays, posterior, lambda own: _posterior(basis, own["arrays"], own)
+        )
+    return posterior
 
 
 def _cross_validation(arrays: dict[str, Array], d: int, outputs: int) -> CrossValidation | None:
@@ -151,7 +189,7 @@ def _cross_validation(arrays: dict[str, Array], d: int, outputs: int) -> CrossVa
 
 
 def describe_outputs(outputs: tuple[Output, ...]) -> str:
-    return json.dumps([{"name": o.name, "size": o.size, "along": o.along} for o in outputs])
+    return json.dumps([records.described(output) for output in outputs])
 
 
 def encode_outputs(outputs: tuple[Output, ...]) -> Variables:
@@ -168,7 +206,7 @@ def decode_outputs(variables: Variables, stored: dict[str, Any]) -> tuple[Output
     if "outputs" not in stored:
         return _numbered(variables["output"][1].tolist()) if "output" in variables else ()
     entries = json.loads(stored["outputs"])
-    outputs = [Output(entry["name"], entry["size"], entry["along"]) for entry in entries]
+    outputs = [records.output_in(entry) for entry in entries]
     if "position" not in variables:
         return tuple(outputs)
     axes = (variables["position"][1][columns] for _, columns in places(outputs))

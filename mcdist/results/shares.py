@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import xarray
 
+from mcdist.analysis.reduced_statistics import of_whole
 from mcdist.analysis.statistics import ORDERS
 from mcdist.results.fit import Fit
 from mcdist.util import checks
 from mcdist.util.arrays import Array
+from mcdist.util.outputs import places
 from mcdist.util.warn import warn
 
 
-def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None) -> xarray.Dataset:
+def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None, whole: bool) -> xarray.Dataset:
     statistics, runs = fit.statistics, fit.evaluations - fit.failed
-    _check(fit, "Sobol' indices")
+    _check(fit, "Sobol' indices", whole)
     if pairs and statistics.is_dependent:
         raise ValueError(
             "With dependent inputs, no share belongs to a pair alone. Use groups for what two "
@@ -37,17 +39,29 @@ def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None) -> xarray.Dat
         )
         if pairs:
             indices["second_order"] = _pairs(fit, sets, found[0])
+    outputs = fit.output_names
+    if whole:
+        indices, errors = (_of_wholes(fit, figures) for figures in (indices, errors))
+        outputs = [output.name for output in fit.parts]
     result = xarray.Dataset(
         {
             name: ((*("input", "other")[: array.ndim - 1], "output"), array)
             for name, array in indices.items()
         },
-        {"input": names, "output": fit.output_names} | ({"other": names} if pairs else {}),
+        {"input": names, "output": outputs} | ({"other": names} if pairs else {}),
     )
     # As coordinates, so that a sum or a plot over the variables holds indices alone.
     for key, half in errors.items():
         result.coords[f"{key}_error"] = ("input", "output"), half
     return result.isel(output=0, drop=True) if fit.scalar else result
+
+
+def _of_wholes(fit: Fit, figures: dict[str, Array]) -> dict[str, Array]:
+    std, spans = fit.statistics.std, [slice(own.start, own.stop) for _, own in places(fit.parts)]
+    return {
+        key: np.stack([of_whole(shares[..., own], std[own]) for own in spans], axis=-1)
+        for key, shares in figures.items()
+    }
 
 
 def shapley(fit: Fit) -> xarray.DataArray:
@@ -57,14 +71,17 @@ def shapley(fit: Fit) -> xarray.DataArray:
     return result.isel(output=0, drop=True) if fit.scalar else result
 
 
-def _check(fit: Fit, what: str) -> None:
+def _check(fit: Fit, what: str, whole: bool = False) -> None:
     if not fit.basis.factors:
         raise ValueError(
             f"{what} need separate inputs, and {fit.basis!r} is not a product of "
             "univariate spaces. Use Inputs, a torus or a cube."
         )
     fit.warn_if_unannounced()
-    flat = np.flatnonzero(fit.statistics.std == 0)
+    is_flat = fit.statistics.std == 0
+    for _, columns in places(fit.parts) if whole else ():
+        is_flat[columns] = is_flat[columns].all()
+    flat = np.flatnonzero(is_flat)
     if len(flat):
         which = "The surrogate" if fit.scalar else f"Output {fit.output_names[flat[0]]}"
         more = f", as do {len(flat) - 1} more" if len(flat) > 1 else ""

@@ -9,6 +9,7 @@ from mcdist.analysis.limits import Limit
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.results.bounding import on_plateaus
+from mcdist.results.curves import curves_of
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.util.display import listed
@@ -46,8 +47,16 @@ def examine(
         wild = wild or [*run_notes.on_outliers(basis, statistics, runs, names, name_run, limits)]
     tails = [*_heavy_tails(basis, statistics)] or _extrapolated(statistics, outputs)
     # Beside an outlier, all the other values look level.
-    plateaus = () if wild else on_plateaus(basis, posterior, names)
+    plateaus = () if wild else _plateaus(basis, posterior, names)
     return Findings(tuple(wild), (*posterior.notes, *tails, *plateaus))
+
+
+def _plateaus(basis: Basis, posterior: Posterior, names: Sequence[str]) -> list[str]:
+    """An entry of a curve is level in all runs that its front has not reached. That is no cap."""
+    if not (curves := curves_of(posterior)):
+        return [*on_plateaus(basis, posterior, names)]
+    own = np.delete(np.arange(posterior.outputs), [j for curve in curves for j in curve]).tolist()
+    return [*on_plateaus(basis, posterior.only(own), [names[j] for j in own])] if own else []
 
 
 def _heavy_tails(basis: Basis, statistics: Statistics) -> Iterator[str]:

@@ -68,6 +68,8 @@ def numbers(count: int) -> str:
 
 
 def _curve_difference(usual: Output, run: Output, any_axis: bool) -> str | None:
+    if usual.grid or run.grid:
+        return grid_difference(usual, run)
     if usual.axis and run.axis:
         return None if any_axis else _axis_difference(usual, run)
     if usual.size != run.size:
@@ -77,6 +79,20 @@ def _curve_difference(usual: Output, run: Output, any_axis: bool) -> str | None:
         )
     if usual.axis or run.axis:
         return f"gave {run.name} along {run.along or 'no axis'}, and other runs do not."
+    return None
+
+
+def grid_difference(usual: Output, run: Output) -> str | None:
+    """A field is not interpolated, so its places must be the same."""
+    ours, its = (", ".join(f"{a.name}: {a.size:,}" for a in own.axes) for own in (usual, run))
+    if ours != its:
+        return f"gave {run.name} in the shape ({its}), where other runs give ({ours})."
+    for wanted, axis in zip(usual.grid, run.grid, strict=True):
+        if not axes.is_same(wanted.ticks, axis.ticks):
+            return (
+                f"gave {run.name} at other values of {axis.name} than other runs do. Interpolate "
+                "the field to one grid."
+            )
     return None
 
 
@@ -179,7 +195,7 @@ def lay_out(names: Sequence[str], layout: Layout) -> tuple[Output, ...]:
         return layout.outputs
     if len(names) == len(layout.outputs):
         pairs = zip(names, layout.outputs, strict=True)
-        return tuple(Output(name, old.size, old.along, old.axis) for name, old in pairs)
+        return tuple(replace(old, name=name) for name, old in pairs)
     if not suits(names, layout):
         raise ValueError(
             f"The model gives {layout.count} outputs, but 'outputs' names {len(names)}. "

@@ -17,6 +17,7 @@ import numpy as np
 from mcdist.simulators.errors import Failure, ShapeError
 from mcdist.simulators.layout import Layout, lay_out, suits
 from mcdist.simulators.naming import InputNames
+from mcdist.simulators.shapes import name_of, output_of
 from mcdist.text.outputs.form import Form
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array
@@ -129,7 +130,7 @@ class Model:
             if not self._attempt(x, part, outcome):
                 break
         if len(outcome.good) > 1:
-            groups = groupby(outcome.good, lambda part: part.values.shape[1:])
+            groups = groupby(outcome.good, lambda part: part.layout)
             outcome.good = [_joined(list(parts)) for _, parts in groups]
         outcome.seconds = time.perf_counter() - start
         return outcome
@@ -145,6 +146,7 @@ class Model:
             outcome.failed.append((rows, _raised(x[rows[0]].copy(), error)))
             return self.skip
         values = _as_values(returned, len(rows), self.vectorized)
+        outputs = self._shaped(returned, values)
         finite = np.isfinite(values).reshape(len(rows), -1).all(axis=1)
         if not finite.all():
             bad = rows[~finite]
@@ -154,14 +156,23 @@ class Model:
             outcome.failed += [(rows[[i]], Failure(x[rows[i]].copy(), coded[i])) for i in coded]
             rows, values = (np.delete(array, list(coded), axis=0) for array in (rows, values))
         if len(rows):
-            outcome.good.append(Values(rows, values))
+            outcome.good.append(Values(rows, values, outputs))
         return self.skip or not outcome.failed
+
+    def _shaped(self, returned: object, values: Array) -> tuple[Output, ...]:
+        """A field, or a curve with one name and an axis. Anything else is bare numbers."""
+        if values.ndim == 1 or len(self.outputs) > 1:
+            return ()
+        output = output_of(name_of(returned), returned, skipped=int(self.vectorized))
+        return (output,) if output.grid or (output.axis and self.outputs) else ()
 
 
 def _joined(parts: list[Values]) -> Values:
-    return Values(
-        np.concatenate([p.rows for p in parts]), np.concatenate([p.values for p in parts])
+    rows, values = (
+        np.concatenate([p.rows for p in parts]),
+        np.concatenate([p.values for p in parts]),
     )
+    return Values(rows, values, parts[0].outputs)
 
 
 def is_built_in(function: object) -> bool:
@@ -177,12 +188,7 @@ def skips(on_failure: object) -> bool:
 def check_values(given: object, k: int) -> Array:
     """Values that the user passes for k points."""
     values = np.asarray(given)
-    if (
-        values.dtype.kind not in "biufc"
-        or values.ndim not in (1, 2)
-        or len(values) != k
-        or not values.size
-    ):
+    if values.dtype.kind not in "biufc" or not values.ndim or len(values) != k or not values.size:
         raise ValueError(
             f"Values have shape {values.shape} and type {values.dtype}; expected numbers of shape "
             f"({k},) or ({k}, q), one row for each point, and at least one."
@@ -202,7 +208,7 @@ def _raised(point: Array, error: BaseException) -> Failure:
 
 
 def _as_values(returned: object, k: int, vectorized: bool) -> Array:
-    """A new float64 or complex128 array of shape (k,) or (k, q)."""
+    """A new float64 or complex128 array of shape (k,) or (k, q). A field becomes flat."""
     try:
         values = np.asarray(returned)
     except ValueError:  # rows of unequal length
@@ -213,13 +219,13 @@ def _as_values(returned: object, k: int, vectorized: bool) -> Array:
     if isinstance(returned, np.ma.MaskedArray):
         values[np.ma.getmaskarray(returned)] = np.nan
     if not vectorized:
-        if values.ndim > 1 or not values.size:
+        if not values.size:
             raise ShapeError(
-                f"f returned shape {values.shape} for one point; expected a number or shape (q,). "
-                "Flatten the result."
+                f"f returned shape {values.shape} for one point; expected a number or an array "
+                "with at least one."
             )
         values = values[None]
-    if values.ndim not in (1, 2) or len(values) != k or not values.size:
+    if not values.ndim or len(values) != k or not values.size:
         transposed = values.ndim == 2 and values.shape[1] == k
         fix = "Transpose the result" if transposed else "Return one row for each point"
         raise ShapeError(
@@ -231,4 +237,4 @@ def _as_values(returned: object, k: int, vectorized: bool) -> Array:
             f"f has {values[0].size:,} outputs, above the limit of {ceilings.OUTPUTS:,}. "
             "Return fewer."
         )
-    return values
+    return values.reshape(k, -1) if values.ndim > 2 else values

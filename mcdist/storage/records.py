@@ -11,7 +11,7 @@ from mcdist.storage import forms
 from mcdist.text.outputs.form import Form
 from mcdist.util import ceilings, checks
 from mcdist.util.arrays import Array
-from mcdist.util.outputs import Output
+from mcdist.util.outputs import Axis, Output
 
 
 class Stored(NamedTuple):
@@ -67,15 +67,25 @@ def split_outputs(outputs: Sequence[Output]) -> tuple[dict[str, Any], dict[str, 
     if not outputs:
         return {}, {}
     axes = {f"axis_{i}": np.array(output.axis) for i, output in enumerate(outputs) if output.axis}
-    return {"outputs": [{"name": o.name, "size": o.size, "along": o.along} for o in outputs]}, axes
+    return {"outputs": [described(output) for output in outputs]}, axes
+
+
+def described(output: Output) -> dict[str, Any]:
+    """As JSON, but for the places of a curve. Those of a field's axes are few."""
+    entry = {"name": output.name, "size": output.size, "along": output.along}
+    grid = [{"name": a.name, "size": a.size, "places": a.places} for a in output.grid]
+    return entry | {"grid": grid} if grid else entry
+
+
+def output_in(entry: dict[str, Any], axis: tuple[float, ...] = ()) -> Output:
+    grid = tuple(Axis(a["name"], a["size"], tuple(a["places"])) for a in entry.get("grid", ()))
+    return Output(entry["name"], entry["size"], entry["along"], axis, grid)
 
 
 def join_outputs(meta: dict[str, Any], arrays: dict[str, Array]) -> tuple[Output, ...]:
     axes = {name: tuple(array.tolist()) for name, array in arrays.items() if "axis" in name}
-    return tuple(
-        Output(entry["name"], entry["size"], entry["along"], axes.get(f"axis_{i}", ()))
-        for i, entry in enumerate(meta.get("outputs", []))
-    )
+    entries = enumerate(meta.get("outputs", []))
+    return tuple(output_in(entry, axes.get(f"axis_{i}", ())) for i, entry in entries)
 
 
 def stored(meta: dict[str, Any], arrays: dict[str, Array], wanted: Array) -> Iterator[Stored]:
@@ -148,5 +158,6 @@ def _is_layout(shape: list[int], outputs: list[dict[str, Any]], arrays: dict[str
         and all(type(size) is int and 0 < size <= ceilings.OUTPUTS for size in [*shape, *sizes])
         and (not outputs or sum(sizes) == math.prod(shape))
         and all(isinstance(entry[key], str) for entry in outputs for key in ("name", "along"))
+        and [math.prod(output_in(entry).shape) for entry in outputs] == sizes
         and all(list(arrays.get(f"axis_{i}", [size])) == [size] for i, size in enumerate(sizes))
     )

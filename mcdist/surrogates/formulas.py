@@ -21,6 +21,7 @@ from mcdist.surrogates.features import LOG, NORMAL_SCORE, ONE_HOT, Features
 from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.kernel import CONSTANT_VARIANCE
 from mcdist.surrogates.piecewise import Cap, Kink, Piecewise, labelled
+from mcdist.surrogates.reduced import Alignment, Reduced, SideBySide
 from mcdist.surrogates.scatter import Scatter
 from mcdist.surrogates.seeded import SeededMean
 from mcdist.surrogates.warps import OutputWarp
@@ -58,6 +59,41 @@ def _of_ensemble(function: Ensemble, x: Formula) -> Formula:
             )
         total = part if total is None else total + part
     return graph.filled(x, np.zeros(function.outputs)) if total is None else total
+
+
+@formula_of.register
+def _of_side_by_side(function: SideBySide, x: Formula) -> Formula:
+    parts = (formula_of(own, x) for own in function.functions)
+    return graph.placed(list(zip(function.columns, parts, strict=True)))
+
+
+@formula_of.register
+def _of_reduced(function: Reduced, x: Formula) -> Formula:
+    decoder, shape = function.decoder, function.decoder.shape
+    scores = graph.join([formula_of(own, x) for own in function.functions])
+    if decoder.alignment is None:
+        y = apply(np.add, scores @ shape.vectors, shape.centre)
+    else:
+        places, grid = _places(decoder.alignment, scores), np.arange(len(shape.centre), dtype=float)
+
+        def read(nodes: Array) -> Formula:
+            return graph.table(places, grid, np.column_stack([nodes[:-1], np.diff(nodes)]))
+
+        y = read(shape.centre)
+        for k in np.flatnonzero(shape.vectors.any(axis=1)):
+            y = apply(np.add, y, read(shape.vectors[k]) * scores[k])
+    return apply(np.clip, y, decoder.low, decoder.high)
+
+
+def _places(alignment: Alignment, scores: Formula) -> Formula:
+    """Each entry passes a share of every gap between two landmarks, and so between their knots."""
+    landmarks = apply(np.add, scores @ alignment.landmarks.vectors, alignment.landmarks.centre)
+    start, places = landmarks[0], graph.filled(scores, alignment.knots[0])
+    for k, length in enumerate(np.diff(alignment.knots), 1):
+        end = apply(np.maximum, start, landmarks[k])
+        shares = (-start + alignment.entries) / np.maximum(end - start, 1e-12)
+        start, places = end, apply(np.add, np.clip(shares, 0, 1) * length, places)
+    return places
 
 
 @formula_of.register

@@ -62,7 +62,7 @@ class GaussianProcess:
         return replace(
             self,
             warp=self.warp.only(own),
-            weights=self.weights[:, own],
+            weights=np.ascontiguousarray(self.weights[:, own]),  # as when they are loaded
             amplitude=self.amplitude[own],
         )
 

@@ -85,6 +85,15 @@ class Posterior:
         return self.expansion if self.ensemble is None else self.ensemble
 
     @property
+    def is_blended(self) -> bool:
+        """Whether the mean is more than the expansion, even without bounds."""
+        return self.ensemble is not None
+
+    @property
+    def has_processes(self) -> bool:
+        return bool(self.profiles)
+
+    @property
     def scatter(self) -> Array | None:
         """With a `Seed`, the standard deviation of the runs about the mean."""
         return None
@@ -162,10 +171,10 @@ class Posterior:
             coarse=self.coarse and self.coarse.only(own),
         )
 
-    def in_parts(self) -> list[Self]:
+    def in_parts(self, size: int = _TOGETHER) -> list[Self]:
         """A few outputs at a time, to bound the memory."""
         columns = range(self.outputs)
-        return [self.only(columns[i : i + _TOGETHER]) for i in columns[::_TOGETHER]]
+        return [self.only(columns[i : i + size]) for i in columns[::size]]
 
     def real(self) -> Self:
         """The real part, where the basis is real. Otherwise itself."""

@@ -60,3 +60,11 @@ def places_among(own: Array, wanted: Sequence[int]) -> tuple[list[int], Array]:
     places = {column: place for place, column in enumerate(wanted)}
     kept = [i for i, column in enumerate(own.tolist()) if column in places]
     return kept, np.array([places[own[i]] for i in kept], int)
+
+
+def evenly(size: int, most: int) -> Array:
+    """At most so many of the indices below `size`, spread over them without a period."""
+    if size <= most:
+        return np.arange(size)
+    steps = np.arange(most)
+    return np.asarray((steps + steps * 0.618034 % 1) * (size / most), int)

@@ -3,15 +3,53 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from mcdist.util.arrays import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of a field. Without `places`, its entries are counted from 1."""
+
+    name: str
+    size: int
+    places: tuple[float, ...] = ()
+
+    @property
+    def ticks(self) -> Array:
+        return np.array(self.places) if self.places else np.arange(1, self.size + 1)
+
 
 @dataclass(frozen=True)
 class Output:
-    """One number, or a curve of `size` numbers, which may lie `along` a named `axis`."""
+    """One number, or a curve of `size` numbers, which may lie `along` a named `axis`.
+
+    A field has a `grid` of several axes instead, of which the last runs fastest.
+    """
 
     name: str
     size: int | None = None
     along: str = ""
     axis: tuple[float, ...] = ()
+    grid: tuple[Axis, ...] = ()
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """Of a field, or the one of a curve."""
+        return self.grid or (Axis(self.along or "entry", self.size or 1, self.axis),)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    def place(self, entry: int) -> str:
+        """Where an entry lies, in words."""
+        pairs = zip(self.axes, np.unravel_index(entry, self.shape), strict=True)
+        return ", ".join(
+            f"{axis.name} = {axis.places[i]:.6g}" if axis.places else f"{axis.name} {i + 1}"
+            for axis, i in pairs
+        )
 
 
 def places(outputs: Sequence[Output]) -> Iterator[tuple[Output, range]]:

@@ -159,7 +159,8 @@ def test_a_curve_of_many_outputs_gains_too():
     def f(x):
         return np.tanh(1.5 * (x @ RATES)[:, None] + np.linspace(-1, 1, 30))
 
-    own, plain = (mcdist.approximate(f, FIVE, 100, seed=0, method=m) for m in (None, "adaptive"))
+    own = mcdist.approximate(f, FIVE, 100, seed=0)
+    plain, _ = cautioned(mcdist.approximate, f, FIVE, 100, seed=0, method="adaptive")
     assert np.all(error_of(own, f) < 0.3 * error_of(plain, f))
     assert own.mean[0] == pytest.approx(-own.mean[-1], abs=2e-3)
 

@@ -64,6 +64,9 @@ FITS = {
     "curve": lambda: given(
         box("abc"), lambda x: np.sin(np.outer(2 + edge(x) + x[:, 2] / 4, np.arange(30) / 20))
     ),
+    "front": lambda: given(
+        box("ab"), lambda x: (2 + x[:, 1:]) * np.tanh(np.arange(-40, 40) / 2 - 8 * edge(x)[:, None])
+    ),
     "constant": lambda: given(box("ab"), lambda x: 0 * x[:, 0] + 3),
     "torus": lambda: mcdist.approximate(smooth, MixedTorus(3, 2), 2000, seed=0),
     "isotropic": lambda: mcdist.approximate(smooth, IsotropicTorus(2, 2), 500, seed=0),

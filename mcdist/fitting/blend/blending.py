@@ -37,7 +37,10 @@ def improvable(chaos: Chaos) -> Array:
     return np.flatnonzero(chaos.is_fair & enough & inexact)
 
 
-def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -> Posterior:
+def blend(
+    basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None, together: bool = False
+) -> Posterior:
+    """Outputs that are fitted `together` share their kernels, however few they are."""
     plain, (data, residuals) = chaos.posterior, chaos.cross_validation
     if not len(columns := improvable(chaos)):
         return plain
@@ -51,7 +54,7 @@ def blend(basis: Basis, chaos: Chaos, parallel: Parallel, focus: Focus | None) -
     error, scale, noise = plain.error.copy(), plain.error.copy(), np.zeros(plain.outputs)
     members, profiles, plain_shares = [], [], np.ones(plain.outputs)
     caps = np.outer([-np.inf, np.inf], np.ones(plain.outputs))
-    for group in _groups(columns, np.isnan(data.values)):
+    for group in [columns] if together else _groups(columns, np.isnan(data.values)):
         rows = order[~np.isnan(data.values[order, group[0]])]
         cells, own = np.ix_(rows, group), data[rows].outputs(group)
         stack = stack_group(basis, features, own, enlarged[cells], near[cells], parallel)

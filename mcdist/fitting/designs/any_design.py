@@ -25,8 +25,7 @@ _LEAST_WEIGHT = 0.4  # of runs where the law has little mass, in one of the cand
 @one_thread()
 def fit_chaos(basis: Basis, data: Dataset, weighted: bool = False) -> Chaos:
     """Each output is fitted on the runs that have it. `weighted` is as in `Fitter.fit`."""
-    weights = data.weights + 1e-12 * data.weights.max() if weighted else data.replicates * 1.0
-    data = replace(data, points=_snapped(data.points), weights=weights).merged()
+    data = distinct_runs(data, weighted)
     missing = np.isnan(data.values)
     if not missing.any():
         return _fit(basis, data.with_values(np.ascontiguousarray(data.values)), weighted)
@@ -36,6 +35,12 @@ def fit_chaos(basis: Basis, data: Dataset, weighted: bool = False) -> Chaos:
         rows, columns = np.flatnonzero(~lacking), np.flatnonzero(owners.ravel() == k)
         parts.append((rows, columns, _fit(basis, data[rows].outputs(columns), weighted)))
     return _joined(basis, data, parts)
+
+
+def distinct_runs(data: Dataset, weighted: bool) -> Dataset:
+    """The rows that a fit's cross-validation has."""
+    weights = data.weights + 1e-12 * data.weights.max() if weighted else data.replicates * 1.0
+    return replace(data, points=_snapped(data.points), weights=weights).merged()
 
 
 def _joined(basis: Basis, data: Dataset, parts: list[tuple[Array, Array, Chaos]]) -> Chaos:

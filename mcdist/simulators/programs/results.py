@@ -14,6 +14,7 @@ from mcdist.simulators.identity import identify
 from mcdist.simulators.layout import numbers
 from mcdist.simulators.programs.errors import RunFailed
 from mcdist.simulators.programs.workspace import Workspace
+from mcdist.simulators.shapes import name_of, output_of
 from mcdist.simulators.source import NamedFunction
 from mcdist.text.outputs.block import LastBlock
 from mcdist.text.outputs.form import Form
@@ -163,7 +164,9 @@ class ReadBy:
         if not isinstance(returned, Mapping) or not returned:
             values = self._numbers(returned, "")
             _check_count(values, self.names, f" through {self.function.name}")
-            return Result(values, (), [origin])
+            output = output_of(name_of(returned), returned)
+            is_shaped = (output.grid or output.axis) and len(self.names) < 2
+            return Result(values, (output,) if is_shaped else (), [origin])
         given = {str(name): value for name, value in returned.items()}
         if missing := [name for name in self.names if name not in given]:
             raise RunFailed(
@@ -173,19 +176,21 @@ class ReadBy:
             name: Found(self._numbers(given[name], f" for {name}"), 0, "")
             for name in self.names or given
         }
-        return Result(*_in_a_row(found), [origin] * len(found))
+        outputs = tuple(output_of(name, given[name]) for name in found)
+        return Result(_in_a_row(found)[0], outputs, [origin] * len(found))
 
     def _numbers(self, returned: object, what: str) -> Array:
         try:
             values = np.asarray(returned)
         except (ValueError, TypeError):  # rows of unequal length
             values = np.array(None)
-        if values.dtype.kind not in "biufc" or values.ndim > 1 or not values.size:
-            fault = f"{repr(returned)[:80]}{what}, and not a number or a flat list of numbers"
+        if values.dtype.kind not in "biufc" or not values.size:
+            fault = f"{repr(returned)[:80]}{what}, and not a number or an array of numbers"
         elif np.ma.is_masked(returned) or not np.isfinite(values).all():
             fault = f"NaN or infinity{what}"
         else:
-            return values.astype(np.result_type(values, float))
+            values = values.astype(np.result_type(values, float))
+            return values.ravel() if values.ndim > 1 else values
         raise RunFailed(f"could not be read: {self.function.name} returned {fault}.")
 
 

@@ -1,0 +1,1 @@
+"""Curves and fields as whole things: aligned where that helps, and reduced to modes."""
