@@ -34,7 +34,7 @@ def next_runs(target: Target, stages: list[Stage], known: Array, open_: Array, c
         picks = variance_reducers(process, nodes, np.ones(len(nodes)), options, left)
         points = np.vstack([points, options[picks]])
     rivals = Rivals(target, stages, k)
-    while len(points) < count:
+    while len(points) < count and len(rivals.points):
         ranked = rivals.points[np.argsort(rivals.misfits(np.vstack([open_, points])))]
         if not len(more := _usable(target, ranked[:_NODES], np.vstack([known, points]))):
             break

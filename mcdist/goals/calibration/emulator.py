@@ -29,7 +29,7 @@ _MOST_DIRECTIONS = 6
 _MOST_COMPONENTS = 8
 _FAINT = 0.1  # of the noise. A smaller component has no say in the kernel.
 _STEPS = 12
-_POWERS = (1.0, 2.0)  # of the misfit, by which the nugget may grow
+_POWERS = (0.0, 1.0, 2.0)  # of the misfit, by which the nugget may grow
 _LOG_NUGGETS = np.arange(-28.0, -3, 4)
 
 
@@ -134,8 +134,9 @@ def _kernel(s: Array, y: Array, excess: Array) -> Kernel:
     """Length scales first, and then directions. Before each, the nuggets are chosen anew."""
     d = s.shape[1]
     start = Hyperparameters.start(SMOOTH, d, OutputWarp.identity(y.shape[1]), tunes_warp=False)
-    start = _with_kernel(start, nugget_factors=_growth(excess, 1))
-    found = maximise(start, s, y, _STEPS)
+    # From nuggets that grow, the search may end where all the values are taken for noise.
+    starts = (_with_kernel(start, nugget_factors=_growth(excess, power)) for power in _POWERS[:2])
+    found = min((maximise(own, s, y, _STEPS) for own in starts), key=lambda own: own.cost)
     if not np.isfinite(found.cost):  # as where no output varies
         return found.hyperparameters.kernel
     own = _with_nuggets(found.hyperparameters, s, y, excess)

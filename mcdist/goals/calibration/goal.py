@@ -1,7 +1,7 @@
 """Spend runs near the inputs that explain the measurements, and sample their posterior."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ from mcdist.surrogates.posterior import Posterior
 from mcdist.util import checks
 from mcdist.util.arrays import Array
 
-_PARTICLES, _MOVES = 500, 4  # between rounds, where a rough posterior will do
+_PARTICLES, _MOVES = 600, 4  # between rounds, where a rough posterior will do
 _LEAST_ROUND, _GROWTH = 5, 6  # a later round adds one run to so many
 
 
@@ -151,7 +151,7 @@ class Calibrating(Job, name=GOAL):
         if self._is_blind:
             return False
         _, target, stages = self._survey()
-        trust = notes.Trust.of(target, stages[-1].points, self._rng("trust"))
+        trust = notes.Trust.of(target, stages, stages[-1].points, self._rng("trust"))
         return trust.is_within(self.setting.tolerance or 0.0)
 
     def _weighed(self, runs: Dataset) -> Dataset:
@@ -168,11 +168,13 @@ class Calibrating(Job, name=GOAL):
 
     def outcome(self, posterior: Posterior) -> Outcome:
         self.setting.run.status("sampling the posterior")
-        target, observations, rng = self._survey().target, self._observations, self._rng("draws")
-        chains = sample(target.misfit, self._scores.d, rng)
+        (_, target, stages), observations = self._survey(), self._observations
+        noise = observations.site_noise(target.emulator.mean(self._scores(stages[-1].points)))
+        rng = self._rng("draws")
+        chains = sample(target.misfit, partial(target.residuals, noise), self._scores.d, rng)
         w = chains.points.reshape(-1, self._scores.d)
         x, outputs = self._scores(w), self.outputs(posterior.outputs)
-        y, trust = target.emulator.mean(x), notes.Trust.of(target, w, rng)
+        y, trust = target.emulator.mean(x), notes.Trust.of(target, stages, w, rng)
         best, found = most_probable(target, w, rng), [*notes.on_runs(trust, len(self.data))]
         found = found or [*notes.on_predictions(posterior, x, outputs)]
         found += [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from mcdist.analysis.inference.tempering import CONVERGED, Chains
+from mcdist.analysis.inference.tempering import CONVERGED, Chains, Stage
 from mcdist.goals.calibration.target import Target
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
@@ -16,6 +16,7 @@ from mcdist.util.outputs import Output, places
 
 MOST_SHIFT = 0.2  # of a standard deviation
 _MOST_ERROR = 1.5  # the χ² of the emulator's error
+_MOST_ELSEWHERE = 0.1
 _FAR = 3.0  # standard deviations of the prior
 _LOOSE, _TIED = 0.3, 0.25  # of the prior's width, and of that with the other inputs free
 _SOME = 256  # draws
@@ -26,18 +27,20 @@ class Trust(NamedTuple):
 
     shift: float
     error: float  # the χ² of the emulator's error there
+    elsewhere: float  # the share of the posterior that its error may hide
     is_visited: bool  # some run fits about as well as its draws
 
     @classmethod
-    def of(cls, target: Target, w: Array, rng: np.random.Generator) -> "Trust":
+    def of(cls, target: Target, stages: list[Stage], w: Array, rng: np.random.Generator) -> "Trust":
         misfits, runs = target.misfit(w[:: -(-len(w) // _SOME)]), target.emulator.runs
         median, high = np.quantile(misfits, [0.5, 0.95])
         best = target.observations.misfit(runs.values).min()
         is_visited = len(runs) >= w.shape[1] + 4 and best <= median + 3 * (high - median) + 1e-6
-        return cls(*target.shift(w, rng), bool(is_visited))
+        return cls(*target.shift(w, rng), target.elsewhere(stages), bool(is_visited))
 
     def is_within(self, shift: float) -> bool:
-        return self.is_visited and self.shift <= shift and self.error <= _MOST_ERROR
+        is_settled = self.is_visited and self.elsewhere <= _MOST_ELSEWHERE
+        return is_settled and self.shift <= shift and self.error <= _MOST_ERROR
 
 
 def on_runs(trust: Trust, count: int) -> Iterator[str]:
@@ -50,6 +53,8 @@ def on_runs(trust: Trust, count: int) -> Iterator[str]:
             f"the surrogate's uncertainty moves the posterior by {trust.shift:.1f} of its "
             "standard deviation, or more"
         )
+    elif trust.elsewhere > _MOST_ELSEWHERE:
+        cause = "other inputs, where the surrogate is unsure, may match the measurements as well"
     else:
         cause = f"the surrogate's own error is {trust.error**0.5:.2g} times the noise"
     yield (

@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from mcdist.analysis.inference.observations import Observations
+from mcdist.analysis.inference.tempering import Stage
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.fitting.gp.training import features_for
@@ -71,6 +73,11 @@ class Target:
         misfits = self.observations.misfit(self.emulator.mean(x))
         return np.where(self.classifier.will_fail(x), np.inf, misfits)
 
+    def residuals(self, noise: Array, w: Array) -> Array:
+        """At the sites, over this noise."""
+        y = self.emulator.mean(self.scores(w))
+        return np.asarray((self.observations.at_sites(y) - self.observations.means) / noise)
+
     def error_axes(self, noise: Array, runs: slice) -> tuple[Array, Array]:
         """The principal sizes and axes of the emulator's error at the sites, over their noise.
 
@@ -103,4 +110,26 @@ class Target:
         means = weights @ z
         spreads = np.sqrt(np.maximum(weights @ z**2 - means**2, 0)) - z.std(axis=0)
         shift = np.sqrt(np.mean(np.hstack([means, spreads]) ** 2, axis=0)).max()
-        return float(shift), float(np.median(np.sum(errors**2, axis=2)))
+        unexplained = process.nugget * np.sum(sizes**2)
+        return float(shift), float(np.median(np.sum(errors**2, axis=2)) + unexplained)
+
+    def elsewhere(self, stages: list[Stage]) -> float:
+        """The share of the expected posterior that lies where the emulator's mean rules it out.
+
+        For that, its variance is added to the noise. The particles of all stages together are an
+        importance sample, with Veach and Guibas's balance heuristic.
+        """
+        w = np.vstack([stage.points for stage in stages])
+        misfits = np.concatenate([stage.misfits for stage in stages])
+        densities = logsumexp([-own.power * misfits / 2 - own.log_evidence for own in stages], 0)
+        x, process = self.scores(w), self.emulator.process
+        y = self.emulator.mean(x)
+        noise = self.observations.site_noise(y[-len(stages[-1].points) :])
+        sizes, axes = self.error_axes(noise, slice(None))
+        gaps = (self.observations.at_sites(y) - self.observations.means) / noise
+        along = gaps @ axes.T
+        variances = 1 + process.latent_variance(process.features(x))[:, None] * sizes**2
+        squares = np.sum((gaps - along @ axes) ** 2, axis=1)
+        squares += np.sum(along**2 / variances + np.log(variances), axis=1)
+        weights = softmax(-np.fmin(squares, 1e200) / 2 - densities)
+        return float(weights[misfits > stages[-1].misfits.max()].sum())
