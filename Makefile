@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-more test-long lint paper bench bench-surrogates bench-blend bench-reliability bench-scale wheel-check lowest-check
+.PHONY: demo test test-more test-long lint paper bench bench-surrogates bench-blend bench-reliability bench-calibration bench-scale wheel-check lowest-check
 
 demo: .venv/installed
 	rm -rf results/demo.zarr
@@ -45,6 +45,9 @@ bench-blend: .venv/peers
 
 bench-reliability: .venv/peers
 	$(BIN)/python workflows/benchmarks/reliability.py
+
+bench-calibration: .venv/peers
+	$(BIN)/python workflows/benchmarks/calibration.py
 
 bench-scale: .venv/installed
 	$(BIN)/python workflows/benchmarks/scale.py

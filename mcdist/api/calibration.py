@@ -7,7 +7,6 @@ from os import PathLike
 from typing import Any, Literal
 
 from mcdist.analysis.bounds import Bounds
-from mcdist.analysis.inference.measurements import Measurements
 from mcdist.analysis.inference.placing import placed
 from mcdist.api.data import read_given
 from mcdist.api.measured import read_measured
@@ -93,13 +92,15 @@ def calibrating(
     measured: Any,
     noise: Any,
     names: Sequence[str] = (),
-    axes: Mapping[str, str] | None = None,
+    curves: Mapping[str, str | None] | None = None,
 ) -> Problem:
-    """The same, spent on these measurements. The outputs' `names` and `axes` may be known."""
+    """The same, spent on these measurements. The outputs' `names` and `curves` may be known."""
     outputs = problem.given.outputs if problem.given else ()
     names = names or [output.name for output in outputs]
-    axes = {own.name: own.along for own in outputs if own.axis} | dict(axes or {})
-    found: Measurements = read_measured(measured, noise, names, axes)
-    if outputs and not axes.keys() - {own.name for own in outputs if own.axis}:
+    shown = {own.name: own.along if own.axis else None for own in outputs if own.size}
+    stated = (curves or {}).items()
+    axes = {name: along for name, along in stated if along is not None and not shown.get(name)}
+    found = read_measured(measured, noise, names, {**(curves or {}), **shown, **axes})
+    if outputs and not axes:  # a table of runs does not say where a curve's entries lie
         placed(found, outputs)
     return problem.pursuing(GOAL, found.describe())

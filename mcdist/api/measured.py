@@ -17,9 +17,10 @@ _LABELS = {*COUNTERS, "specimen", "sample", "test", "repeat", "no", "no.", "nr",
 
 
 def read_measured(
-    measured: Any, noise: Any, names: Sequence[str], axes: Mapping[str, str]
+    measured: Any, noise: Any, names: Sequence[str], curves: Mapping[str, str | None]
 ) -> Measurements:
-    """`axes` has the name of each curve's axis, or "" where only a run would tell it."""
+    """`curves` has the name of each one's axis: None if it has none, "" if only a run can tell."""
+    axes = {name: along for name, along in curves.items() if along is not None}
     known = [*dict.fromkeys([*(names or ["y"]), *filter(None, axes.values())])]
     is_file = isinstance(measured, str | PathLike)
     if is_file:
@@ -32,7 +33,7 @@ def read_measured(
         columns = measured
     found = _with_places(Measurements.read(columns, noise), known, axes)
     try:
-        found.check_names(names, known[len(names or "y") :])
+        found.check_names(names, list(curves), [own for own in axes.values() if own])
     except ValueError as error:
         raise ValueError(f"{measured}: {error}" if is_file else str(error)) from None
     return found

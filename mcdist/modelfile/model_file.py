@@ -15,7 +15,7 @@ from mcdist.modelfile.bound_keys import read_bounds
 from mcdist.modelfile.distributions import distribution
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.modelfile.limit_keys import read_limits
-from mcdist.modelfile.noise_keys import curve_axes, read_noise_table
+from mcdist.modelfile.noise_keys import possible_curves, read_noise_table
 from mcdist.modelfile.programs.program import PROGRAM_KEYS, commands, program
 from mcdist.results.fit import Fit
 from mcdist.results.given import Given
@@ -68,7 +68,7 @@ class ModelFile:
     failure_codes: FailureCodes
     bounds: Bounds
     noise: dict[str, Any] = field(default_factory=dict)  # of measurements
-    axes: dict[str, str] = field(default_factory=dict)  # of the curves
+    curves: dict[str, str | None] = field(default_factory=dict)  # with the names of their axes
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -102,7 +102,8 @@ class ModelFile:
                 limits.check_names(outputs)
                 bounds.check_names(outputs)
             file = cls(basis, model, seed, batch_size, outputs, text, method, limits, codes, bounds)
-            return replace(file, noise=read_noise_table(section, outputs), axes=curve_axes(section))
+            noise, curves = read_noise_table(section, outputs), possible_curves(section, outputs)
+            return replace(file, noise=noise, curves=curves)
 
     def required_limits(self, path: Path) -> Limits:
         if not self.limits:
@@ -137,7 +138,7 @@ class ModelFile:
         return replace(problem, limits=self.limits)
 
     def calibrating(self, problem: Problem, measured: Path) -> Problem:
-        return calibrating(problem, measured, self.noise, self.outputs, self.axes)
+        return calibrating(problem, measured, self.noise, self.outputs, self.curves)
 
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:

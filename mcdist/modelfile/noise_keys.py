@@ -1,4 +1,4 @@
-"""What a calibration takes from a model file: the table [noise], and the axes of its curves."""
+"""What a calibration takes from a model file: the table [noise], and its curves."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,11 +32,15 @@ def _is_number(given: object) -> bool:
     return isinstance(given, int | float) and not isinstance(given, bool) and given == given
 
 
-def curve_axes(section: Keys) -> dict[str, str]:
-    """The name of each curve's axis, or "" where the file gives the number of its column."""
-    entries, found = section.entries.get("outputs"), {}
-    for name, entry in entries.items() if isinstance(entries, dict) else ():
+def possible_curves(section: Keys, outputs: Sequence[str]) -> dict[str, str | None]:
+    """Each output that may be a curve, with its axis as in `read_measured`."""
+    entries = section.entries.get("outputs")
+    if not isinstance(entries, dict):
+        return dict.fromkeys(outputs if len(outputs) == 1 or "read" in section else ())
+    found: dict[str, str | None] = {}
+    for name, entry in entries.items():
         keys = {word(key): value for key, value in entry.items()} if isinstance(entry, dict) else {}
-        if "along" in keys and "take" not in keys:
-            found[name.strip()] = keys["along"].strip() if isinstance(keys["along"], str) else ""
+        if not keys.keys() & {"row", "take", "label", "pattern"}:
+            along = keys.get("along")
+            found[name.strip()] = "" if isinstance(along, int) else along and str(along).strip()
     return found

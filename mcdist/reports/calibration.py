@@ -26,7 +26,7 @@ class Report:
     def __init__(self, fit: Fit) -> None:
         self._fit, self._summary = fit, CalibrationSummary(fit)
         found = self._summary.found
-        self.title = f"Calibration to {len(self._summary.observations.values):,} measured values"
+        self.title = found.title(fit)
         failed = f", of which {fit.failed:,} failed" if fit.failed else ""
         self.facts = (
             f"{fit.evaluations:,} runs{failed}, seed {fit.seed}. The surrogate's uncertainty moves "

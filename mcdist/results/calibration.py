@@ -69,6 +69,10 @@ class Inference(NamedTuple):
     def observations(self, fit: Fit) -> Observations:
         return placed(self.measurements, fit.layout)
 
+    def title(self, fit: Fit) -> str:
+        count = len(self.observations(fit).values)
+        return f"Calibration to {f'{count:,} measured values' if count > 1 else 'one measurement'}"
+
     def noise_levels(self, fit: Fit) -> dict[str, Array]:
         """The draws (chain, draw) for each output whose noise was inferred."""
         observations = self.observations(fit)
@@ -140,8 +144,7 @@ class Calibration(Summarised):
                 rows[name] = f"{own.mean():.6g} ± {own.std():.2g}"
         for name, levels in found.noise_levels(self._fit).items():
             rows[f"noise of {name}"] = f"{levels.mean():.3g} ± {levels.std():.2g}"
-        count = len(found.observations(self._fit).values)
-        return f"Calibration to {count:,} measured values, from {self.evaluations:,} runs", rows
+        return found.title(self._fit), rows | {"evaluations": f"{self.evaluations:,}"}
 
 
 def calibration_of(fit: Fit, *, warns: bool) -> Calibration:

@@ -2,7 +2,8 @@
 
 Each comes from 1,000 chains of differential evolution on the model itself. They start in the modes
 that least squares finds from 40 starts, with their Laplace shares, and jumps between those modes
-are among their moves.
+are among their moves. Such chains miss the tip of a thin ridge, so with two inputs the draws come
+from a fine grid instead.
 """
 
 import os
@@ -61,11 +62,24 @@ def _sampled(problem):
     return at_scores(problem, np.vstack(kept))
 
 
+def _on_grid(problem):
+    """A first grid over the prior shows where the second must lie."""
+    low, high = np.full(2, -5.0), np.full(2, 5.0)
+    for _ in range(2):
+        w = np.stack(np.meshgrid(*np.linspace(low, high, 1200).T), axis=-1).reshape(-1, 2)
+        parts = (residuals(problem, problem.measured, part) for part in np.array_split(w, 32))
+        costs = np.concatenate([np.sum(part**2, axis=1) for part in parts])
+        near, step = w[costs < costs.min() + 60], (high - low) / 1200
+        low, high = near.min(axis=0) - 2 * step, near.max(axis=0) + 2 * step
+    rows = np.random.default_rng(0).choice(len(w), 30 * CHAINS, p=special.softmax(-costs / 2))
+    return at_scores(problem, w[rows])
+
+
 def reference(name):
     if not (path := CACHE / f"{name}.npy").exists():
         CACHE.mkdir(exist_ok=True)
         with np.errstate(all="ignore"):
-            np.save(path, _sampled(PROBLEMS[name]))
+            np.save(path, (_sampled if len(PROBLEMS[name].laws) > 2 else _on_grid)(PROBLEMS[name]))
     return np.load(path)
 
 

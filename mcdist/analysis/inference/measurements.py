@@ -51,11 +51,14 @@ class Measurements:
         )
         return cls(tuple(series), {key: np.array(own, float) for key, own in stored["noise"]})
 
-    def check_names(self, names: Sequence[str], axes: Sequence[str] = ()) -> None:
+    def check_names(self, names: Sequence[str], curves: Sequence[str], axes: Sequence[str]) -> None:
         """Refuse what the outputs' names show to be wrong. An error lists the `axes` too."""
         counts: dict[str | None, int] = {}
-        for key, values, _ in self.series:
+        # An axis that is left over is most likely so because its curve is misspelt.
+        for key, values, _ in sorted(self.series, key=lambda own: own.key in axes):
             name = output_of("measured", key, names, axes)
+            if names and isinstance(key, str) and key != name and name not in curves:
+                raise ValueError(checks.unknown("output", key, [*names, *axes]))
             counts[name] = counts.get(name, 0) + int(np.isfinite(values).sum())
         if not any(counts.values()):
             raise ValueError("measured has places, and no values. Add a column for an output.")

@@ -63,14 +63,14 @@ class Observations:
         return np.where(sizes > 0, sizes, 1)
 
     @cached_property
-    def _site_precisions(self) -> Array:
+    def site_precisions(self) -> Array:
         return np.bincount(self.sites, self._precisions)
 
     @cached_property
     def means(self) -> Array:
         """Of each site's readings."""
         return np.asarray(
-            np.bincount(self.sites, self._precisions * self.values) / self._site_precisions
+            np.bincount(self.sites, self._precisions * self.values) / self.site_precisions
         )
 
     @cached_property
@@ -90,18 +90,29 @@ class Observations:
 
     @cached_property
     def _summing(self) -> Array:
-        return np.asarray(np.eye(len(self.names))[self.groups] * self._site_precisions[:, None])
+        return np.asarray(np.eye(len(self.names))[self.groups] * self.site_precisions[:, None])
+
+    def _site_squares(self, y: Array) -> Array:
+        gaps = self.at_sites(y) - self.means
+        return np.asarray(np.square(gaps, out=gaps) @ self._summing)
+
+    @cached_property
+    def _least_squares(self) -> Array:
+        return np.asarray(self.scatter + self.is_inferred * self.counts * _LEAST_NOISE**2)
 
     def squares(self, y: Array) -> Array:
         """The weighted sum of squares of each output, (k, names). With known noise it is χ²."""
-        gaps = self.at_sites(y) - self.means
-        floor = self.is_inferred * self.counts * _LEAST_NOISE**2
-        return np.asarray(np.square(gaps, out=gaps) @ self._summing + (self.scatter + floor))
+        return np.asarray(self._site_squares(y) + self._least_squares)
 
     @np.errstate(all="ignore")
     def misfit(self, y: Array) -> Array:
         """−2 times the log likelihood, up to a constant."""
-        squares = self.squares(y)
+        return self.misfit_of(self._site_squares(y))
+
+    @np.errstate(all="ignore")
+    def misfit_of(self, site_squares: Array) -> Array:
+        """The same from each output's sum of squares about its sites' means."""
+        squares = site_squares + self._least_squares
         terms = np.where(self.is_inferred, self.counts * np.log(squares), squares)
         return np.asarray(np.fmin(terms.sum(axis=1), 1e200))
 
@@ -111,7 +122,7 @@ class Observations:
 
     def site_noise(self, y: Array) -> Array:
         """The standard deviation of each site's mean, if the model's values are like these."""
-        return np.asarray(self._factors(y)[self.groups] / np.sqrt(self._site_precisions))
+        return np.asarray(self._factors(y)[self.groups] / np.sqrt(self.site_precisions))
 
     def reading_noise(self, y: Array) -> Array:
         """Likewise for each reading."""

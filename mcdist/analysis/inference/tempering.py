@@ -1,8 +1,10 @@
 """Sequential Monte Carlo from a standard normal prior to the posterior, by adaptive tempering.
 
-A `Misfit` is −2 times the log likelihood. It is infinite at a point that is ruled out. The particles
-form four chains, each of which is resampled within itself. Two of them move under a mixture that is
-fitted to the other two. Under one of their own, lone particles would leave a tail and never return.
+A `Misfit` is −2 times the log likelihood. It is infinite at a point that is ruled out.
+
+The particles form four chains, each of which is resampled within itself. Two of them move under a
+mixture that is fitted to the other two. Under their own, lone particles would
+leave a tail and never return.
 """
 
 from collections.abc import Callable

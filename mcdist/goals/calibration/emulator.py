@@ -25,6 +25,7 @@ from mcdist.surrogates.warps import OutputWarp, exponential_warp
 from mcdist.util.arrays import Array
 
 _NEAREST, _FARTHER = 240, 80  # runs. Of more, the process has the nearest and some of the rest.
+MANY = 200  # outputs. More are not tried as logarithms, since each would have to be sampled.
 _MOST_DIRECTIONS = 6
 _MOST_COMPONENTS = 8
 _FAINT = 0.1  # of the noise. A smaller component has no say in the kernel.
@@ -69,7 +70,7 @@ class Emulator:
         The runs come from `by_misfit`, and each output's errors count in its `units`.
         """
         y = runs.values
-        is_positive = (y.min(axis=0) > 0) & (y[0] > units)
+        is_positive = (y.min(axis=0) > 0) & (y[0] > units) & (len(units) <= MANY)
         choices = [np.zeros(len(units), bool), *([is_positive] if is_positive.any() else [])]
         found = [cls._trained(features, runs, excess, units, logged) for logged in choices]
 
@@ -91,6 +92,8 @@ class Emulator:
         members, residuals = [], np.empty(y.shape)
         for warp, own in zip(warps, parts, strict=True):
             process, left_out = GaussianProcess.conditioned(features, kernel, warp, s, y[:, own])
+            # In the order in which a store keeps them, or sums would round otherwise after `load`.
+            process = replace(process, weights=np.ascontiguousarray(process.weights))
             members.append(Member(process, own, np.ones(len(own))))
             residuals[:, own] = left_out.residuals
         return cls(Ensemble(features, tuple(members), len(units)), runs, residuals)

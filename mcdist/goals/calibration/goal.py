@@ -17,9 +17,10 @@ from mcdist.fitting.gp.training import MOST_INPUTS
 from mcdist.goals.calibration import notes
 from mcdist.goals.calibration.acquisition import next_runs
 from mcdist.goals.calibration.mode import most_probable
-from mcdist.goals.calibration.residuals import on_residuals
+from mcdist.goals.calibration.residuals import on_repeats, on_residuals
 from mcdist.goals.calibration.surrogate import with_emulators
 from mcdist.goals.calibration.target import Scores, Target
+from mcdist.goals.calibration.trust import Trust
 from mcdist.goals.job import Job
 from mcdist.learning.avoidance import safest
 from mcdist.learning.goal import Proposal
@@ -151,7 +152,7 @@ class Calibrating(Job, name=GOAL):
         if self._is_blind:
             return False
         _, target, stages = self._survey()
-        trust = notes.Trust.of(target, stages, stages[-1].points, self._rng("trust"))
+        trust = Trust.of(target, stages, stages[-1].points, self._rng("trust"))
         return trust.is_within(self.setting.tolerance or 0.0)
 
     def _weighed(self, runs: Dataset) -> Dataset:
@@ -168,30 +169,36 @@ class Calibrating(Job, name=GOAL):
 
     def outcome(self, posterior: Posterior) -> Outcome:
         self.setting.run.status("sampling the posterior")
-        (_, target, stages), observations = self._survey(), self._observations
-        noise = observations.site_noise(target.emulator.mean(self._scores(stages[-1].points)))
-        rng = self._rng("draws")
-        chains = sample(target.misfit, partial(target.residuals, noise), self._scores.d, rng)
-        w = chains.points.reshape(-1, self._scores.d)
-        x, outputs = self._scores(w), self.outputs(posterior.outputs)
-        y, trust = target.emulator.mean(x), notes.Trust.of(target, stages, w, rng)
-        best, found = most_probable(target, w, rng), [*notes.on_runs(trust, len(self.data))]
-        found = found or [*notes.on_predictions(posterior, x, outputs)]
-        found += [
-            *notes.on_sampler(chains),
-            *(on_residuals(observations, y, self._scores.d) if trust.is_visited else ()),
-            *notes.on_interpolation(target, outputs, posterior.mean(best[None])[0]),
-            *notes.on_failures(target, w, self.data),
-            *notes.on_edges(target, w),
-            *notes.on_ties(target, w),
-        ]
-        shape = chains.points.shape[:2]
+        (_, target, stages), rng = self._survey(), self._rng("draws")
+        residuals = partial(target.residuals, target.noise_at(stages[-1].points))
+        chains = sample(target.misfit, residuals, self._scores.d, rng)
+        shape, w = chains.points.shape[:2], np.concatenate(chains.points)
+        x, trust = self._scores(w), Trust.of(target, stages, w, rng)
+        noise = self._observations.noise_draws(target.emulator.mean(x), rng)
+        best = most_probable(target, w, rng)
         return Inference(
             Measurements.described(self.options),
             x.reshape(*shape, x.shape[1]),
-            observations.noise_draws(y, rng).reshape(*shape, observations.is_inferred.sum()),
+            noise.reshape(*shape, noise.shape[1]),
             best,
             trust.shift,
             chains.r_hat,
-            tuple(found),
+            (*notes.on_sampler(chains), *self._notes(posterior, w, best, trust)),
         ).outcome()
+
+    def _notes(self, posterior: Posterior, w: Array, best: Array, trust: Trust) -> list[str]:
+        """What the draws say is left out while it may be the emulator's doing."""
+        target, x = self._survey().target, self._scores(w)
+        outputs, misses = self.outputs(posterior.outputs), []
+        if trust.knows_residuals:
+            misses = [*on_residuals(self._observations, target.emulator.mean(x))]
+        on_runs = [*trust.notes(len(self.data), is_matched=not misses)]
+        return [
+            *misses,
+            *(on_runs or notes.on_predictions(posterior, x, outputs)),
+            *on_repeats(self._observations, self._scores.d),
+            *notes.on_interpolation(target, outputs, posterior.mean(best[None])[0]),
+            *notes.on_failures(target, w, self.data),
+            *(notes.on_edges(target, w) if trust.is_tested or trust.is_visited else ()),
+            *(notes.on_ties(target, w) if trust.is_tested or trust.is_visited else ()),
+        ]

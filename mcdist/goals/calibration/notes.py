@@ -1,12 +1,11 @@
-"""Warnings on the posterior: its runs, its sampler, the edges of its prior, and tied inputs."""
+"""Warnings on the posterior: its sampler, the edges of its prior, tied inputs, and predictions."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from mcdist.analysis.inference.tempering import CONVERGED, Chains, Stage
+from mcdist.analysis.inference.tempering import CONVERGED, Chains
 from mcdist.goals.calibration.target import Target
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
@@ -14,53 +13,9 @@ from mcdist.util.arrays import Array
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, places
 
-MOST_SHIFT = 0.2  # of a standard deviation
-_MOST_ERROR = 1.5  # the χ² of the emulator's error
-_MOST_ELSEWHERE = 0.1
 _FAR = 3.0  # standard deviations of the prior
 _LOOSE, _TIED = 0.3, 0.25  # of the prior's width, and of that with the other inputs free
 _SOME = 256  # draws
-
-
-class Trust(NamedTuple):
-    """How well the runs bear out a posterior."""
-
-    shift: float
-    error: float  # the χ² of the emulator's error there
-    elsewhere: float  # the share of the posterior that its error may hide
-    is_visited: bool  # some run fits about as well as its draws
-
-    @classmethod
-    def of(cls, target: Target, stages: list[Stage], w: Array, rng: np.random.Generator) -> "Trust":
-        misfits, runs = target.misfit(w[:: -(-len(w) // _SOME)]), target.emulator.runs
-        median, high = np.quantile(misfits, [0.5, 0.95])
-        best = target.observations.misfit(runs.values).min()
-        is_visited = len(runs) >= w.shape[1] + 4 and best <= median + 3 * (high - median) + 1e-6
-        return cls(*target.shift(w, rng), target.elsewhere(stages), bool(is_visited))
-
-    def is_within(self, shift: float) -> bool:
-        is_settled = self.is_visited and self.elsewhere <= _MOST_ELSEWHERE
-        return is_settled and self.shift <= shift and self.error <= _MOST_ERROR
-
-
-def on_runs(trust: Trust, count: int) -> Iterator[str]:
-    if trust.is_within(MOST_SHIFT):
-        return
-    if not trust.is_visited:
-        cause = "too few of them have come near the posterior to check the surrogate there"
-    elif trust.shift > MOST_SHIFT:
-        cause = (
-            f"the surrogate's uncertainty moves the posterior by {trust.shift:.1f} of its "
-            "standard deviation, or more"
-        )
-    elif trust.elsewhere > _MOST_ELSEWHERE:
-        cause = "other inputs, where the surrogate is unsure, may match the measurements as well"
-    else:
-        cause = f"the surrogate's own error is {trust.error**0.5:.2g} times the noise"
-    yield (
-        f"More runs are needed: {cause}. Raise n to go on from these {count:,}. If that does not "
-        "help, the model may be noisy or rough there, or print too few digits."
-    )
 
 
 def on_sampler(chains: Chains) -> Iterator[str]:

@@ -13,11 +13,15 @@ _RARE = 1e-3  # the chance of each false alarm
 _CHECK = "Check units, names and places, the noise, the ranges of the inputs, and the model itself."
 
 
-def on_residuals(observations: Observations, y: Array, d: int) -> Iterator[str]:
-    """From the posterior's draws y of the measured columns, for d inputs."""
+def on_residuals(observations: Observations, y: Array) -> Iterator[str]:
+    """From the posterior's draws y of the measured columns."""
     own = _Residuals(observations, y)
     outlier = own.outlier()
     yield from filter(None, [outlier] if outlier else [own.too_large(), *own.patterned()])
+
+
+def on_repeats(observations: Observations, d: int) -> Iterator[str]:
+    """Of measurements that cannot show their noise, beside d inputs."""
     sites = np.bincount(observations.groups)
     is_copied = observations.scatter < 1e-20 * observations.counts
     for group in np.flatnonzero(is_copied & (observations.counts >= 3 * sites)):
@@ -41,6 +45,7 @@ class _Residuals:
         self._predicted, self._groups = predicted.mean(axis=0)[sites], observations.groups[sites]
         self._z = (observations.values - self._predicted) / noise
         self._leverage = np.minimum(predicted.var(axis=0)[sites] / noise**2, 1)
+        self._deviations = (predicted - predicted.mean(axis=0)) / observations.site_noise(y)
         self._is_inferred = observations.is_inferred[self._groups]
 
     def _chance(self, rows: Array, less: float = 0.0, fewer: int = 0) -> float:
@@ -108,7 +113,13 @@ class _Residuals:
             between, freedom = float(means @ means), int(rows.sum()) - len(counts)
             within = float(np.sum(self._z[rows] ** 2)) - between
             correlation = means[1:] @ means[:-1] / max(between, 1e-300)
-            chance = stats.norm.sf(correlation * np.sqrt(len(means) + 3))
+            # As in Durbin and Watson's test, fitting makes neighbours' residuals oppose each other.
+            draws = self._deviations[:, observations.groups == group]
+            fitted = np.mean(np.sum(draws[:, 1:] * draws[:, :-1], axis=1))
+            left = max(1.0, len(means) - np.mean(np.sum(draws**2, axis=1)))
+            chance = stats.norm.sf(
+                (correlation + min(fitted / left, 0.25)) * np.sqrt(len(means) + 3)
+            )
             if freedom and within > 1e-9:
                 ratio = np.mean(means**2) * freedom / within
                 chance = min(chance, stats.f.sf(ratio, len(means), freedom))
