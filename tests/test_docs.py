@@ -80,7 +80,7 @@ FLAGS = {
     "page", costly_but([ROOT / "README.md"], RUNNABLE), ids=lambda page: page.name
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
-    for example, program in (("plate", "ccx"), ("aerofoil", "xfoil")):
+    for example, program in (("plate", "ccx"), ("bracket", "ccx"), ("aerofoil", "xfoil")):
         if f"mcdist example {example}" in page.read_text() and not shutil.which(program):
             pytest.skip(f"needs the solver {program}")
     words = [sys.executable, ROOT / "tests/follow.py", page]

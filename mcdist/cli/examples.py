@@ -16,6 +16,10 @@ _EXAMPLES = {
     "fin": (["fin.toml", "fin.py", "fin.in.template"], "mcdist fit fin.toml -n 100 --out fin.zarr"),
     "filter": (["filter.toml", "filter.cir.template"], "mcdist check filter.toml"),
     "plate": (["plate.toml", "plate.inp.template", "mesh.inp"], "mcdist check plate.toml"),
+    "bracket": (
+        ["bracket.toml", "bracket.inp.template", "bracket.awk"],
+        "mcdist fit bracket.toml -n 15 --out bracket.zarr",
+    ),
     "aerofoil": (["aerofoil.toml", "aerofoil.in.template"], "mcdist check aerofoil.toml"),
     "ignition": (["ignition.toml", "ignition.py"], "mcdist check ignition.toml"),
     **{
@@ -34,7 +38,8 @@ def example(name: str) -> None:
     """Write a study, a model or a cluster file into this folder, to start from.
 
     beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
-    filter needs ngspice, plate CalculiX, aerofoil XFOIL, and ignition Cantera.
+    filter needs ngspice, aerofoil XFOIL, and ignition Cantera. plate needs CalculiX, and so does
+    bracket, which has two meshes.
 
     \b
     Example:

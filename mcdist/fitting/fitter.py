@@ -98,7 +98,8 @@ class Fitter:
         """Of runs at several levels. It needs no worker, and so may be made while f runs."""
         here = replace(self, chain=None, parallel=lambda calls: [call() for call in calls])
         outputs = self.outputs() if self.outputs else ()
-        return Chain(self.basis, data, lambda runs: here.fit(runs, weighted=True), outputs)
+        fit, best = (partial(own.fit, weighted=True) for own in (here, replace(here, blends=True)))
+        return Chain(self.basis, data, fit, best, outputs)
 
     def _fit_part(self, weighted: bool, data: Dataset, focus: Focus | None, way: Way) -> Posterior:
         together, blends = way is Way.TOGETHER, way is not Way.EXPANSION

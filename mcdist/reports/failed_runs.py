@@ -22,6 +22,8 @@ class FailedSummary:
                 f"{count} The surrogate extrapolates into the region where they lie, which can "
                 "bias every figure."
             )
+        if fit.levels is not None:
+            count += " What follows is for the finest level alone."
         return f"{count} {in_words(fit.basis, fit.failed_share)}"
 
     def drivers_table(self) -> list[list[str]]:

@@ -72,7 +72,8 @@ def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
         drawings["Distribution: 5%, 50% and 95%"] = spread
         if (left_out := summary.fit.posterior.cross_validation) is not None:
             band = "error" if summary.fit.posterior.scatter is None else "error and scatter"
-            drawings[f"Cross-validation, ± twice the {band}"] = partial(
+            of = " of the corrected runs" if summary.fit.posterior.has_coarse_runs else ""
+            drawings[f"Cross-validation{of}, ± twice the {band}"] = partial(
                 fit_plots.validation, summary, left_out, column
             )
     section.plots = [plot(caption, draw) for caption, draw in drawings.items() if plotted]

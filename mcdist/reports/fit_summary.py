@@ -210,7 +210,7 @@ class FitSummary:
             ]
         ]
         left_out = np.full(len(self.deviations), np.nan)
-        if posterior.cross_validation is not None:
+        if posterior.cross_validation is not None and not posterior.has_coarse_runs:
             left_out = np.nanmedian(abs(posterior.cross_validation.residuals), axis=0)
         means = self.statistics.mean
         for j in (column for part in self.parts for column in part.listed):

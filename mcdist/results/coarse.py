@@ -21,7 +21,7 @@ _KERNEL = (
     *("log_trend", "log_nugget"),
 )
 _DISCREPANCY = "centres", "floor", "columns", "scale"
-_AGREEMENT = "level", "pairs", "difference", "corrected", "alone", "used"
+_AGREEMENT = "level", "pairs", "difference", "corrected", "alone", "helps", "used"
 
 
 def _stored(item: Any, keys: tuple[str, ...]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcdist.bases.fidelities import Fidelities
-from mcdist.fitting.fidelity.chain import HELPS
 from mcdist.fitting.fidelity.correction import FEWEST_PAIRS
 from mcdist.surrogates.coarse import Agreement
 from mcdist.surrogates.dataset import Dataset
@@ -71,14 +70,17 @@ class Levels:
 
     def verdict(self, level: int) -> str:
         if level == self.fidelities.finest:
-            return "All figures are for this level."
+            has_value = self.finest_runs.good.any()
+            return "All figures are for this level." if has_value else "It has no value yet."
         if (own := self.agreement(level)) is None or not self.counts[level]:
             return "Not compared with a finer level."
         if own.used:
             return f"{own.used:,} of its runs stand in for fine ones."
         if math.isnan(own.difference):
+            if own.pairs >= FEWEST_PAIRS:
+                return "Dropped: the finer runs do not vary, or lack values."
             return f"Dropped: fewer than {FEWEST_PAIRS} of its runs could be compared."
-        if not own.corrected < HELPS * own.alone:
+        if not own.helps:
             alone = percent(own.alone)
             return f"Dropped: it misleads or adds nothing. Finer runs alone were off by {alone}."
         return "Dropped: it was run only beside finer runs, and added too little for its cost."

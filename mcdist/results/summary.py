@@ -41,7 +41,8 @@ def rows(fit: Fit) -> dict[str, str]:
     if posterior.bounds is not None and (caps := caps_in_words(posterior, fit.output_labels)):
         found["cut off"] = caps
     if fit.failed and fit.runs_at_hand is not None:
-        found["failed runs"] = failed_runs.figures(fit.basis, fit.failed_share)
+        key = "failed runs" if fit.levels is None else "failed fine runs"
+        found[key] = failed_runs.figures(fit.basis, fit.failed_share)
     return found if fit.seed is None else found | {"seed": str(fit.seed)}
 
 

@@ -30,6 +30,7 @@ class Agreement(NamedTuple):
     difference: float  # as the runs came
     corrected: float  # after the correction, at points that it has not seen
     alone: float  # that of a surrogate of the finer runs alone
+    helps: bool  # in half of the outputs or more
     used: int  # runs that stand in the fit for a fine one
 
 
@@ -79,11 +80,15 @@ class Discrepancy:
         s, factors = self._seen(x, predicted)
         return np.asarray(factors * np.sqrt(self.process.latent_variance(s) + self.floor)[:, None])
 
+    def covariance(self, x: Array, predicted: Array) -> Array:
+        """Of the process. The floor averages out over the pairs, and no further."""
+        s = self._seen(x, predicted)[0]
+        shared = (self.floor + self.process.nugget) / len(self.centres)
+        return np.asarray(self.process.latent_covariance(s, s) + shared)
+
     def std_of_sum(self, x: Array, predicted: Array, weights: Array) -> Array:
-        s, factors = self._seen(x, predicted)
-        covariance = self.process.latent_covariance(s, s)
-        covariance += (self.floor + self.process.nugget) / len(self.centres)
-        terms = factors * weights[:, None]
+        covariance = self.covariance(x, predicted)
+        terms = self._seen(x, predicted)[1] * weights[:, None]
         unit = np.maximum(terms.max(axis=0), 1e-300)
         variances = np.sum(terms / unit * (covariance @ (terms / unit)), axis=0)
         return np.asarray(unit * np.sqrt(np.maximum(variances, 0)))

@@ -206,6 +206,11 @@ class Posterior:
                 std = std * np.sqrt(np.maximum(latent, _LEAST_LATENT))
         return self._with_correction(std, x, predicted)
 
+    @property
+    def has_coarse_runs(self) -> bool:
+        """Then its residuals are those of corrected values, and lack the correction's error."""
+        return self.coarse is not None and bool(self.coarse.discrepancies)
+
     def _with_correction(self, std: Array, x: Array, predicted: Array | None) -> Array:
         if self.coarse is None or not self.coarse.discrepancies:
             return np.asarray(std)

@@ -16,7 +16,7 @@ from mcdist.surrogates.reduced import Decoder, Reduced, SideBySide, shared_out, 
 from mcdist.util.arrays import Array
 
 # The fields of a posterior whose last axis runs over its outputs, and which may be changed.
-_FIGURES = "error", "cross_validation", "bounds", "noise", "replicate_noise", "coarse"
+_FIGURES = "error", "cross_validation", "bounds", "noise", "replicate_noise", "coarse", "coarse"
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ join those, unless it foretells them no better than a surrogate of their own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,10 @@ import numpy as np
 from mcdist.bases.basis import Basis
 from mcdist.bases.fidelities import Fidelities
 from mcdist.fitting.designs.any_design import fit_chaos
-from mcdist.fitting.fidelity.correction import FEWEST_PAIRS, Correction, Pairs
 from mcdist.fitting.fidelity.sites import Sites
+from mcdist.fitting.fidelity.step import Step, whole_spread
 from mcdist.fitting.gp.training import MOST_INPUTS, features_for
-from mcdist.surrogates.coarse import Agreement, CoarseLevels, Discrepancy
+from mcdist.surrogates.coarse import Agreement, CoarseLevels
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.posterior import Posterior
@@ -24,50 +24,25 @@ from mcdist.surrogates.uncertainty import spread_of
 from mcdist.util.arrays import Array
 from mcdist.util.outputs import Output, places
 
-HELPS = 0.8  # the most that a correction's error may be, over that of the finer runs alone
 _APART = 16  # up to this many outputs, or named curves, each get a correction of their own
 _NESTED = 8  # pairs, from which on finer runs without a coarse twin may be passed over
 _PROBES = 1024
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One level's corrections. Each serves some columns, and None leaves those without a value."""
-
-    features: Features
-    groups: list[Array]
-    corrections: list[Correction | None]
-
-    def __call__(self, x: Array, coarse: Array) -> Array:
-        s, y = self.features(x), np.full_like(coarse, np.nan)
-        for columns, correction in zip(self.groups, self.corrections, strict=True):
-            rows = np.flatnonzero(~np.isnan(coarse[:, columns]).any(axis=1))
-            if correction is not None:
-                y[np.ix_(rows, columns)] = correction(s[rows], coarse[np.ix_(rows, columns)])
-        return y
-
-    @property
-    def known(self) -> list[tuple[Array, Correction]]:
-        pairs = zip(self.groups, self.corrections, strict=True)
-        return [(columns, own) for columns, own in pairs if own is not None]
-
-    def discrepancies(self) -> list[Discrepancy]:
-        return [own.discrepancy(self.features, columns) for columns, own in self.known]
-
-
 class Chain:
-    """`fit` is the ordinary way from runs at one level to a posterior."""
+    """`fit` is the ordinary way from runs at one level to a posterior, and `blend` the best."""
 
     def __init__(
         self,
         basis: Basis,
         runs: Dataset,
         fit: Callable[[Dataset], Posterior],
-        outputs: Sequence[Output] = (),
+        blend: Callable[[Dataset], Posterior],
+        outputs: Sequence[Output],
     ) -> None:
         assert basis.fidelities is not None
         self._basis, self._fit, self.fidelities = basis, fit, basis.fidelities
-        self.sites = Sites.of(self.fidelities, runs)
+        self._blend, self.sites = blend, Sites.of(self.fidelities, runs)
         self.groups = _groups(runs.values.shape[1], outputs)
         self.steps: dict[int, Step] = {}  # of the levels that help
         self.agreements: dict[int, Agreement] = {}
@@ -91,49 +66,21 @@ class Chain:
         known, has, coarse = self.sources >= 0, self.sites.has(level), self.sites.values(level)
         own, paired = has & ~known, has & known
         has_twins = paired.sum() >= max(_NESTED, known.sum() / 2) or paired.sum() == known.sum()
-        is_inferred = own.any() and not has_twins
-        if is_inferred:  # a surrogate of this level stands in for the twins
+        if own.any() and not has_twins:  # a surrogate of this level stands in for the twins
             lone = known & ~has
-            coarse[lone] = self._fit(self.sites.runs_at(level)).mean(self.sites.points[lone])
+            coarse[lone] = self._blend(self.sites.runs_at(level)).mean(self.sites.points[lone])
             paired = known
-        step = self._step(coarse, paired)
-        if not step.known:
-            self.agreements[level] = Agreement(level, int(paired.sum()), np.nan, np.nan, np.nan, 0)
-            return
-        found = self._agreement(level, step, int(paired.sum()))
-        if found.corrected < HELPS * found.alone:
+        step = Step.between(self.features, self.groups, self.sites.points, coarse, self.values)
+        step = replace(step, is_paid=bool(own.any()))
+        if step.needs_second_opinion and not self.steps:
+            step = replace(step, rival=self._error_of_top)
+        if step.helps:
             self.steps[level] = step
             self.values[own] = step(self.sites.points[own], coarse[own])
-            own &= ~np.isnan(self.values).all(axis=1)
-            self.sources[own] = level
-            found = found._replace(used=int(own.sum()))
-        self.agreements[level] = found
-
-    def _step(self, coarse: Array, paired: Array) -> Step:
-        corrections: list[Correction | None] = []
-        for columns in self.groups:
-            below, above = coarse[:, columns], self.values[:, columns]
-            rows = paired & ~np.isnan(below + above).any(axis=1)
-            pairs = Pairs(self.features(self.sites.points[rows]), below[rows], above[rows])
-            is_positive = not np.any(below.real <= 0)
-            corrections.append(
-                Correction(pairs, is_positive) if rows.sum() >= FEWEST_PAIRS else None
-            )
-        return Step(self.features, self.groups, corrections)
-
-    def _agreement(self, level: int, step: Step, count: int) -> Agreement:
-        """Each group of outputs counts alike, and so does each error as a share of its spread."""
-        errors = []
-        for columns, own in step.known:
-            parts = own.pairs.fine - own.pairs.coarse, own.residuals, own.residuals_alone
-            sizes = [_size(part) / np.sqrt(len(part)) for part in parts]
-            if not self.steps:  # the usual surrogate may be far better, or even exact
-                sizes[2] = np.fmin(sizes[2], _size(self._error_of_top[columns]))
-            if spread := self.spread(columns):
-                errors.append(np.array(sizes) / spread)
-        shares = np.hypot.reduce(errors) / np.sqrt(len(errors)) if errors else np.zeros(3)
-        difference, corrected, alone = shares.tolist()
-        return Agreement(level, count, difference, corrected, alone, 0)
+        own &= ~np.isnan(self.values).all(axis=1)
+        self.sources[own] = level
+        errors, count = step.overall_errors, int(paired.sum())
+        self.agreements[level] = Agreement(level, count, *errors, step.helps, int(own.sum()))
 
     @cached_property
     def _error_of_top(self) -> Array:
@@ -144,8 +91,12 @@ class Chain:
 
     def spread(self, columns: Array) -> float:
         y = self.sites.values(self.top)[:, columns]
-        y = np.ascontiguousarray(y[~np.isnan(y).any(axis=1)]).view(float)
-        return _size(spread_of(y)) if len(y) and np.ptp(y, axis=0).any() else 0.0
+        return whole_spread(y[~np.isnan(y).any(axis=1)])
+
+    @property
+    def used(self) -> dict[int, Step]:
+        """The steps of the levels whose runs are in the fit, from the coarsest."""
+        return {k: self.steps[k] for k in sorted(self.steps) if self.agreements[k].used}
 
     @cached_property
     def runs(self) -> Dataset:
@@ -154,10 +105,9 @@ class Chain:
 
     @cached_property
     def coarse(self) -> CoarseLevels:
-        used = [level for level, own in self.agreements.items() if own.used]
         return CoarseLevels(
             tuple(self.agreements[level] for level in sorted(self.agreements)),
-            tuple(own for level in used for own in self.steps[level].discrepancies()),
+            tuple(own for step in self.used.values() for own in step.discrepancies),
         )
 
     def widened(self, posterior: Posterior) -> Posterior:
@@ -169,6 +119,7 @@ class Chain:
         if self.top < self.fidelities.finest:
             unknown = spread_of(self.runs.usable().values.real)
             added, scale = np.hypot(added, unknown), np.hypot(scale, unknown)
+            posterior = replace(posterior, profiles=(), unseen=unknown)
             notes = (*notes, _lacks_finest(self.fidelities, self.top))
         alone = posterior.expansion_error
         return replace(
@@ -179,10 +130,6 @@ class Chain:
             calibrated_scale=scale,
             notes=notes,
         )
-
-
-def _size(array: Array) -> float:
-    return float(np.hypot.reduce(abs(array), axis=None))
 
 
 def _groups(count: int, outputs: Sequence[Output]) -> list[Array]:

@@ -26,6 +26,8 @@ _KEPT, _KEPT_OF_MANY = 16, 3  # kernels of each form, with few pairs and with mo
 _COMPONENTS = 3  # of many coarse outputs, that serve as features
 _TARGETS = 5  # of many fine ones, that weigh the kernels
 _FLOOR = 0.1  # of the usual variance, which is left even at a pair
+_MOST_GROWTH = 1.5  # of the logarithm of a gap
+_PLATEAU = 3  # equal values
 _BLOCK = 256  # points that are corrected at one time
 _ROUNDING = 1e-13  # of the size of the values
 
@@ -38,24 +40,41 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Form:
-    """The values, or their logarithms, less the coarse ones unless it `ignores` those."""
+    """The values, or their logarithms, less the coarse ones unless it `ignores` those.
+
+    If that gap has one `sign`, its logarithm may be taken too: the error of a mesh is often a
+    product of powers of the inputs.
+    """
 
     is_log: bool
     ignores: bool
     pairs: Pairs
+    sign: float = 0.0
 
     def _latent(self, y: Array) -> Array:
         return np.log(np.maximum(y, 1e-300)) if self.is_log else y
 
-    def _values(self, latent: Array) -> Array:
+    def _values(self, targets: Array, coarse: Array) -> Array:
+        if self.sign:  # far beyond the gaps that were seen, it grows no further
+            targets = self.sign * np.exp(np.minimum(targets, self._targets.max() + _MOST_GROWTH))
+        latent = self._offset(coarse) + targets
         return np.exp(np.minimum(latent, 700)) if self.is_log else latent
 
     def _offset(self, coarse: Array) -> Array:
         return np.zeros(coarse.shape) if self.ignores else self._latent(coarse)
 
     @cached_property
-    def _targets(self) -> Array:
+    def gaps(self) -> Array:
         return np.asarray(self._latent(self.pairs.fine) - self._offset(self.pairs.coarse))
+
+    @cached_property
+    def _targets(self) -> Array:
+        return np.log(self.sign * self.gaps) if self.sign else self.gaps
+
+    def derivatives(self) -> Array:
+        """Of the fine values in the targets, at each pair."""
+        sizes = abs(self.pairs.fine) if self.is_log else np.ones(self.gaps.shape)
+        return sizes * abs(self.gaps) if self.sign else sizes
 
     @cached_property
     def _coarse_components(self) -> "_Components":
@@ -72,12 +91,12 @@ class _Form:
     def draws(self) -> Draws:
         """Their weights are densities of the fine values in one unit, whatever the form."""
         fine, targets = self.pairs.fine[:_JUDGED], self._targets[:_JUDGED]
-        if not self.is_log:
+        if is_linear := not (self.is_log or self.sign):
             targets = _Components.of(fine, _TARGETS)(targets)
         found = draw_kernels(self._centres[:_JUDGED], targets, self.pairs.s.shape[1])
-        if not self.is_log:
+        if is_linear:
             return found
-        jacobians = -np.log(fine[:, 0] / spread_of(fine))
+        jacobians = -np.log(self.derivatives()[:_JUDGED, 0] / spread_of(fine))
         whole = jacobians.sum() - jacobians.mean()  # one degree of freedom goes to the mean
         left_out = found.left_out + whole - jacobians
         return replace(found, log_weights=found.log_weights + whole, left_out=left_out)
@@ -102,7 +121,7 @@ class _Form:
     def __call__(self, s: Array, coarse: Array) -> Array:
         matrices = self.kept[0].matrices(self._seen(s, coarse), self._centres)
         mean = sum(matrix @ alphas for matrix, alphas in zip(matrices, self._alphas, strict=True))
-        return self._values(self._offset(coarse) + self._targets.mean(axis=0) + mean)
+        return self._values(self._targets.mean(axis=0) + mean, coarse)
 
     @cached_property
     def log_evidence(self) -> Array:
@@ -122,7 +141,7 @@ class _Form:
             own[:, None] * self._solved(kernels.take(np.array([k])))[1]
             for k, own in enumerate(weights)
         )
-        return np.asarray(self.pairs.fine - self._values(self._latent(self.pairs.fine) - misses))
+        return np.asarray(self.pairs.fine - self._values(self._targets - misses, self.pairs.coarse))
 
 
 class _Components(NamedTuple):
@@ -161,6 +180,9 @@ class Correction:
             self._forms.append(_Form(True, True, pairs))
         if may_log and is_positive and pairs.coarse.min() > 0:
             self._forms.append(_Form(True, False, pairs))
+        if self._is_single:
+            signs = [(own, np.unique(np.sign(own.gaps))) for own in self._forms if not own.ignores]
+            self._forms += [replace(own, sign=s[0]) for own, s in signs if len(s) == 1 and s[0]]
         self._shares = softmax([logsumexp(form.draws.log_weights) for form in self._forms])
 
     def __call__(self, s: Array, coarse: Array) -> Array:
@@ -172,16 +194,32 @@ class Correction:
             rows = slice(start, start + _BLOCK)
             for k, share in zip(used, shares, strict=True):
                 y[rows] += share * self._forms[k](s[rows], coarse[rows])
-        return y
+        return self._cut_off(y)
+
+    def _cut_off(self, y: Array) -> Array:
+        """Where several fine values sit at one end, as at a cap, the corrected ones stop there."""
+        if not self._is_single:
+            return y
+        fine = self.pairs.fine
+        low, high = (
+            end if np.sum(fine == end) >= _PLATEAU else None for end in (fine.min(), fine.max())
+        )
+        return y if low is None and high is None else np.asarray(np.clip(y, low, high))
+
+    def _left_out(self, forms: list[_Form]) -> Array:
+        residuals, fine = _averaged(forms), self.pairs.fine
+        return np.asarray(fine - self._cut_off(fine - residuals))
 
     @cached_property
     def residuals(self) -> Array:
-        return _averaged(self._forms)
+        return self._left_out(self._forms)
 
     @cached_property
     def residuals_alone(self) -> Array:
-        """The same without any coarse value."""
-        return _averaged([form for form in self._forms if form.ignores])
+        """The least that can be had without any coarse value."""
+        forms = [form for form in self._forms if form.ignores]
+        found = [self._left_out(some) for some in (forms, *([form] for form in forms))]
+        return min(found, key=lambda own: float(np.hypot.reduce(abs(own), axis=None)))
 
     def discrepancy(self, features: Features, columns: Array) -> Discrepancy:
         """Its error, with a variance that is calibrated on the standardised residuals."""

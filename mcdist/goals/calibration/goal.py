@@ -45,6 +45,7 @@ class _Survey(NamedTuple):
 
 class Calibrating(Job, name=GOAL):
     stage, runs = "calibration", "runs near the posterior"
+    takes_coarse_runs = True
     _surveyed: _Survey | None = None
 
     @classmethod
@@ -142,6 +143,7 @@ class Calibrating(Job, name=GOAL):
                     "No run has every measured output, and each constant at its value. Add runs."
                 )
             target = Target.of(self._scores, self._observations, runs, self.classifier())
+            target = replace(target, chain=self.setting.fitter.chain)
             stages = tempered(
                 target.misfit, self._scores.d, _PARTICLES, _MOVES, self._rng("survey")
             )
@@ -164,8 +166,9 @@ class Calibrating(Job, name=GOAL):
         if self.is_bygone:
             return fitter.fit(self._weighed(self.data.usable()), weighted=True)
         target, runs = self._survey().target, self._weighed(self._usable())
-        plain = replace(fitter, blends=False).fit(runs, weighted=True)
-        return with_emulators(plain, target, runs, self.outputs(plain.outputs))
+        plain = replace(fitter, blends=False, chain=None).fit(runs, weighted=True)
+        found = with_emulators(plain, target, runs, self.outputs(plain.outputs))
+        return found if fitter.chain is None else fitter.chain.widened(found)
 
     def outcome(self, posterior: Posterior) -> Outcome:
         self.setting.run.status("sampling the posterior")

@@ -10,6 +10,7 @@ import numpy as np
 from mcdist.analysis.inference.observations import Observations
 from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
+from mcdist.fitting.fidelity.chain import Chain
 from mcdist.fitting.gp.training import features_for
 from mcdist.goals.calibration.condensed import condensed_misfit
 from mcdist.goals.calibration.emulator import MANY, Emulator, by_misfit
@@ -54,6 +55,7 @@ class Target:
     observations: Observations
     emulator: Emulator
     classifier: RunClassifier
+    chain: Chain | None = None  # with a `Fidelity`, what has corrected the emulator's coarse runs
 
     @classmethod
     def of(
@@ -90,6 +92,9 @@ class Target:
 
         They are for a latent variance of 1, and come from the residuals of these runs.
         """
-        errors = self.observations.at_sites(self.emulator.standardised[runs]) / noise
+        return self.axes_of(self.emulator.standardised[runs], noise)
+
+    def axes_of(self, residuals: Array, noise: Array) -> tuple[Array, Array]:
+        errors = self.observations.at_sites(residuals) / noise
         _, sizes, axes = np.linalg.svd(np.nan_to_num(errors).clip(-1e100, 1e100), False)
         return sizes / np.sqrt(len(errors)), axes

@@ -86,17 +86,28 @@ def _shift(
     """
     process = target.emulator.process
     sizes, axes = target.error_axes(noise, target.emulator.near)
-    s = process.features(target.scores(w))
-    variances, modes = np.linalg.eigh(process.latent_covariance(s, s))
-    root = (modes * np.sqrt(np.maximum(variances, 0)))[:, -_NODES // 4 :]
-    errors = root @ rng.standard_normal((_TRIALS, root.shape[1], len(sizes))) * sizes
-    weights = softmax(-np.sum(errors * (gaps @ axes.T + errors / 2), axis=2), axis=1)
+    s = process.features(x := target.scores(w))
+    changes = _changes(process.latent_covariance(s, s), sizes, gaps @ axes.T, rng)
+    for step in target.chain.used.values() if target.chain else ():  # of the coarse runs
+        columns = target.observations.columns
+        covariance, residuals = step.error_factors(x, target.emulator.mean(x), columns)
+        its_sizes, its_axes = target.axes_of(residuals, noise)
+        changes += _changes(covariance, its_sizes, gaps @ its_axes.T, rng)
+    weights = softmax(changes[0], axis=1)
     z = (s - s.mean(axis=0)) / np.maximum(s.std(axis=0), 1e-12)
     means = weights @ z
     spreads = np.sqrt(np.maximum(weights @ z**2 - means**2, 0)) - z.std(axis=0)
     shift = np.sqrt(np.mean(np.hstack([means, spreads]) ** 2, axis=0)).max()
     unexplained = process.nugget * np.sum(sizes**2)
-    return float(shift), float(np.median(np.sum(errors**2, axis=2)) + unexplained)
+    return float(shift), float(np.median(changes[1]) + unexplained)
+
+
+def _changes(covariance: Array, sizes: Array, gaps: Array, rng: np.random.Generator) -> Array:
+    """Under draws of an error of these sizes: the change in the log likelihood, and its χ²."""
+    variances, modes = np.linalg.eigh(covariance)
+    root = (modes * np.sqrt(np.maximum(variances, 0)))[:, -_NODES // 4 :]
+    errors = root @ rng.standard_normal((_TRIALS, root.shape[1], len(sizes))) * sizes
+    return np.array([-np.sum(errors * (gaps + errors / 2), axis=2), np.sum(errors**2, axis=2)])
 
 
 def _elsewhere(target: Target, stages: list[Stage], noise: Array) -> float:

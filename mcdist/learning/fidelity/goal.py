@@ -23,6 +23,7 @@ from mcdist.util.arrays import Array
 
 _PILOT = 10  # sites at which all levels are run first, if the budget allows
 _SECOND_CHANCE, _CHEAP = 16, 0.15  # up to so many fine runs, a level of this cost keeps its twins
+_AIMED = 0.5
 _GROWTH = 8  # new sites in a round for each old one, or where a goal aims, for each unit of cost
 _MOST_SITES = 2048  # beyond n. More would take longer to fit than a coarse level takes to run.
 
@@ -65,12 +66,13 @@ class AcrossLevels(Goal):
 
     def round_size(self, proposed: int) -> int:
         n, usual = self.setting.n, self.inner.round_size(proposed)
+        stack = self._fidelities.costs.sum()  # the cost of one run at each level
         if self._is_pilot:
             wanted = max(_PILOT, len(self.setting.basis.varying) + 2, min(usual, n // 8))
-            sites = max(FEWEST_PAIRS, min(wanted, max(n // 3, min(n // 2, 6))))
-            return int(np.ceil(min(sites * self._fidelities.costs.sum(), max(sites, n / 2))))
+            sites = min(wanted, max(n // 3, min(n // 2, 6)), int(n / 2 / stack))
+            return int(np.ceil(max(sites, FEWEST_PAIRS) * stack))
         known = max(proposed, round(self.cost(self.data.points)))
-        size = min(max(usual, proposed // 4), known)
+        size = max(min(max(usual, proposed // 3), known), int(np.ceil(2 * stack)))
         return n - proposed if n - proposed < 1.5 * size else size
 
     def propose(self, start: int, count: int, pending: Array) -> Proposal:
@@ -86,12 +88,18 @@ class AcrossLevels(Goal):
         plan = replace(plan, costs=costs)
         most = _GROWTH * (round(budget) if aims else len(self.chain.sites))
         most = max(min(most, _MOST_SITES + self.setting.n - len(self.chain.sites)), int(budget))
-        least = int(np.ceil(budget / 2 / costs.sum())) if aims else 0
+        least = int(np.ceil(self._least_share * budget / costs.sum()))
         added = plan.shared(budget, most, least)
         proposal = self._new_sites(int(added[0]), pending)
         if len(new := proposal["points"]) < added[0]:  # a discrete space has run out of them
             added = plan.shared(budget, len(new), least)
         return proposal | {"points": self._placed(plan, added, tried, new)}
+
+    @property
+    def _least_share(self) -> float:
+        """Of a round, for the finest level: for outputs that no level helps, or to check an aim."""
+        unhelped = min((step.share_not_helped for step in self.chain.steps.values()), default=0)
+        return max(unhelped, _AIMED if self.inner.aims else 0)
 
     def _pilot(self, budget: float, pending: Array) -> Proposal:
         """Every level at the same sites. A budget that pays for too few goes to the finest."""
@@ -119,7 +127,8 @@ class AcrossLevels(Goal):
         costs = self._fidelities.costs
         if plan.counts[-1] >= _SECOND_CHANCE or self._spent >= self.setting.n / 2:
             return []
-        return [k for k in range(len(costs)) if k not in plan.levels and costs[k] <= _CHEAP]
+        cheap = np.flatnonzero(costs <= _CHEAP).tolist()
+        return [k for k in cheap if k not in plan.levels and self.chain.sites.has(k).any()]
 
     @cached_property
     def _sketch(self) -> Sketch | None:
@@ -130,11 +139,13 @@ class AcrossLevels(Goal):
         counts = np.array([chain.sites.has(level).sum() for level in range(len(costs))])
         if (sketch := self._sketch) is None:
             return Plan([len(costs) - 1], costs[-1:], counts[-1:], [Seen(1.0, counts[-1])])
-        found = {level: chain.agreements[level] for level in chain.steps}
+        found = {level: step.errors[step.typical] for level, step in chain.steps.items()}
         alone = surrogate = Seen(found[max(found)].alone, counts[-1])
-        if any(own.used for own in found.values()):
+        if chain.used:
             surrogate = Seen(sketch.error, sketch.runs)
-        corrections = {level: Seen(own.corrected, own.pairs) for level, own in found.items()}
+        corrections = {
+            k: Seen(own.corrected, chain.agreements[k].pairs) for k, own in found.items()
+        }
         return best_plan(costs, counts, alone, surrogate, corrections, self._left)
 
     def _new_sites(self, count: int, pending: Array) -> Proposal:

@@ -8,12 +8,14 @@ import numpy as np
 from mcdist.compiled.radial import SMOOTH
 from mcdist.fitting.fidelity.chain import Chain
 from mcdist.fitting.gp.hyperparameters import Hyperparameters
-from mcdist.fitting.gp.training import MOST_TRAINED, Schedule, best_process, prefers_power
+from mcdist.fitting.gp.training import best_process, prefers_power, schedules
 from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.uncertainty import spread_of
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array
 
+_OPTIMISM = 3.0  # of errors at the runs that its directions were trained on, for each entry a run
+_SKETCHED = 256  # sites
 _MOST_PICKED, _MOST_OPTIONS = 64, 512  # with more, the sites are taken as they come
 
 
@@ -30,16 +32,19 @@ class Sketch:
 
     @classmethod
     def of(cls, chain: Chain) -> Self | None:
-        """None if the runs do not show it vary."""
-        y = _mixture(chain)
+        """For a chain in which some level helps. None if the runs do not show it vary."""
+        step = chain.steps[max(chain.steps)]
+        y = _mixture(chain.values[:, step.groups[step.typical]])
         rows = np.flatnonzero(~np.isnan(y[:, 0]))
-        rows = np.sort(np.random.default_rng(0).permutation(rows)[:MOST_TRAINED])
+        rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SKETCHED])
         if len(rows) < 4 or not np.ptp(y[rows]):
             return None
         data = chain.sites.runs[chain.sites.first[rows]].with_values(y[rows])
         is_power = y[rows].min() > 0 and prefers_power(chain.features(data.points), data.values)
         warp = OutputWarp.of(data.values, is_power)
-        process, error = best_process(chain.features, data, warp, [Schedule(SMOOTH, (0,))])
+        smooth = schedules(len(chain.features), len(data))[0]
+        process, error = best_process(chain.features, data, warp, [smooth])
+        error *= np.exp(_OPTIMISM * process.kernel.directions.size / len(data))
         centre, spread = float(data.values.mean()), float(spread_of(data.values)[0])
         return cls((y[:, 0] - centre) / spread, process, centre, spread, error / spread, len(rows))
 
@@ -50,16 +55,11 @@ class Sketch:
         return np.asarray(np.where(np.isnan(known), predicted, known))
 
 
-def _mixture(chain: Chain) -> Array:
-    """The error of a random mixture of the outputs is about that of them all."""
-    y = chain.values
-    if y.shape[1] == 1 and not np.iscomplexobj(y):
-        return y
-    units = np.ones(y.shape[1])
-    for columns in chain.groups:
-        units[columns] = chain.spread(columns) or np.inf
-    real = np.ascontiguousarray(y / units).view(float)
-    return np.asarray(real @ np.random.default_rng(0).choice([-1.0, 1.0], (real.shape[1], 1)))
+def _mixture(y: Array) -> Array:
+    """The error of a random mixture of a curve's entries is about that of them all."""
+    real = np.ascontiguousarray(y).view(float)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (real.shape[1], 1))
+    return real if real.shape[1] == 1 else np.asarray(real @ signs)
 
 
 def picked(s: Array, done: Array, options: Array, nodes: Array, count: int) -> Array:

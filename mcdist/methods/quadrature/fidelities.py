@@ -61,7 +61,7 @@ def _plan(chain: Chain, missed: Array, budget: float) -> dict[str, Array]:
     levels = [*(own.level for own in used), len(costs) - 1]
     each = costs[levels] + np.append(0, costs[levels[:-1]])
     spare = budget - _FEWEST * each.sum()
-    is_known = all(len(chain.steps[own.level].known) == len(chain.groups) for own in used)
+    is_known = all(len(chain.steps[own.level].groups) == len(chain.groups) for own in used)
     if not used or spare < 0 or chain.top < levels[-1] or not is_known:
         return {"levels": np.array(levels[-1:]), "counts": np.array([int(budget)])}
     shares = [np.hypot.reduce(missed[own]) / (chain.spread(own) or np.inf) for own in chain.groups]
