@@ -13,7 +13,7 @@ from mcdist.text.tables.sheet import Sheet
 from mcdist.util import headings
 from mcdist.util.arrays import Array
 
-_LABELS = {*COUNTERS, "specimen", "sample", "test", "repeat", "no", "no.", "nr", "nr.", "#"}
+_LABELS = {*COUNTERS, "specimen", "sample", "test", "repeat", "date", "no", "no.", "nr", "nr.", "#"}
 
 
 def read_measured(

@@ -139,5 +139,6 @@ class Pursuit:
     def _outputs(self, count: int) -> tuple[Output, ...]:
         checkpoint, given = self.run.evaluator.checkpoint, self.given
         known = [checkpoint.outputs() if checkpoint else (), given.outputs if given else ()]
+        known.append(self.run.outputs())  # a field has its shape without a checkpoint too
         unnamed = (Output("y", None if count == 1 and self._is_scalar else count),)
         return next((own for own in known if len(labels(own)) == count), unnamed)

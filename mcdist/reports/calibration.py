@@ -15,10 +15,12 @@ from mcdist.util.outputs import places
 from mcdist.util.text import printable
 
 _PRINTED, _PLOTTED, _PAIRS = 24, 48, 6
-_INPUTS = "Each input before and after the measurements. The best value is the most probable one"
+_INPUTS = (
+    "Each input before and after the measurements. The best values are together the most probable"
+)
 _TIED = "Tied pairs. To know one of these is to know much about the other"
 _MEASURED = "The measurements beside the calibrated model. A miss counts in units of the noise"
-_PREDICTED = "What was not measured, before and after"
+_PREDICTED = "What was not measured, before and after. Few runs bear on the figures before"
 _LIMITS = "The probability that a limit is broken"
 
 
@@ -40,13 +42,14 @@ class Report:
         fit, y = self._fit, self._summary.after
         if not fit.limits:
             return "", []
-        before = LimitsSummary(fit).table()[1:]
+        before = (prior := LimitsSummary(fit)).table()[1:]
         broken = [limit.margin(y) > 0 for limit in fit.limits]
         shares = [own.mean() for own in [*broken, np.any(broken, axis=0)]]
         rows = [["limit broken", "before", "95% from", "to", "after"]]
         for row, share in zip(before, shares, strict=False):
             rows.append([*row, f"{share:.2g}" if share else f"< {3 / len(y):.1g}"])
-        return f"{_LIMITS}. After the measurements, it is a share of {len(y):,} draws", rows
+        doubt = " The runs cannot vouch for the one before." if prior.cautions else ""
+        return f"{_LIMITS}.{doubt} After the measurements, it is a share of {len(y):,} draws", rows
 
     def text(self) -> str:
         summary, model = self._summary, self._fit.model
@@ -78,7 +81,7 @@ class Report:
             drawn = [plot("", partial(plots.pair, summary, *own[:2]), plots.SMALL) for own in pairs]
             found.append(Section("Tied pairs", f"{_TIED}.", drawn, [summary.pairs_table()]))
         groups = range(len(summary.observations.names))[:_PLOTTED]
-        drawn = [plot("", partial(plots.measured, summary, group)) for group in groups]
+        drawn = [plot("", partial(plots.measured, summary, group), plots.SMALL) for group in groups]
         tables = [summary.misses_table(), summary.readings_table()[: ROWS + 1]]
         found.append(Section("Measurements", f"{_MEASURED}.", drawn, tables))
         if len(table := summary.predictions_table()) > 1:

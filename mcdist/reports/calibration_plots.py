@@ -10,7 +10,8 @@ from mcdist.util.outputs import Output, places
 
 SMALL = (3.6, 2.7)
 _BEFORE, _AFTER, _MEASURED = "#bbbbbb", COLOURS[0], COLOURS[1]
-_BINS = 50
+_BINS = 25
+_DRAWS = 1024  # the first so many. Every fourth of Sobol' points would cover only a part.
 
 
 def marginal(summary: CalibrationSummary, name: str, axes: Axes) -> None:
@@ -42,7 +43,7 @@ def _densities(before: Array, after: Array, name: str, axes: Axes) -> None:
         if high - low <= 1e-12 * abs(high):
             axes.axvline(high, color=colour, label=label)
             continue
-        counts, edges = np.histogram(draws, _BINS // 2, (low, high))
+        counts, edges = np.histogram(draws, _BINS, (low, high))
         axes.stairs(counts / counts.max(), edges, fill=True, color=colour, alpha=0.8, label=label)
         axes.stairs(counts / counts.max(), edges, color=colour)
     axes.set(xlabel=clipped(name), yticks=[], ylim=(0, 1.2))
@@ -75,7 +76,7 @@ def measured(summary: CalibrationSummary, group: int, axes: Axes) -> None:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     values, label = observations.values[rows], "measured, ± twice the noise"
     axes.errorbar(at, values, 2 * noise[rows], fmt="o", ms=3, lw=1, color=_MEASURED, label=label)
-    axes.figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+    axes.figure.legend(loc="outside upper center", ncols=2, columnspacing=1)
 
 
 def predicted(summary: CalibrationSummary, output: Output, columns: range, axes: Axes) -> None:
@@ -89,6 +90,7 @@ def predicted(summary: CalibrationSummary, output: Output, columns: range, axes:
 def _bands(summary: CalibrationSummary, output: Output, columns: range, axes: Axes) -> None:
     at = np.array(output.axis or range(1, len(columns) + 1))
     for draws, _, colour, label in _both(summary.before, summary.after):
-        low, high = np.quantile(draws[::4, columns], ENDS, axis=0)
+        low, high = np.quantile(draws[:_DRAWS, columns], ENDS, axis=0)
         axes.fill_between(at, low, high, color=colour, alpha=0.5, label=f"{label}, 95%")
+    axes.plot(at, summary.after[:, columns].mean(axis=0), color=_AFTER, linewidth=1)
     axes.set(xlabel=clipped(output.along or "entry"), ylabel=clipped(output.name))

@@ -84,7 +84,7 @@ class Inference(NamedTuple):
 class Calibration(Summarised):
     """The inputs that explain the measurements, from `calibrate`, `load` or `tell`.
 
-    `best` has the most probable value of each input, by name. `evaluations` counts the runs.
+    `best` is the most probable point, as a dictionary by name. `evaluations` counts the runs.
     `fit` is the surrogate behind it, which is best near the posterior. Its own figures, such as
     `fit.mean`, are those of the prior.
 
@@ -138,8 +138,8 @@ class Calibration(Summarised):
         for name in basis.varying[:_SHOWN]:
             own = found.draws[:, basis.names.index(name)]
             if choices := basis.choices.get(name):
-                share = np.mean(own == choices.index(self.best[name]))
-                rows[name] = f"{self.best[name]}, with probability {share:.2f}"
+                shares = np.bincount(own.astype(int)) / len(own)
+                rows[name] = f"{choices[shares.argmax()]}, with probability {shares.max():.2f}"
             else:
                 rows[name] = f"{own.mean():.6g} ± {own.std():.2g}"
         for name, levels in found.noise_levels(self._fit).items():

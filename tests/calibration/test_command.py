@@ -7,10 +7,14 @@ import numpy as np
 import pandas
 import pytest
 import xarray
+from matplotlib.figure import Figure
 from scipy import stats
 from support import cautioned, run
 
 import mcdist
+from mcdist.reports import calibration_plots
+from mcdist.reports.calibration_summary import CalibrationSummary
+from mcdist.results.fit import read_fit
 
 INPUTS = """
 [inputs]
@@ -129,3 +133,14 @@ def test_ask_and_tell_calibrate_a_model_that_runs_elsewhere():
         run("tell", "fit.zarr", "told.csv")
     best = mcdist.load("fit.zarr").best
     assert best == pytest.approx({"a": 0.5 / 1.01, "b": -2 / 4.01}, abs=0.005)
+
+
+@pytest.mark.costly
+def test_the_band_before_the_measurements_spans_the_whole_prior():
+    run(*COMMAND, "-n", 16)
+    axes, fit = Figure().subplots(), read_fit(Path("fit.zarr"))
+    calibration_plots.measured(CalibrationSummary(fit), 0, axes)
+    at, ends = axes.collections[0].get_paths()[0].vertices.T
+    for time in (0, 4):
+        half = 1.96 * np.hypot(1, time)
+        assert (min(ends[at == time]), max(ends[at == time])) == pytest.approx((-half, half), 0.06)

@@ -12,7 +12,7 @@ from mcdist.analysis.inference.measurements import Measurements
 from mcdist.analysis.inference.placing import placed
 from mcdist.api.measured import read_measured
 from mcdist.goals.calibration.residuals import on_repeats, on_residuals
-from mcdist.util.outputs import Output
+from mcdist.util.outputs import Axis, Output
 
 OUTPUTS = Output("tip"), Output("T", 4, "time", (0, 1, 2, 4)), Output("f1")
 Y = np.random.default_rng(0).normal(size=(5, 6))
@@ -55,6 +55,14 @@ def test_an_array_may_have_repeats_gaps_and_a_noise_for_each_value():
         np.testing.assert_allclose(misfits(observed(measured, levels)), truth)
 
 
+def test_a_field_is_measured_in_its_own_shape():
+    field, measured = Output("u", 6, grid=(Axis("x", 2), Axis("y", 3))), np.arange(12.0)
+    found = placed(Measurements.read(measured.reshape(2, 2, 3), np.full((2, 3), 2.0)), [field])
+    truth = np.sum(((Y[:, None] - measured.reshape(2, 6)) / 2) ** 2, axis=(1, 2))
+    np.testing.assert_allclose(misfits(found), truth)
+    assert found.labels[3] == "u at x 2, y 1"
+
+
 def test_unknown_noise_is_integrated_out_under_jeffreys_prior():
     values, levels = np.array([0.3, 0.9, 0.5]), np.geomspace(1e-3, 1e4, 4000)[:, None, None]
     likelihoods = stats.norm.pdf(values, Y[:, :1], levels).prod(axis=2).sum(axis=0)
@@ -73,7 +81,7 @@ def test_unknown_noise_is_integrated_out_under_jeffreys_prior():
         ({"tip": np.inf}, 1, "must be finite"),
         ({"tip": 1, "time": 2}, 1, "no curve along it"),
         ({"T": {5: 1}}, 1, "from 0 to 4"),
-        ({"T": [1, 2], "time": [1, np.nan]}, 1, "has no time"),
+        ({"T": [1, 2], "time": [1, np.nan]}, 1, "2 of T has no place"),
         ({"T1": 1, "T2": 2}, {"T1": 1}, "only some"),
         ([1, 2, 3], 1, "gives 6 numbers"),
         (np.ones(6), [1, 2], "noise has shape"),
@@ -112,4 +120,7 @@ def test_repeats_that_belie_their_noise_are_named():
     rng = np.random.default_rng(0)
     assert "repeated ones scatter" in notes_of_a_line(rng.normal(size=(4, 6)), 0.2, rng)
     assert "all the same" in notes_of_a_line(np.tile(rng.normal(size=6), (4, 1)), 2.0, rng)
+    uneven = rng.normal(size=(5, 4)) * [1, 1, 100, 1]
+    assert "repeats of y3 scatter more" in notes_of_a_line(uneven, None, rng)
+    assert not notes_of_a_line(uneven / [1, 1, 100, 1], None, rng)
     assert "cannot be inferred" in " ".join(on_repeats(observed({"T1": 1, "T2": 2}), 2))

@@ -55,10 +55,12 @@ class Measurements:
         """Refuse what the outputs' names show to be wrong. An error lists the `axes` too."""
         counts: dict[str | None, int] = {}
         # An axis that is left over is most likely so because its curve is misspelt.
-        for key, values, _ in sorted(self.series, key=lambda own: own.key in axes):
+        for key, values, at in sorted(self.series, key=lambda own: own.key in axes):
             name = output_of("measured", key, names, axes)
             if names and isinstance(key, str) and key != name and name not in curves:
                 raise ValueError(checks.unknown("output", key, [*names, *axes]))
+            if at is not None:
+                _check_places(key, values, at)
             counts[name] = counts.get(name, 0) + int(np.isfinite(values).sum())
         if not any(counts.values()):
             raise ValueError("measured has places, and no values. Add a column for an output.")
@@ -66,6 +68,16 @@ class Measurements:
         for name, count in counts.items():
             if count == 1 and None not in (name, *stated) and name not in stated:
                 raise ValueError(single_reading(str(name)))
+
+
+def _check_places(key: Key, values: Array, at: Array) -> None:
+    if at.shape not in (values.shape, values.shape[-1:]):
+        raise ValueError(f"{key} has {values.size:,} values at {at.size:,} places. Give each one.")
+    if (lacking := np.isnan(at) & ~np.isnan(values)).any():
+        raise ValueError(
+            f"The value {values[lacking][0]:g} of {key} has no place on its axis. Fill that in, or "
+            "leave it out."
+        )
 
 
 def single_reading(name: str) -> str:
@@ -131,7 +143,7 @@ def _series(key: Key, given: Any) -> Series:
         at = _numbers("the places of measured", key, list(given))
         return Series(key, _numbers("measured", key, list(given.values())).T, at)
     values, dims = _numbers("measured", key, given), getattr(given, "dims", ())
-    if key is not None and dims and dims[-1] in given.coords:
+    if key is not None and dims and values.ndim < 3 and dims[-1] in given.coords:
         along = np.asarray(given[dims[-1]])
         return Series(key, values, along.astype(float) if along.dtype.kind in "iuf" else None)
     return Series(key, values)
@@ -146,11 +158,8 @@ def _numbers(what: str, key: Key, given: Any) -> Array:
         raise TypeError(
             f"{_named(what, key)} must be real numbers in rows of one length, with NaN for a gap."
         ) from None
-    if values.ndim > 2 or np.isinf(values).any():
-        raise ValueError(
-            f"{_named(what, key)} must be finite, with one row for each repetition and NaN for a "
-            "gap."
-        )
+    if np.isinf(values).any():
+        raise ValueError(f"{_named(what, key)} must be finite, with NaN for a gap.")
     return values
 
 

@@ -89,7 +89,13 @@ class _Layout:
             raise ValueError(
                 f"{output.name} has no axis. Give its values in order, without places."
             )
-        if shape[-1:] != (len(columns),):
+        if (
+            output.grid
+            and len(columns) == output.size
+            and shape[-len(output.grid) :] == output.shape
+        ):
+            return np.broadcast_to(np.reshape(columns, output.shape).astype(float), shape)
+        if shape[-1:] != (len(columns),) or len(shape) > 2:
             whose = "The model" if series.key is None else series.key
             along = f", or their places as {output.along!r}" if output.axis else ""
             raise ValueError(
@@ -107,8 +113,8 @@ class _Layout:
             is_inside = (positions >= columns[0]) & (positions <= columns[-1])
             if not levels.ndim or (key == series.key and levels.shape == positions.shape):
                 found = np.where(is_inside, levels, found)
-            elif levels.shape == (len(columns),):
-                found = np.where(is_inside, np.interp(positions, columns, levels), found)
+            elif levels.size == len(columns):
+                found = np.where(is_inside, np.interp(positions, columns, levels.ravel()), found)
             elif is_inside.any():
                 raise ValueError(
                     f"noise has shape {levels.shape} for {len(columns):,} of the model's numbers. "
@@ -122,6 +128,8 @@ class _Layout:
 
     def label(self, position: float) -> str:
         output = self._outputs[self.owners[int(position)]]
+        if output.grid:
+            return f"{output.name} at {output.place(int(position) - self.named[output.name][0])}"
         if not output.axis:
             return self._labels[int(position)]
         return f"{output.name} at {output.along} = {self.places(np.array([position]))[0]:.6g}"
@@ -130,11 +138,7 @@ class _Layout:
 def _entries(output: Output, at: Array, values: Array) -> Array:
     """The index along a curve of each value's place."""
     axis, name, along = np.array(output.axis), output.name, output.along
-    if at.shape not in (values.shape, values.shape[-1:]):
-        raise ValueError(f"{name} has {values.size:,} values at {at.size:,} places. Give each one.")
     at, is_measured = np.broadcast_to(at, values.shape), ~np.isnan(values)
-    if np.isnan(at[is_measured]).any():
-        raise ValueError(f"A measurement of {name} has no {along}. Fill it in, or leave it out.")
     if not is_monotone(axis):
         raise ValueError(
             f"{along} turns back along {name}, so a place is ambiguous. Choose one way, as with "
