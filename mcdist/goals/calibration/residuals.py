@@ -36,8 +36,8 @@ def on_repeats(observations: Observations, d: int) -> Iterator[str]:
                 f"match its {observations.counts[group]:.0f} measurements exactly, so the "
                 "posterior's width means little. State the noise, or repeat the measurements."
             )
-    for group in np.flatnonzero(observations.is_inferred & ~is_copied).tolist():
-        if uneven := _uneven(observations, group):
+    for group in np.flatnonzero(observations.is_inferred & ~is_copied):
+        if uneven := _uneven(observations, int(group)):
             yield (
                 f"One noise level was inferred for all of {observations.names[group]}, but "
                 f"repeats of {uneven[1]} scatter more than those of {uneven[0]}. So the "
@@ -47,11 +47,10 @@ def on_repeats(observations: Observations, d: int) -> Iterator[str]:
 
 def _uneven(observations: Observations, group: int) -> tuple[str, str] | None:
     """The sites with the least and the most scatter, if Bartlett's test says that they differ."""
+    is_repeated = np.bincount(observations.sites) > 1
     repeats = {
         observations.labels[site]: values
-        for site in np.flatnonzero(
-            (observations.groups == group) & (np.bincount(observations.sites) > 1)
-        )
+        for site in np.flatnonzero((observations.groups == group) & is_repeated)
         if np.ptp(values := observations.values[observations.sites == site])
     }
     if len(repeats) < 2 or stats.bartlett(*repeats.values()).pvalue > _RARE:
