@@ -10,7 +10,7 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.seeds import blanked
 from mcdist.fitting import constants
 from mcdist.fitting.blend.blending import Focus, blend
-from mcdist.fitting.chaos.sparse import Chaos
+from mcdist.fitting.chaos.sparse import Chaos, SparseChaos
 from mcdist.fitting.curves.parts import Stretch, stretches_in
 from mcdist.fitting.curves.whole import Runs, Way, fit_reduced
 from mcdist.fitting.dependent import under_joint_law
@@ -24,6 +24,8 @@ from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.util.outputs import Output
 
 _FEWEST_JUDGES = 12
+_PASSES = 16  # in which terms are chosen for a curve's scores
+_LEAST_WEIGHT = 1e-6  # of the largest. A run with less counts for nothing, by design.
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,12 @@ class Fitter:
     def _fit_part(self, weighted: bool, data: Dataset, focus: Focus | None, way: Way) -> Posterior:
         together, blends = way is Way.TOGETHER, way is not Way.EXPANSION
         plain = replace(self, outputs=None, together=together, blends=blends)
-        return plain.fit(data, weighted=weighted, focus=focus)
+        is_drawn = weighted and data.weights.min() > _LEAST_WEIGHT * data.weights.max()
+        if not is_drawn or np.isnan(data.values).any() or data.given:
+            return plain.fit(data, weighted=weighted, focus=focus)
+        chaos = SparseChaos(self.basis.marginal)  # as the rounds would have left it
+        chaos.learn(data, _PASSES)
+        return plain.finish(chaos.fitted(), data, focus)
 
     def _blanked(self, data: Dataset) -> Dataset:
         return replace(data, points=blanked(data.points, self.basis.seed_axis))

@@ -70,7 +70,7 @@ def accuracy(functions, seed=0):
         error, covered = rms(fit(tests) - truth), np.mean((low <= truth) & (truth <= high))
         ratios.append(error / peer_error(f, laws, tests, seed))
         print(
-            f"{f.__name__:14} {ratios[-1]:10.3f} {rms(fit.error_estimate) / error:15.2f} "
+            f"{f.__name__:14} {ratios[-1]:10.3g} {rms(fit.error_estimate) / error:15.2f} "
             f"{covered:9.3f} {seconds:8.1f}",
             flush=True,
         )
