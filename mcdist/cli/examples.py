@@ -22,6 +22,7 @@ _EXAMPLES = {
     ),
     "aerofoil": (["aerofoil.toml", "aerofoil.in.template"], "mcdist check aerofoil.toml"),
     "ignition": (["ignition.toml", "ignition.py"], "mcdist check ignition.toml"),
+    "aquifer": (["aquifer.toml", "aquifer.py"], "mcdist check aquifer.toml"),
     **{
         name: (
             [f"{name}.yaml"],
@@ -38,8 +39,8 @@ def example(name: str) -> None:
     """Write a study, a model or a cluster file into this folder, to start from.
 
     beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
-    filter needs ngspice, aerofoil XFOIL, and ignition Cantera. plate needs CalculiX, and so does
-    bracket, which has two meshes.
+    filter needs ngspice, aerofoil XFOIL, ignition Cantera, and aquifer MODFLOW 6. plate needs
+    CalculiX, and so does bracket, which has two meshes.
 
     \b
     Example:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mcdist.reports import fidelity_plots, fit_plots, input_plots, sliders
+from mcdist.reports import fidelity_plots, field_plots, fit_curves, fit_plots, input_plots, sliders
 from mcdist.reports.canvas import plot
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary, Part
@@ -19,9 +19,9 @@ def sections(summary: FitSummary) -> list[Section]:
     note = "The error estimate is that of the root mean square error, in the output's own units."
     note += f" A ± is half of a 95% interval. {summary.noise_note} {summary.dependence_note}"
     found = [Section("Outputs", note, tables=[summary.outputs_table()[: ROWS + 1]])]
-    found.append(
-        Section("Intervals", f"{summary.spread.CAPTION}.", tables=[summary.spread.table()])
-    )
+    singles, curves = summary.spread.table(), summary.spread_of_curves.table()
+    intervals = singles + curves[1:] if singles else curves
+    found.append(Section("Intervals", f"{summary.spread.CAPTION}.", tables=[intervals]))
     if (levels := summary.fit.levels) is not None:
         shown = {summary.labels[part.column]: part.column for part in summary.parts[:_PLOTTED]}
         found.append(fidelity_plots.section(levels, shown))
@@ -53,14 +53,23 @@ def sections(summary: FitSummary) -> list[Section]:
 def _output(summary: FitSummary, part: Part, plotted: bool) -> Section:
     column, section = part.column, Section(part.output.name, summary.inputs_note(part))
     drawings: dict[str, Callable[..., Any]] = {}
-    if len(part.columns) > 1:
+    if part.is_whole:
+        section.note = " ".join(fit_curves.lines(summary, part))
+        if summary.ranked(column):
+            section.note += f" The last plots and tables are for {summary.labels[column]}."
+        section.tables = [fit_curves.whole_table(summary, part)]
+    if part.output.grid:
+        drawings |= field_plots.drawings(summary, part)
+    elif len(part.columns) > 1:
         drawings["Mean and spread"] = partial(fit_plots.curve, summary, part)
         if summary.ranked(column):
             drawings["Which inputs matter where"] = partial(fit_plots.curve_indices, summary, part)
         if summary.deviations[column]:
             drawings["How good the surrogate is"] = partial(fit_plots.curve_errors, summary, part)
+        for which, run in fit_curves.best_and_worst(summary, part).items() if part.is_whole else ():
+            drawings[f"The {which} left-out run"] = partial(fit_plots.left_out_curve, part, *run)
     if summary.ranked(column):
-        section.tables = [summary.inputs_table(column), summary.choices_table(column)]
+        section.tables += [summary.inputs_table(column), summary.choices_table(column)]
         if summary.statistics.is_dependent:
             drawings["Shapley effects"] = partial(input_plots.shapley, summary, column)
         drawings["Sobol' indices"] = partial(input_plots.sobol, summary, column)

@@ -3,10 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcdist.analysis.reduced_statistics import ReducedStatistics
 from mcdist.reports.canvas import COLOURS, clipped, logarithmic
+from mcdist.reports.fit_curves import varying
 from mcdist.reports.fit_summary import FitSummary, Part
 from mcdist.reports.input_plots import colour_of
 from mcdist.surrogates.posterior import CrossValidation
+from mcdist.util.arrays import Array
+
+_LEAST = 1e-6  # of a curve's largest standard deviation: the foot of a logarithmic plot
 
 
 def _label(summary: FitSummary, output: int) -> str:
@@ -73,7 +78,17 @@ def _input(summary: FitSummary, axis: int) -> str:
 
 def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
     mean, spread = summary.statistics.mean.real[part.columns], summary.deviations[part.columns]
-    if part.named:
+    low, median, high = summary.quantiles[:, part.span]
+    label = f"{clipped(part.output.name)}: mean ± standard deviation"
+    if part.is_whole and isinstance(summary.statistics, ReducedStatistics):
+        axes.fill_between(
+            part.axis, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="5% to 95%"
+        )
+        axes.plot(part.axis, mean, color=COLOURS[0], label="mean")
+        axes.plot(part.axis, median, "--", color=COLOURS[6], lw=1, label="median")
+        axes.legend()
+        label = clipped(part.output.name)
+    elif part.named:
         axes.plot(part.axis, mean, color=COLOURS[0])
         axes.fill_between(
             part.axis, mean - spread, mean + spread, color=COLOURS[0], alpha=0.2, lw=0
@@ -87,11 +102,18 @@ def curve(summary: FitSummary, part: Part, axes: Axes) -> None:
         places = part.axis[[j - part.columns[0] for j, _ in own]]
         style = "-" if part.named and len(own) == len(part.columns) else "_"
         axes.plot(places, [value for _, value in own], style, color=COLOURS[1])
-    _along(part, axes, f"{clipped(part.output.name)}: mean ± standard deviation")
+    _along(part, axes, label)
+
+
+def left_out_curve(part: Part, values: Array, predictions: Array, axes: Axes) -> None:
+    axes.plot(part.axis, values, color=COLOURS[5], lw=2.5, label="the model")
+    axes.plot(part.axis, predictions, "--", color=COLOURS[6], lw=1, label="predicted without it")
+    _along(part, axes, clipped(part.output.name))
+    axes.legend()
 
 
 def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
-    total = summary.indices[summary.leading][:, part.columns]
+    total = np.where(varying(summary, part), summary.indices[summary.leading][:, part.span], np.nan)
     leading = [i for i in np.argsort(-np.nansum(total, axis=1)) if np.nansum(total[i])]
     for axis in leading[: len(COLOURS)]:
         colour = colour_of(summary, axis)
@@ -105,7 +127,12 @@ def curve_indices(summary: FitSummary, part: Part, axes: Axes) -> None:
 def curve_errors(summary: FitSummary, part: Part, axes: Axes) -> None:
     figures = {"standard deviation": summary.deviations, "error estimate": summary.errors}
     for (label, values), colour in zip(figures.items(), COLOURS, strict=False):
-        shown = np.where(values[part.columns] > 0, values[part.columns], np.nan)
+        least = _LEAST * summary.deviations[part.span].max() if part.is_whole else 0
+        shown = np.where(
+            values[part.columns] > min(least, values[part.span].max() / 100),
+            values[part.columns],
+            np.nan,
+        )
         axes.plot(part.axis, shown, _style(part), color=colour, label=label)
     logarithmic(axes, "y")
     _along(part, axes, f"in the units of {clipped(part.output.name)}")

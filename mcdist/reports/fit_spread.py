@@ -34,7 +34,7 @@ class SpreadSummary:
     def _figures(self) -> Array:
         """As from `Intervals.with_quantiles`. All columns would take long, so the rest are NaN."""
         found = np.full((3, len(_WITH_INTERVALS), len(self.labels)), np.nan)
-        if not self.statistics.posterior.is_complex:
+        if self.shown and not self.statistics.posterior.is_complex:
             wanted = {self.shown.index(column) for column in self.leading[:_MOST]}
             intervals = Intervals(self.basis, self.statistics.only(self.shown))
             found[:, :, self.shown] = intervals.with_quantiles(_WITH_INTERVALS, 0.95, wanted)
@@ -45,7 +45,8 @@ class SpreadSummary:
         return self._figures[2, : len(LEVELS)]
 
     def table(self) -> list[list[str]]:
-        columns = self.leading[:_MOST]
+        if not (columns := self.leading[:_MOST]):
+            return []
         means = Intervals(self.basis, self.statistics).of_mean(0.95, columns).real
         rows = [["output", "mean", "5%", "median", "95%", "99%"]]
         for column, mean in zip(columns, means.T, strict=True):

@@ -8,10 +8,12 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from mcdist.analysis.reduced_statistics import ReducedStatistics
 from mcdist.analysis.statistics import Statistics
 from mcdist.reports.fit_spread import LEVELS, SpreadSummary
 from mcdist.reports.probabilities import LimitsSummary
 from mcdist.results import summary
+from mcdist.results.curves import curves_of, long_ones
 from mcdist.results.fit import LEFT_OUT, Fit
 from mcdist.text.tables.writing import point_cells
 from mcdist.util.arrays import Array
@@ -33,13 +35,22 @@ class Part:
     named: bool
 
     @property
+    def is_whole(self) -> bool:
+        """Whether it is a curve or a field, and not a few numbers that may have other units."""
+        return self.named and bool(long_ones([self.output]))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.columns.start, self.columns.stop)
+
+    @property
     def axis(self) -> Array:
         return np.array(self.output.axis or range(1, len(self.columns) + 1))
 
     @property
     def listed(self) -> list[int]:
         """The columns that a table shows."""
-        count = min(len(self.columns), _ENTRIES)
+        count = 0 if self.output.grid else min(len(self.columns), _ENTRIES)
         spread = np.linspace(self.columns[0], self.columns[-1], count).round().astype(int)
         return sorted({*spread.tolist(), self.column})
 
@@ -84,7 +95,9 @@ class FitSummary:
     @cached_property
     def parts(self) -> list[Part]:
         outputs, named = self.fit.layout, bool(self.fit.outputs)
-        if not named and len(self.deviations) <= _APART:
+        if curves_of(self.fit.posterior):
+            outputs, named = self.fit.parts, True
+        elif not named and len(self.deviations) <= _APART:
             outputs = tuple(map(Output, self.fit.output_labels))
         return [
             Part(output, columns, columns[np.argmax(self.deviations[columns])], named)
@@ -93,21 +106,34 @@ class FitSummary:
 
     @cached_property
     def labels(self) -> list[str]:
-        """For each column. An entry of a curve goes by its place on the axis."""
+        """For each column. A listed entry of a curve goes by its place on the axis."""
         labels = self.fit.output_labels
         for part in self.parts:
-            for column, place in zip(part.columns, part.output.axis, strict=False):
-                labels[column] = f"{part.output.name} at {part.output.along} = {place:.6g}"
+            for column in part.listed if part.output.axis or part.output.grid else ():
+                labels[column] = (
+                    f"{part.output.name} at {part.output.place(column - part.span.start)}"
+                )
         return labels
 
     @cached_property
     def spread(self) -> SpreadSummary:
-        shown = [column for part in self.parts[:256] for column in part.listed]
-        leading = [part.column for part in self.parts]
+        """Without the curves that are reduced, whose quantiles are known."""
+        parts = [part for part in self.parts if part.columns not in curves_of(self.fit.posterior)]
+        shown = [column for part in parts[:256] for column in part.listed]
+        leading = [part.column for part in parts]
         return SpreadSummary(self.fit.basis, self.statistics, self.labels, shown, leading)
 
     @property
+    def spread_of_curves(self) -> SpreadSummary:
+        """Of those, where each varies most."""
+        reduced = curves_of(self.fit.posterior)
+        leading = [part.column for part in self.parts if part.columns in reduced]
+        return SpreadSummary(self.fit.basis, self.statistics, self.labels, leading, leading)
+
+    @cached_property
     def quantiles(self) -> Array:
+        if isinstance(self.statistics, ReducedStatistics):
+            return self.statistics.band(self.fit.basis)
         return self.spread.quantiles
 
     @cached_property
@@ -210,10 +236,10 @@ class FitSummary:
             ]
         ]
         left_out = np.full(len(self.deviations), np.nan)
-        if posterior.cross_validation is not None and not posterior.has_coarse_runs:
-            left_out = np.nanmedian(abs(posterior.cross_validation.residuals), axis=0)
-        means = self.statistics.mean
-        for j in (column for part in self.parts for column in part.listed):
+        means, shown = self.statistics.mean, [j for part in self.parts for j in part.listed]
+        if (checked := posterior.cross_validation) is not None and not posterior.has_coarse_runs:
+            left_out[shown] = np.nanmedian(abs(checked.residuals[:, shown]), axis=0)
+        for j in shown:
             figures = [f"{v:.6g}" for v in (means[j], self.deviations[j])]
             figures += [f"{v:.4g}" for v in self.quantiles[:, j]]
             figures += [f"{v:.2g}" for v in (posterior.error[j], left_out[j])]

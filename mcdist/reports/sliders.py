@@ -25,11 +25,12 @@ _NOTE = (
 
 
 def sections(summary: FitSummary) -> list[Section]:
-    """None for a fit that is no formula, or too large for a page."""
+    """None for a fit that is no formula, or too large for a page. A field is left out."""
     basis, posterior = summary.fit.basis, summary.fit.posterior
     if not basis.factors or posterior.is_complex or len(basis.varying) > _INPUTS:
         return []
-    parts = summary.parts[:_OUTPUTS]
+    if not (parts := [part for part in summary.parts if not part.output.grid][:_OUTPUTS]):
+        return []
     shown = [_shown(part) for part in parts]
     mean = posterior.only(np.concatenate(shown).tolist()).mean
     try:

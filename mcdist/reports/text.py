@@ -4,7 +4,7 @@ from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
-from mcdist.reports import fidelities
+from mcdist.reports import fidelities, fit_curves
 from mcdist.reports.columns import aligned
 from mcdist.reports.failed_runs import FailedSummary
 from mcdist.reports.fit_summary import FitSummary
@@ -67,7 +67,8 @@ def describe_fit(summary: FitSummary) -> str:
     ]
     if (hidden := len(summary.labels) - len(outputs[1:61])) > 0:
         parts.append(f"{hidden:,} more outputs or entries of curves are left out.")
-    parts.append(f"{summary.spread.CAPTION}:\n{aligned(summary.spread.table())}")
+    if intervals := summary.spread.table():
+        parts.append(f"{summary.spread.CAPTION}:\n{aligned(intervals)}")
     parts.append(printable(summary.noise_note))
     if (levels := fit.levels) is not None:
         parts.append(fidelities.text(levels))
@@ -81,6 +82,10 @@ def describe_fit(summary: FitSummary) -> str:
             parts.append(f"Which inputs drive the failures. {limits.SHIFT}:\n{aligned(drivers)}")
     parts.append(summary.dependence_note)
     for part in summary.parts[:_DETAILED]:
+        if part.is_whole:
+            parts.append("\n".join(map(printable, fit_curves.lines(summary, part))))
+            if whole := fit_curves.whole_table(summary, part):
+                parts.append(aligned(whole))
         is_ranked = summary.ranked(part.column)
         table = f":\n{aligned(summary.inputs_table(part.column))}" if is_ranked else ""
         parts.append(printable(summary.inputs_note(part)) + table)

@@ -87,6 +87,9 @@ def _value(output: Output, values: Array) -> str:
         return shown[0]
     if len(values) > 4:
         shown.insert(3, "…")
+    if output.grid:
+        shape = ", ".join(f"{axis.name}: {axis.size:,}" for axis in output.grid)
+        return f"{', '.join(shown)} (a field of {output.size:,} values; {shape})"
     axis = output.axis
     along = f" along {output.along}, from {axis[0]:.12g} to {axis[-1]:.12g}" if axis else ""
     return f"{', '.join(shown)} (a curve of {output.size:,} values{along})"

@@ -17,7 +17,7 @@ from mcdist.analysis.reduced_statistics import ReducedStatistics, statistics_of
 from mcdist.analysis.statistics import Statistics
 from mcdist.bases.basis import Basis
 from mcdist.methods import defaults
-from mcdist.results import curves, failed_runs, saving, trust
+from mcdist.results import curves, failed_runs, reductions, saving, trust
 from mcdist.results.bounding import bounded
 from mcdist.results.given import Given
 from mcdist.results.outcome import Outcome
@@ -244,6 +244,8 @@ class Fit:
         variables |= saving.encode_outputs(self.outputs)
         if isinstance(self.runs, Dataset):
             variables |= saving.encode_runs(self.runs, self.scalar)
+        if isinstance(statistics, ReducedStatistics):
+            attributes["derived"] = reductions.derived(statistics.posterior, self.runs_at_hand)
         if on_axes:
             taken = {*variables, *(dim for dims, _ in variables.values() for dim in dims)}
             variables |= curves.on_axes(self.basis, statistics, self.parts, taken | saving.RESERVED)
@@ -284,7 +286,7 @@ def read_fit(path: Path, basis: Basis | None = None, cell: Mapping[str, Any] | N
 
     variables, stored = fits.read(path, cell)
     found, posterior, known = saving.decode(variables, stored, basis)
-    scalar = variables["coefficients"][1].ndim == 1
+    scalar = "coefficients" in variables and variables["coefficients"][1].ndim == 1
     runs = saving.decode_runs(variables) or (path.absolute() if has_log(path) else None)
     fit = Fit(
         found,

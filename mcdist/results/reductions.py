@@ -5,10 +5,15 @@ The keys are part of the format, which docs/formats.md describes.
 
 import json
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
+from mcdist.bases.basis import Basis
 from mcdist.storage import descriptions
+from mcdist.storage.chunks import LARGE
+from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.reduced import Alignment, Decoder, Modes
 from mcdist.surrogates.reduced_posterior import CurvePosterior, ReducedPosterior
@@ -43,6 +48,25 @@ def _curve_entry(
         return entry
     landmarks = [alignment.landmarks.centre, alignment.landmarks.vectors]
     return entry | {"landmarks": landmarks, "knots": alignment.knots, "entries": alignment.entries}
+
+
+def derived(posterior: ReducedPosterior, runs: Dataset | None) -> list[str]:
+    """Large variables that `load` gets from the others faster than it could read them."""
+    checked, found = posterior.cross_validation, []
+    if checked is None or checked.data.values.nbytes <= LARGE:
+        return []
+    if all(curve.decoder.alignment is None for curve, _ in posterior.curves):
+        found.append("coefficients")
+    if runs is not None and np.array_equal(runs.usable().values, checked.data.values):
+        found.append("values")
+    return found
+
+
+def with_expansion(basis: Basis, posterior: ReducedPosterior) -> ReducedPosterior:
+    from mcdist.fitting.curves.expansions import expansion_of, joined  # SciPy is slow to import
+
+    each = [expansion_of(basis, own) for own in posterior.pieces]
+    return replace(posterior, expansion=joined(basis, each, posterior.columns))
 
 
 def decode(

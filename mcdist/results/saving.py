@@ -18,6 +18,7 @@ from mcdist.results import reductions
 from mcdist.spaces.space import basis_of
 from mcdist.spaces.stored import rebuild
 from mcdist.storage import descriptions, packing, records
+from mcdist.storage.chunks import LARGE
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.reduced_posterior import ReducedPosterior
@@ -119,7 +120,7 @@ def decode(
     """The last are the figures that were known."""
     arrays = {name: data for name, (_, data) in variables.items()}
     if "packed" in arrays:
-        arrays |= packing.unpack(arrays["packed"].tobytes(), json.loads(stored["packed_arrays"]))
+        arrays |= packing.unpack(arrays["packed"], json.loads(stored["packed_arrays"]))
     description = descriptions.join(json.loads(stored["space"]), arrays)
     if basis is not None:
         basis = basis.as_stored(description, resume=False)
@@ -129,6 +130,9 @@ def decode(
         "space", _unnamed(description), _unnamed(basis.describe())
     ):
         raise ValueError(f"This fit was made for {differs}. Pass the space that it was made on.")
+    if "values" in stored.get("derived", ()):
+        good = arrays["run_failure"] == ""
+        arrays["values"] = arrays["run_values"] if good.all() else arrays["run_values"][good]
     known = {key.removeprefix(_KNOWN): arrays[key] for key in arrays if key.startswith(_KNOWN)}
     return basis, _posterior(basis, arrays, stored), known
 
@@ -147,7 +151,10 @@ def _posterior(basis: Basis, arrays: dict[str, Array], stored: dict[str, Any]) -
                 f"The basis of {basis!r} differs from the one that this fit was made on. "
                 "Pass the same space."
             )
-    coefficients = arrays["coefficients"].reshape(len(terms), -1)
+    shape = len(terms), arrays["error_estimate"].size
+    coefficients = (
+        arrays["coefficients"].reshape(shape) if "coefficients" in arrays else np.zeros(shape)
+    )
     figures: dict[str, Any] = {
         field: arrays[name].ravel() for name, field in _FIGURES.items() if name in arrays
     }
@@ -175,6 +182,8 @@ def _posterior(basis: Basis, arrays: dict[str, Array], stored: dict[str, Any]) -
         posterior = reductions.decode(
             stored["curves"], arrays, posterior, lambda own: _posterior(basis, own["arrays"], own)
         )
+        if "coefficients" not in arrays:
+            posterior = reductions.with_expansion(basis, posterior)
     return posterior
 
 
@@ -184,7 +193,9 @@ def _cross_validation(arrays: dict[str, Array], d: int, outputs: int) -> CrossVa
     values = arrays["values"].reshape(-1, outputs)
     points = arrays.get("points", np.full((len(values), d), np.nan))  # format 1 has none
     data = Dataset.of(points, values, Origin.CHOSEN)
-    residuals = values - arrays["cross_validated"].reshape(values.shape)
+    predictions = arrays["cross_validated"].reshape(values.shape)
+    is_spare = predictions.nbytes > LARGE and predictions.dtype == values.dtype
+    residuals = np.subtract(values, predictions, out=predictions if is_spare else None)
     return CrossValidation(data.with_weights(arrays.get("weights", data.weights)), residuals)
 
 

@@ -100,7 +100,9 @@ def verdict(
     poor = {}
     errors, spread, mean = statistics.posterior.error, statistics.std, abs(statistics.mean)
     for output, columns in places(outputs):
-        error, own, size = (np.hypot.reduce(a[columns]) for a in (errors, spread, mean))
+        error, own, size = (
+            np.hypot.reduce(a[columns.start : columns.stop]) for a in (errors, spread, mean)
+        )
         if error > max(_POOR * own, _ROUNDING * size) or evaluations == 1:
             poor[output.name] = float(error), float(own), columns[np.argmax(errors[columns])]
     if not poor:

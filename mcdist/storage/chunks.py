@@ -1,6 +1,7 @@
 """The files that hold an array's numbers: which there are, and whether they are whole."""
 
 import gzip
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -9,7 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from mcdist.util.arrays import Array
+
 _BLOSC_HEADER = struct.Struct("<12xI")  # ends in the length of the whole chunk
+LARGE = 2**22  # bytes
+_GZIP = 31  # zlib's name for that format
 
 
 def regions(array: Any) -> Iterator[tuple[str, tuple[slice, ...]]]:
@@ -22,6 +27,26 @@ def regions(array: Any) -> Iterator[tuple[str, tuple[slice, ...]]]:
 def checksum(data: bytes) -> int:
     """The CRC-32 that a chunk states for its contents."""
     return int.from_bytes(data[-8:-4], "little")
+
+
+def read_large(array: Any, name: str, expected: dict[str, int]) -> Array | None:
+    """Check and read a large array of numbers in one pass. None for any other, or for damage."""
+    layout = array.metadata
+    is_plain = layout.compressor is not None and layout.compressor.codec_id == "gzip"
+    is_plain &= not layout.filters and layout.order == "C" and array.dtype.kind in "fcu"
+    if not is_plain or array.nbytes < LARGE or not Path(array.store.root, name, ".zarray").exists():
+        return None
+    whole, size = np.empty(array.shape, array.dtype), math.prod(array.chunks) * array.dtype.itemsize
+    for key, region in regions(array):
+        try:
+            data = Path(array.store.root, name, key).read_bytes()
+            chunk = np.frombuffer(zlib.decompress(data, _GZIP, size), array.dtype)
+            whole[region] = chunk.reshape(array.chunks)[tuple(map(slice, whole[region].shape))]
+        except (OSError, ValueError, zlib.error):
+            return None
+        if expected.get(f"{name}/{key}") not in (None, checksum(data)):
+            return None
+    return whole
 
 
 def is_whole(array: Any, file: Path, expected: int | None = None) -> bool:

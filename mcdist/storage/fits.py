@@ -32,4 +32,5 @@ def read(path: Path, cell: Mapping[str, Any] | None = None) -> tuple[Variables, 
     if cell:
         raise ValueError(f"{path} is a single fit and has no cells. Leave out cell.")
     group = groups.open_group(path)
-    return {name: groups.read(group, name) for name in group.array_keys()}, dict(group.attrs)
+    names = (name for name in group.array_keys() if name not in group.attrs.get("derived", ()))
+    return {name: groups.read(group, name) for name in names}, dict(group.attrs)

@@ -41,7 +41,8 @@ def add(
     text = data.dtype.kind in "OUT"
     if text and list(dims) == [name]:  # xarray's idxmin fails on labels of variable length
         text, data = False, np.array(data.tolist(), str)
-    shrinks = data.dtype.kind not in "fc" or np.isnan(data).any()
+    is_packed = data.dtype == np.uint8 and data.nbytes > chunks.LARGE  # mostly doubles
+    shrinks = not is_packed and (data.dtype.kind not in "fc" or np.isnan(data).any())
     group.create_array(
         name,
         shape=data.shape,
@@ -60,7 +61,8 @@ def _rows_of(data: Array) -> tuple[int, ...]:
     if not shape:
         return ()
     rows = max(1, _CHUNK_BYTES // (data.itemsize * math.prod(shape[1:])))
-    return min(rows, shape[0]), *shape[1:]
+    count = -(-shape[0] // rows)  # of equal size, since the last is stored in full too
+    return -(-shape[0] // count), *shape[1:]
 
 
 def write(
@@ -149,7 +151,10 @@ def _omits_zeros(group: Any) -> bool:
 def read(group: Any, name: str, *, whole: bool = True) -> tuple[tuple[str, ...], Array]:
     """Without `whole`, the caller deals with `missing` files, which Zarr reads in silence."""
     array = group[name]
-    folder = Path(array.store.root, name)
+    folder, dims = Path(array.store.root, name), tuple(array.attrs["_ARRAY_DIMENSIONS"])
+    expected = json.loads(group.attrs.get("checksums", "{}"))
+    if (large := chunks.read_large(array, name, expected)) is not None:
+        return dims, large
     if cut := broken(group, name):
         raise damaged(min(cut))
     if whole and (absent := missing(group, name)):
@@ -164,7 +169,6 @@ def read(group: Any, name: str, *, whole: bool = True) -> tuple[tuple[str, ...],
         data = np.asarray(array[...])
     except (RuntimeError, ValueError) as error:
         raise DamageError(f"{folder} is damaged: {error}. {_COPY_AGAIN}") from None
-    dims = tuple(array.attrs["_ARRAY_DIMENSIONS"])
     return dims, data.astype(object) if data.dtype.kind == "T" else data
 
 

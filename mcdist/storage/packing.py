@@ -17,7 +17,7 @@ def pack(arrays: dict[str, Array]) -> bytes:
     return b"".join(array.tobytes() for array in arrays.values())
 
 
-def unpack(data: bytes, entries: dict[str, Any]) -> dict[str, Array]:
+def unpack(data: bytes | Array, entries: dict[str, Any]) -> dict[str, Array]:
     arrays, start = {}, 0
     for name, (kind, shape) in entries.items():
         array = np.frombuffer(data, kind, math.prod(shape), start)

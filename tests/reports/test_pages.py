@@ -142,7 +142,7 @@ def test_each_output_has_its_section_and_a_curve_its_axis():
     headings = re.findall(r"<h2[^>]*>(.*)</h2>", page)
     assert headings[1:] == ["Intervals", "Try it", *outputs, "Model and inputs", "Failed runs"]
     along = [picture for picture in pictures(page) if ">hertz<" in picture]
-    assert len(along) == 3
+    assert len(along) == 5
     assert not any("mm1x" in picture for picture in along)
     assert "<td>metal = &lt;i&gt;</td><td>6</td>" in page
     assert "gain at hertz = 10000" in page

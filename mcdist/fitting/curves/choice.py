@@ -45,8 +45,9 @@ def best_encoding(s: Array | None, y: Array, parallel: Parallel) -> Trial:
     # Active directions can help one way far more than another, so the final has them.
     way, final = ways[int(np.argmin(errors))], schedules(s.shape[1], min(len(s), _TRAINED))[0]
     final = final._replace(ranks=final.ranks[:3])
-    calls = [partial(_plain_trial, s, y, plain, final), partial(_aligned_trial, s, y, way, final)]
-    without, aligned = parallel(calls)
+    without, aligned = parallel(
+        [partial(_plain_trial, s, y, plain, final), partial(_aligned_trial, s, y, way, final)]
+    )
     best: Trial = aligned if aligned and aligned.error < _CLEARLY * without.error else without
     return best
 

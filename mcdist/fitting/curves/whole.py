@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcdist.bases.basis import Basis
-from mcdist.bases.span import Expansion
 from mcdist.fitting.blend.blending import Focus
-from mcdist.fitting.chaos.sparse import union
 from mcdist.fitting.curves.choice import best_encoding
+from mcdist.fitting.curves.expansions import expansion_of, joined
 from mcdist.fitting.curves.parts import Stretch, other_columns
 from mcdist.fitting.curves.reduction import reduce
 from mcdist.fitting.gp.training import MOST_INPUTS, features_for
@@ -22,7 +21,8 @@ from mcdist.surrogates.reduced import side_by_side
 from mcdist.surrogates.reduced_posterior import CurvePosterior, ReducedPosterior
 from mcdist.util.arrays import Array
 
-_LEADERS = 3  # scores of one curve that get a blend each. Many curves share twice as many.
+# Scores of a curve that get a blend each. A third gained under 7% on the benchmark's open half.
+_LEADERS = 2
 _PROBES = 256
 
 
@@ -53,7 +53,7 @@ class _Piece(NamedTuple):
 def fit_reduced(runs: Runs, stretches: Sequence[Stretch]) -> ReducedPosterior:
     data = runs.data
     near = None if runs.focus is None else runs.focus(data.values)
-    leaders = int(np.clip(2 * _LEADERS // len(stretches), 1, _LEADERS))
+    leaders = _LEADERS if len(stretches) <= 2 else 1
     pieces = [_curve(runs, stretch, near, leaders) for stretch in stretches]
     if len(columns := other_columns(stretches, data.values.shape[1])):
         others = runs.fit(data.outputs(columns), _fixed(near, columns), Way.APART)
@@ -83,30 +83,13 @@ def _curve(runs: Runs, stretch: Stretch, near: Array | None, leaders: int) -> _P
     found = reduce(trial, data.values, fit, leaders, basis.spread_points(_PROBES))
     curve = found.curve
     if curve.decoder.alignment is None:
-        of_scores = _side_by_side(basis, [part.expansion for part in curve.scores])
-        coefficients = of_scores.coefficients @ curve.decoder.shape.vectors
-        coefficients[0] += curve.decoder.shape.centre
-        expansion = replace(of_scores, coefficients=coefficients)
+        expansion = expansion_of(basis, curve)
     else:
         expansion = runs.fit(data, None, Way.EXPANSION).expansion
     checked = CrossValidation(found.data.with_values(data.values), found.residuals)
     figures = Posterior(expansion, found.error, checked, unseen=found.unseen, noise=found.noise)
     figures = replace(figures, notes=curve.scores[0].notes)
     return _Piece(curve, figures, rows, np.arange(stretch.columns.start, stretch.columns.stop))
-
-
-def _side_by_side(
-    basis: Basis, expansions: Sequence[Expansion], columns: Sequence[Array] | None = None
-) -> Expansion:
-    """With the outputs of them all: in order, or in these columns."""
-    if len(expansions) == 1:
-        return expansions[0]
-    terms, parts = union([own.span.terms for own in expansions]), []
-    for own in expansions:
-        parts.append(np.zeros((len(terms), own.coefficients.shape[1])))
-        parts[-1][terms.finder()(own.span.terms.keys())] = own.coefficients
-    whole = np.hstack(parts) if columns is None else side_by_side(parts, columns)
-    return Expansion(basis.span_of(terms), whole)
 
 
 def _joined(basis: Basis, data: Dataset, pieces: Sequence[_Piece]) -> ReducedPosterior:
@@ -130,7 +113,7 @@ def _joined(basis: Basis, data: Dataset, pieces: Sequence[_Piece]) -> ReducedPos
         weights[piece.rows] = np.where(weights[piece.rows] > 0, weights[piece.rows], own)
     bounds = whole("bounds", np.array([-np.inf, np.inf]))
     return ReducedPosterior(
-        _side_by_side(basis, [own.expansion for own in figures], columns),
+        joined(basis, [own.expansion for own in figures], columns),
         whole("error", 0.0),
         CrossValidation(data.with_weights(weights), side_by_side(residuals, columns)),
         unseen=whole("unseen", 0.0),
