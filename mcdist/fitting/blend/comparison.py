@@ -52,7 +52,7 @@ def stack_group(
     positive = single and data.values.min() > 0 and prefers_power(features(few.points), few.values)
     warp = OutputWarp.of(data.values, positive)
     regimes = Detector(features, data, warp).regimes() if single else None
-    trials, has_edge = _trials(features, few, warp, regimes, parallel)
+    trials, has_edge = _trials(features, few, warp, regimes, bool(focus.any()), parallel)
     best = min(trials, key=lambda trial: trial.error)
     candidates = warped_chaos(basis, best.kind.learnt_warp, data) if single and not has_edge else []
     polynomials = [plain, *(candidate.residuals for candidate in candidates)]
@@ -91,7 +91,12 @@ class _Trial:
 
 
 def _trials(
-    features: Features, data: Dataset, warp: OutputWarp, regimes: Regimes | None, parallel: Parallel
+    features: Features,
+    data: Dataset,
+    warp: OutputWarp,
+    regimes: Regimes | None,
+    has_focus: bool,
+    parallel: Parallel,
 ) -> tuple[list[_Trial], bool]:
     """The processes to stack, and whether they have an edge that anything else would round off."""
 
@@ -106,7 +111,9 @@ def _trials(
         return piecewise, True  # their residuals know each run's side, and so compare with no other
     ridge = ridge_process(features, data, warp) if data.values.shape[1] == 1 else []
     smooth = tried(processes(features, data, warp, parallel) + ridge)
-    if piecewise and min(own.error for own in piecewise) < _EDGE * min(own.error for own in smooth):
+    if has_focus or not piecewise:  # the errors everywhere do not say what is best in a focus
+        return piecewise + smooth, False
+    if min(own.error for own in piecewise) < _EDGE * min(own.error for own in smooth):
         return piecewise, True
     return piecewise + smooth, False
 

@@ -47,6 +47,7 @@ class Detector:
         starts = self._kinks() if kinks else []
         if jump is not None:
             starts += [jump._replace(sign=sign, cost=np.inf) for sign in (1, -1)]
+            jump = jump if self._search.has_step(jump) else None
         found = [split for split in (jump, self._contender(starts, margin=0)) if split]
         return self._of_split(min(found, key=lambda split: split.cost)) if found else None
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
 from mcdist.compiled.radial import SMOOTH
@@ -18,6 +19,7 @@ from mcdist.util.arrays import Array
 
 JUMP = 0  # in the place of a kink's sign
 _FIRST_STEPS, _LATER_STEPS, _SWEEPS = 6, 4, 3
+_ONE_SIDED = 0.9  # the mean step over its mean size
 _SURPRISE = 4.0  # the most that the place of a run counts against a label, in logs
 
 
@@ -53,6 +55,16 @@ class Search:
         own = maximise(start, t, self._y, 3 * _FIRST_STEPS).hyperparameters
         found = self.improved(split._replace(hyperparameters=own, cost=np.inf), 4)
         return min(split, found, key=lambda one: one.cost)
+
+    def has_step(self, split: Split) -> bool:
+        """Whether one of two regimes lies above the other where they meet. At a kink they cross."""
+        first, second = self._s[split.labels == 0], self._s[split.labels == 1]
+        fewer, more = sorted([first, second], key=len)
+        distances, nearest = KDTree(more).query(fewer)
+        between = ((fewer + more[nearest]) / 2)[distances <= np.quantile(distances, 0.7)]
+        process = self._process(split.labels, split.hyperparameters)
+        low, high = (process.latent_mean(labelled(between, label, 2)) for label in (0, 1))
+        return bool(abs(np.mean(high - low)) > _ONE_SIDED * np.mean(abs(high - low)))
 
     def labels_of(self, split: Split, s: Array, y: Array) -> Array:
         """Of further runs: the regime that explains each best."""
