@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mcdist.api.asking import ask, tell
     from mcdist.api.calibration import calibrate
     from mcdist.api.loading import load
+    from mcdist.api.optimizing import optimize
     from mcdist.api.planning import Plan, plan
     from mcdist.api.reliability import probability
     from mcdist.api.running import approximate, integrate
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from mcdist.results.calibration import Calibration
     from mcdist.results.failed_runs import FailedRuns
     from mcdist.results.integral import Integral
+    from mcdist.results.optimum import Optimum
     from mcdist.results.probability import Probability
     from mcdist.simulators.errors import ModelError
     from mcdist.sweeps.functions import builtin_function
@@ -34,6 +36,7 @@ _HOMES = {
     "FailedRuns": "results.failed_runs",
     "Integral": "results.integral",
     "ModelError": "simulators.errors",
+    "Optimum": "results.optimum",
     "Plan": "api.planning",
     "Probability": "results.probability",
     "approximate": "api.running",
@@ -43,6 +46,7 @@ _HOMES = {
     "cluster": "parallel.clusters.cluster",
     "integrate": "api.running",
     "load": "api.loading",
+    "optimize": "api.optimizing",
     "plan": "api.planning",
     "probability": "api.reliability",
     "sweep": "sweeps.sweeping",
@@ -54,6 +58,7 @@ __all__ = [
     "FailedRuns",
     "Integral",
     "ModelError",
+    "Optimum",
     "Plan",
     "Probability",
     "approximate",
@@ -64,6 +69,7 @@ __all__ = [
     "integrate",
     "load",
     "methods",
+    "optimize",
     "plan",
     "probability",
     "spaces",

@@ -19,11 +19,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # The page on clusters runs with the tests on Slurm.
 RUNNABLE = [page for page in PAGES if "```" in page.read_text() and page.name != "clusters.md"]
 PUBLIC = {
-    "mcdist": "Approximation Calibration FailedRuns Integral ModelError Plan Probability "
-    "approximate ask builtin_function calibrate cluster integrate load methods plan probability "
-    "spaces sweep tell",
-    "mcdist.spaces": "Discrete Fidelity Inputs IsotropicTorus MixedCube MixedTorus Seed Space "
-    "Tensor",
+    "mcdist": "Approximation Calibration FailedRuns Integral ModelError Optimum Plan Probability "
+    "approximate ask builtin_function calibrate cluster integrate load methods optimize plan "
+    "probability spaces sweep tell",
+    "mcdist.spaces": "DesignVariable Discrete Fidelity Inputs IsotropicTorus MixedCube MixedTorus "
+    "Seed Space Tensor",
     "mcdist.methods": "Adaptive Blend Constant ControlVariate Direct Frolov LeastSquares "
     "Multilevel Nested Optimized Projection Schedule Smolyak Sobol Spline",
 }
@@ -37,11 +37,14 @@ ARGUMENTS = {
     "probability": f"{RUN.replace('*', '* above below count_failed')} progress data "
     "round_size bounds",
     "calibrate": f"{RUN.replace('*', '* measured noise')} progress data round_size bounds",
+    "optimize": f"{RUN.replace('*', '* minimize maximize above below risk')} progress data "
+    "round_size bounds",
     "plan": "space n * error method job",
     "sweep": "study out * client reuse progress",
     "load": "path * space cell",
     "cluster": "file jobs * progress",
-    "ask": "space n * checkpoint seed above below count_failed measured noise round_size bounds",
+    "ask": "space n * checkpoint seed above below count_failed measured noise minimize maximize "
+    "risk round_size bounds",
     "tell": "checkpoint ids values * space on_failure replace",
     "builtin_function": "name space n * method job",
 }
@@ -50,6 +53,7 @@ MEMBERS = {
     "from_data gradient indices interval mean mean_interval probability quantile "
     "quantile_interval runs save seed shapley sobol space to_xarray variance",
     "Calibration": "best evaluations fit samples save",
+    "Optimum": "design evaluations fit probabilities save value",
     "FailedRuns": "drivers interval probability",
     "Probability": "evaluations fit interval value",
     "Integral": "evaluations failed interval seed standard_error value",
@@ -65,6 +69,7 @@ FLAGS = {
     f"--round-size {WHERE}",
     "calibrate": "model --measured -n --out --tolerance --data --skip-failed --reuse --round-size "
     f"{WHERE}",
+    "optimize": f"model -n --out --tolerance --data --skip-failed --reuse --round-size {WHERE}",
     "runs": "fit",
     "predict": "fit points --interval",
     "ask": "model -n --out --goal --measured --round-size",
@@ -80,7 +85,8 @@ FLAGS = {
     "page", costly_but([ROOT / "README.md"], RUNNABLE), ids=lambda page: page.name
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
-    for example, program in (("plate", "ccx"), ("bracket", "ccx"), ("aerofoil", "xfoil")):
+    solvers = {"plate": "ccx", "bracket": "ccx", "sizing": "ccx", "aerofoil": "xfoil"}
+    for example, program in solvers.items():
         if f"mcdist example {example}" in page.read_text() and not shutil.which(program):
             pytest.skip(f"needs the solver {program}")
     words = [sys.executable, ROOT / "tests/follow.py", page]

@@ -34,6 +34,8 @@ class FailureProbabilities:
     that of the good runs, and `searched` says that they went looking for these limits.
     """
 
+    sizes = _POINTS, _POINTS // 8, _THINNED  # of samples: for a value, its interval, and overlaps
+
     def __init__(
         self,
         basis: Basis,
@@ -54,7 +56,7 @@ class FailureProbabilities:
             limited = [column for limit in limits for column in limit.columns]
             count = int(np.sum(~np.isnan(self.seen[:, limited]), axis=0).min(initial=count))
         self.count = max(1, count)
-        self._thinned = within_memory(4 * _THINNED, basis.d) // 4
+        self._thinned = within_memory(4 * self.sizes[2], basis.d) // 4
         self._found: dict[float, Array] = {}
         with one_thread():
             limits = [on_critical_entries(limit, basis, posterior) for limit in limits]
@@ -104,7 +106,7 @@ class FailureProbabilities:
     def _event(self, i: int, shift: float) -> Event:
         margin, rng = partial(self._margin, i, shift), np.random.default_rng(0)
         if self.normal is not None:
-            return measure(margin, self._basis.d, _POINTS // (8 if shift else 1), LEAST, rng)
+            return measure(margin, self._basis.d, self.sizes[1 if shift else 0], LEAST, rng)
         x = self._basis.spread_points(within_memory(_PLAIN, self._basis.d))
         inside = x[margin(x) > 0]
         weights = np.full(len(inside), 1 / len(x))

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcdist.analysis.bounds import Bounds
+from mcdist.analysis.design.task import UNCOUNTED, Wish
 from mcdist.analysis.limits import Limits
 from mcdist.api.calibration import calibrating
+from mcdist.api.optimizing import designing
 from mcdist.api.problem import Problem
 from mcdist.api.pursuit import job_named
 from mcdist.api.remembered import remembered_codes
@@ -48,6 +50,9 @@ def ask(
     count_failed: bool = False,
     measured: Any = None,
     noise: Any = None,
+    minimize: str | int | None = None,
+    maximize: str | int | None = None,
+    risk: Any = None,
     round_size: int | None = None,
     bounds: Any = None,
 ) -> Asked:
@@ -55,9 +60,9 @@ def ask(
 
     They can all run at once. Asking again gives those that are still missing; when `tell` has
     them all, it gives the next round, and at the end none. The fit is that of `approximate`.
-    With `above` or `below`, the runs and the result are those of `probability`, and with
-    `measured` those of `calibrate`. The other arguments are as there. Raises ValueError if the
-    checkpoint was made for another space or seed.
+    With `above` or `below`, the runs and the result are those of `probability`, with `measured`
+    those of `calibrate`, and with `minimize` or `maximize` those of `optimize`. The other arguments
+    are as there. Raises ValueError if the checkpoint was made for another space or seed.
 
     >>> from scipy import stats
     >>> space = mcdist.spaces.Inputs({"a": stats.norm(3, 1)})
@@ -68,7 +73,11 @@ def ask(
     """
     problem = Problem.check(None, space, n, job="approximate", seed=seed, round_size=round_size)
     problem = replace(problem, bounds=Bounds.read(bounds))
-    if above is not None or below is not None or count_failed:
+    if minimize is not None or maximize is not None or risk is not None:
+        if count_failed:
+            raise ValueError(UNCOUNTED)
+        problem = designing(problem, Wish.read(minimize, maximize, above, below, risk, ()))
+    elif above is not None or below is not None or count_failed:
         problem = problem.near(Limits.read(above, below, count_failed))
     if measured is not None or noise is not None:
         if problem.request.goal is not None:

@@ -16,7 +16,7 @@ from mcdist.parallel.evaluation import CLASH
 from mcdist.results.approximation import Approximation, approximation_of
 from mcdist.results.fit import Fit
 from mcdist.results.integral import Integral
-from mcdist.results.trust import heavy_tails
+from mcdist.results.trust import heavy_tails, on_design_variables
 from mcdist.simulators.model import Model
 from mcdist.spaces.space import Space, basis_of
 from mcdist.storage.opening import opened
@@ -176,6 +176,8 @@ def carry_out(
             result = problem.integral(run, solved)
             if problem.basis.heavy:
                 warn(heavy_tails(problem.basis.heavy))
+            for note in on_design_variables(problem.basis):
+                warn(note)
     if (tally := run.evaluator).failed:
         failure = tally.failure
         example = "" if failure is None else f" {failure.words()}"

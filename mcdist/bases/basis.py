@@ -127,6 +127,10 @@ class Basis(ABC):
         return None
 
     @property
+    def design_variables(self) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind.family == "design"]
+
+    @property
     def unseeded(self) -> "Basis":
         """The same with a constant for its seed, as ordinary surrogates see it."""
         return self

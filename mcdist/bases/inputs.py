@@ -58,6 +58,7 @@ class InputsBasis(ProductBasis):
         self._read(correlations)
         self._check_seeds()
         self._check_fidelities()
+        self._check_design_variables()
         self._set(self._descriptions, [factors[id(given)] for _, given in items])
         if len(self.constants) == self.d:
             raise ValueError("Every input is a constant. Give at least one of them a distribution.")
@@ -98,6 +99,14 @@ class InputsBasis(ProductBasis):
             raise ValueError(
                 f"The fidelity {names[0]!r} can have no correlation. Leave its pair out."
             )
+
+    def _check_design_variables(self) -> None:
+        for name in self.design_variables:
+            if any(self.names.index(name) in pair for pair in self._pairs):
+                raise ValueError(
+                    f"The design variable {name!r} can have no correlation. Make its scatter an "
+                    "input of its own, and add the two in the model."
+                )
 
     def _set(self, descriptions: dict[str, Any], factors: list[Any]) -> None:
         self._descriptions, self._marginals = descriptions, Factors(factors)
@@ -162,16 +171,21 @@ class InputsBasis(ProductBasis):
 
     @cached_property
     def unseeded(self) -> "InputsBasis":
+        axis = self.seed_axis
+        return self if axis is None else self.replacing({self.names[axis]: UNKNOWN})
+
+    def replacing(self, laws: Mapping[str, Any]) -> "InputsBasis":
+        """The same with other laws or constants for some inputs that have no correlation."""
         from mcdist.bases.marginals import marginal
         from mcdist.distributions.descriptions import describe
 
-        if (axis := self.seed_axis) is None:
-            return self
-        name, factors = self.names[axis], list[Any](self._marginals)
-        factors[axis] = marginal(name, entry := describe(name, UNKNOWN), UNKNOWN)
+        entries, factors = dict(self._descriptions), list[Any](self._marginals)
+        for name, law in laws.items():
+            entries[name] = describe(name, law)
+            factors[self.names.index(name)] = marginal(name, entries[name], law)
         found = object.__new__(InputsBasis)
         vars(found).update(d=self.d, _own=self._own, _kind=self._kind, _pairs=self._pairs)
-        found._set(self._descriptions | {name: entry}, factors)
+        found._set(entries, factors)
         return found
 
     @cached_property

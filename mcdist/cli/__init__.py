@@ -2,7 +2,7 @@
 
 import click
 
-from mcdist.cli import calibration, check, examples, exchange, fits, results, sweeps
+from mcdist.cli import calibration, check, design, examples, exchange, fits, results, sweeps
 from mcdist.cli.outcomes import Commands
 
 
@@ -28,6 +28,7 @@ for _command in (
     fits.fit,
     fits.probability,
     calibration.calibrate,
+    design.optimize,
     fits.runs,
     exchange.predict,
     exchange.ask,

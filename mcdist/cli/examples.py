@@ -20,6 +20,10 @@ _EXAMPLES = {
         ["bracket.toml", "bracket.inp.template", "bracket.awk"],
         "mcdist fit bracket.toml -n 15 --out bracket.zarr",
     ),
+    "sizing": (
+        ["sizing.toml", "sizing.inp.template", "mesh.inp"],
+        "mcdist optimize sizing.toml -n 40 --out sizing.zarr",
+    ),
     "aerofoil": (["aerofoil.toml", "aerofoil.in.template"], "mcdist check aerofoil.toml"),
     "ignition": (["ignition.toml", "ignition.py"], "mcdist check ignition.toml"),
     "aquifer": (["aquifer.toml", "aquifer.py"], "mcdist check aquifer.toml"),
@@ -40,7 +44,7 @@ def example(name: str) -> None:
 
     beam (or model) and borehole are Python functions. fin is a solver that runs as a program.
     filter needs ngspice, aerofoil XFOIL, ignition Cantera, and aquifer MODFLOW 6. plate needs
-    CalculiX, and so does bracket, which has two meshes.
+    CalculiX, and so do sizing, which has a design to choose, and bracket, which has two meshes.
 
     \b
     Example:

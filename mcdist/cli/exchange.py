@@ -35,7 +35,7 @@ def predict(fit: Path, points: Path, interval: bool) -> None:
 @options.out
 @click.option(
     "--goal",
-    type=click.Choice(["fit", "probability", "calibrate"]),
+    type=click.Choice(["fit", "probability", "calibrate", "optimize"]),
     default="fit",
     help="The command whose runs are wanted.",
 )
@@ -62,6 +62,8 @@ def ask(
     problem = file.problem(n, round_size=round_size)
     if goal == "probability":
         problem = problem.near(file.required_limits(model))
+    if goal == "optimize":
+        problem = file.designing(problem, model)
     if (goal == "calibrate") != (measured is not None):
         raise click.UsageError("--goal calibrate and --measured FILE go together.")
     if measured is not None:

@@ -53,8 +53,9 @@ def fit_model(
     near_limits: bool = False,
     count_failed: bool = False,
     measured: Path | None = None,
+    optimizes: bool = False,
 ) -> None:
-    is_free = measured is not None and n == 0 and (data is not None or out.is_dir())
+    is_free = (measured is not None or optimizes) and n == 0 and (data is not None or out.is_dir())
     file, upgrade = ModelFile.read(model, runs_here=not is_free), _only_given(out)
     if count_failed:
         file = replace(file, limits=replace(file.limits, counts_failed=True))
@@ -69,6 +70,8 @@ def fit_model(
     problem = file.problem(n, tolerance=tolerance, skip=skip, given=given, round_size=round_size)
     if measured is not None:
         problem = file.calibrating(replace(problem, n=0) if is_free else problem, measured)
+    if optimizes:
+        problem = file.designing(replace(problem, n=0) if is_free else problem, model)
     problem = problem.near(limits) if limits else problem
     if upgrade and given is not None:
         if data is not None:

@@ -19,8 +19,11 @@ def read_limits(entries: dict[str, Any], outputs: Sequence[str]) -> Limits:
                 raise ValueError(f"Write it as {given} = {{ max = … }}, with min, max or both.")
             place = match(outputs, [given.strip()], "The model")[0]
             name = given.strip() if place is None else outputs[place]
-            ends = Keys(entry, _SIGNS)
-            for key, value in ends.entries.items():
+            ends = Keys(entry, [*_SIGNS, "risk"]).entries
+            ends.pop("risk", None)  # only `optimize` has a use for it
+            if not ends:
+                raise ValueError("A risk needs its limit. Add min, max or both.")
+            for key, value in ends.items():
                 if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
                     raise ValueError(f"{key} must be a number, not {value!r}.")
                 if value == -_SIGNS[key] * math.inf:

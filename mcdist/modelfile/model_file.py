@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any, cast
 
 from mcdist.analysis.bounds import Bounds
+from mcdist.analysis.design.task import UNCOUNTED, Wish
 from mcdist.analysis.limits import Limits
 from mcdist.api.calibration import calibrating
+from mcdist.api.optimizing import designing
 from mcdist.api.problem import Problem
 from mcdist.bases.inputs import InputsBasis
 from mcdist.modelfile.bound_keys import read_bounds
+from mcdist.modelfile.design_keys import OBJECTIVES, read_wish
 from mcdist.modelfile.distributions import distribution
 from mcdist.modelfile.keys import Keys, parse, within, word
 from mcdist.modelfile.limit_keys import read_limits
@@ -50,6 +53,7 @@ _KEYS = (
     "limits",
     "bounds",
     "noise",
+    *OBJECTIVES,
     *_CORRELATIONS,
     *PROGRAM_KEYS,
 )
@@ -69,6 +73,7 @@ class ModelFile:
     bounds: Bounds
     noise: dict[str, Any] = field(default_factory=dict)  # of measurements
     curves: dict[str, str | None] = field(default_factory=dict)  # with the names of their axes
+    wish: Wish | None = None  # what `optimize` is to find
 
     @classmethod
     def read(cls, path: Path, *, runs_here: bool) -> ModelFile:
@@ -103,7 +108,7 @@ class ModelFile:
                 bounds.check_names(outputs)
             file = cls(basis, model, seed, batch_size, outputs, text, method, limits, codes, bounds)
             noise, curves = read_noise_table(section, outputs), possible_curves(section, outputs)
-            return replace(file, noise=noise, curves=curves)
+            return replace(file, noise=noise, curves=curves, wish=read_wish(section, outputs))
 
     def required_limits(self, path: Path) -> Limits:
         if not self.limits:
@@ -140,6 +145,15 @@ class ModelFile:
     def calibrating(self, problem: Problem, measured: Path) -> Problem:
         return calibrating(problem, measured, self.noise, self.outputs, self.curves)
 
+    def designing(self, problem: Problem, path: Path) -> Problem:
+        with within(path):
+            if self.wish is None:
+                name = next(iter(self.outputs), "y")
+                raise ValueError(f'Nothing is to be optimised. Add minimize = "{name}" at the top.')
+            if self.limits.counts_failed:
+                raise ValueError(UNCOUNTED)
+            return designing(problem, self.wish)
+
 
 def named(fit: Fit, names: tuple[str, ...], stored: tuple[Output, ...] = ()) -> Fit:
     """Give the outputs their names, and the lengths and axes that a checkpoint has `stored`."""
@@ -155,7 +169,8 @@ def _check_placing(section: Keys) -> None:
         for key, value in (
             item for part in inner if isinstance(part, dict) for item in part.items()
         ):
-            if word(key) in _CORRELATIONS and isinstance(value, list):
+            is_objective = word(key) in OBJECTIVES and isinstance(value, str)
+            if is_objective or (word(key) in _CORRELATIONS and isinstance(value, list)):
                 raise ValueError(f"{key} stands under [{table}]. Move it above the first table.")
 
 

@@ -10,6 +10,7 @@ from mcdist.util import checks
 # For each job, the module in this folder whose `Report` takes the fit.
 _MODULES: dict[str, str] = {
     "calibrate": "calibration",
+    "optimize": "design",
 }
 
 

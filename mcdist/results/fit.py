@@ -135,6 +135,8 @@ class Fit:
             wild, notes = trust.examine(
                 self.basis, fit.statistics, runs, self.layout, name_run, self.limits
             )
+        if self.outcome is None or self.outcome.goal != "optimize":
+            notes = (*trust.on_design_variables(self.basis), *notes)
         notes = (*on_bounds, *(given.notes if given else ()), *notes)
         return replace(fit, findings=trust.Findings(wild, notes))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 from mcdist.util import checks
 from mcdist.util.display import Summarised
@@ -13,9 +13,18 @@ from mcdist.util.warn import warn
 if TYPE_CHECKING:
     from mcdist.analysis.limits import Limit
     from mcdist.results.fit import Fit
-    from mcdist.results.probability_notes import Found
+    from mcdist.util.arrays import Array
 
 _Surrogate = TypeVar("_Surrogate")  # `Approximation`, which itself gives probabilities
+
+
+class _Figures(Protocol):
+    @property
+    def texts(self) -> list[str]:
+        """Of the limits."""
+
+    def intervals(self, level: float) -> Array:
+        """The lower and the upper ends. The last column is for any of the limits."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +45,7 @@ class Probability(Summarised, Generic[_Surrogate]):
     value: float
     evaluations: int
     fit: _Surrogate
-    _found: Found
+    _found: _Figures
     _notes: tuple[str, ...]
 
     def interval(

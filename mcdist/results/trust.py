@@ -59,6 +59,15 @@ def _plateaus(basis: Basis, posterior: Posterior, names: Sequence[str]) -> list[
     return [*on_plateaus(basis, posterior.only(own), [names[j] for j in own])] if own else []
 
 
+def on_design_variables(basis: Basis) -> Iterator[str]:
+    if names := basis.design_variables:
+        which = "variables {} are" if len(names) > 1 else "variable {} is"
+        yield (
+            f"The design {which.format(listed(names))} taken as uniform over the range, so the "
+            "figures are those of a design that is drawn at random. `optimize` chooses one."
+        )
+
+
 def _heavy_tails(basis: Basis, statistics: Statistics) -> Iterator[str]:
     heavy = basis.heavy
     if heavy:

@@ -1,5 +1,6 @@
 """Probability measures with an ordered orthonormal basis."""
 
+from mcdist.spaces.design_variable import DesignVariable as DesignVariable
 from mcdist.spaces.discrete import Discrete as Discrete
 from mcdist.spaces.fidelity import Fidelity as Fidelity
 from mcdist.spaces.inputs import Inputs as Inputs
