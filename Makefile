@@ -42,6 +42,7 @@ bench-surrogates: .venv/peers
 bench-blend: .venv/peers
 	$(BIN)/python workflows/benchmarks/blend.py
 	$(BIN)/python workflows/benchmarks/awkward.py
+	for part in open aside sizes; do $(BIN)/python workflows/benchmarks/curves.py $$part; done
 
 bench-reliability: .venv/peers
 	$(BIN)/python workflows/benchmarks/reliability.py

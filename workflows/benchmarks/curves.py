@@ -1,6 +1,6 @@
 """Curves and fields beside principal components with Kriging: python curves.py open|aside|sizes
 
-Needs pylibkriging. Its errors are kept in the folder CACHE, by default the current one.
+Needs pylibkriging. Its errors are kept in the folder CACHE, by default results.
 """
 
 import json
@@ -38,7 +38,7 @@ def rms(values):
 
 def peer_error(f, laws, tests, seed):
     """On Sobol' points, with the kernel and the number of components that prove best."""
-    file = Path(os.environ.get("CACHE", "."), f"components-{f.__name__}-{seed}.json")
+    file = Path(os.environ.get("CACHE", "results"), f"components-{f.__name__}-{seed}.json")
     if not file.exists():
         x = points(laws, qmc.Sobol(len(laws), seed=seed).random(N))
         y, errors = f(x), []
@@ -50,6 +50,7 @@ def peer_error(f, laws, tests, seed):
                 model = kriging.libkriging(kriging.scores(laws, x), scores, kernel, noisy=False)
                 misses -= np.outer(model(kriging.scores(laws, tests)), mode)
                 errors.append(rms(misses))
+        file.parent.mkdir(exist_ok=True)
         file.write_text(json.dumps(np.nanmin(errors)))
     return json.loads(file.read_text())
 
@@ -90,12 +91,12 @@ def plume(x, shape=(250, 400)):
 
 
 def sizes():
-    """CPU times over that for one entry of the same model, without the time of the model."""
+    """CPU times, without the model's, over that for a smooth entry of the same model."""
     space = space_of(histories.LAWS[histories.breakthrough])
     curve = partial(histories.breakthrough, count=1000)
     cases = {
-        "curve of 1,000": (curve, lambda x: curve(x)[:, 420]),
-        "field of 100,000": (plume, lambda x: plume(x, (5, 5))[:, 2, 2]),
+        "curve of 1,000": (curve, lambda x: curve(x)[:, -1]),
+        "field of 100,000": (plume, lambda x: plume(x, (5, 5))[:, 2, 0]),
     }
     for name, (f, entry) in cases.items():
         alone = min(timed(partial(mcdist.approximate, entry, space, N, seed=0))[1] for _ in "ab")

@@ -24,7 +24,7 @@ from mcdist.util.arrays import Array
 _MOST_CENTRES = 3072  # runs that a process is conditioned on: 75 MB, and a second of solving
 _RIDGE_FOLDS = 8  # many, since a search for directions can spare few runs
 _COMPONENTS = 3  # principal components of many outputs, on which their kernels are trained
-_SCORES = 0, 2, 5  # the outputs that stand in for those where all are uncorrelated
+_SCORES = 1, 2, 4, 8  # the ends of the groups that stand in for those, if all are uncorrelated
 
 
 class Candidate(NamedTuple):
@@ -156,7 +156,7 @@ def ridge_process(features: Features, data: Dataset, warp: OutputWarp) -> list[C
 def _principal_components(latent: Array) -> list[Array]:
     vectors, sizes, _ = np.linalg.svd(latent, full_matrices=False)
     if sizes[0] < 1.5 * np.median(sizes):  # as for a curve's scores, which come by size
-        return [latent[:, [k]] for k in _SCORES if k < latent.shape[1]]
+        return [own for own in np.split(latent, _SCORES, axis=1)[:-1] if own.size]
     count = min(_COMPONENTS, len(sizes))
     return [vectors[:, [k]] for k in range(count) if sizes[k] > 1e-6 * sizes[0]]
 

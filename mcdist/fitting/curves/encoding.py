@@ -105,6 +105,11 @@ class Encoding:
         own = own if self.components.is_whole else own[:, : min(MOST_MODES, len(own) // 2)]
         return own if self.aligned is None else np.hstack([self.aligned.warp_scores, own])
 
+    def is_lossless(self, count: int) -> bool:
+        """Whether so many scores hold the runs up to rounding."""
+        is_whole = self.aligned is None and self.components.is_whole
+        return is_whole and count == self.components.scores.shape[1]
+
     def decoder(self, count: int) -> Decoder:
         """For the first so many scores."""
         shape = self.components.modes(self.values, count - self.warps)

@@ -20,6 +20,7 @@ FitScores: TypeAlias = Callable[[Array, bool], Posterior]
 _CONTENDERS = 4  # scores of the shape that may get a blend of their own
 _SLACK = 1.01  # of the least squared error, which the modes that are kept must reach
 _SEEN_ENTRIES = 1024
+_LEAST = 0.01  # of the typical error: the doubt that is left even where all runs agree
 _NOISY = 0.6  # of the error. Less may come of reading a front between its entries.
 _MOST_CAPPED = 16384  # entries. A cap makes their figures take far longer.
 _ON_CAP = 0.25  # the share of the runs that must stop at a level for the curve to be cut off there
@@ -36,46 +37,39 @@ class Reduction(NamedTuple):
     noise: Array
 
 
+class _Scores(NamedTuple):
+    """The scores that are kept. `order` takes the encoding's to those of the `parts`."""
+
+    parts: tuple[Posterior, ...]
+    order: Array
+    residuals: Array  # out of fold
+    enlarged: Array  # the same, at the size of each score's error estimate
+
+
 def reduce(trial: Trial, y: Array, fit: FitScores, leaders: int, probes: Array) -> Reduction:
     """The `leaders` are the scores that get a blend each. `probes` are points of the law."""
     encoding = trial.encoding
-    scores, leading = encoding.scores, _leading(trial, leaders)
-    others = np.setdiff1d(np.arange(scores.shape[1]), leading)
-    parts = [fit(scores[:, leading], True)] + (
-        [fit(scores[:, others], False)] if len(others) else []
-    )
-    data, order = _checked(parts[0])[0], np.append(leading, others)
-    residuals, enlarged = np.empty((2, *scores.shape))
-    residuals[:, order] = np.hstack([_checked(part)[1] for part in parts])
-    enlarged[:, order] = np.hstack([residuals_at_estimate(part) for part in parts])
-    count = max(_worthwhile(encoding, data, enlarged), leading.max() + 1)
-    kept = range(count - len(leading))
-    parts[1:] = [part.only(kept) for part in parts[1:] if kept]
-    scores, residuals, enlarged = (own[:, :count] for own in (scores, residuals, enlarged))
-    order = order[:count]
-    low, high = _caps(y)
-    decoder = replace(encoding.decoder(count), low=low, high=high).of_scores(order)
+    parts, order, residuals, enlarged = _fitted(encoding, _leading(trial, leaders), fit)
+    data, scores, (low, high) = _checked(parts[0])[0], encoding.scores[:, : len(order)], _caps(y)
+    decoder = replace(encoding.decoder(len(order)), low=low, high=high).of_scores(order)
 
     def misses(of_scores: Array, entries: Array | slice) -> Array:
         predicted = scores - of_scores
         curves = encoding.curves(predicted, encoding.in_folds(predicted), entries)
-        np.clip(curves, decoder.low, decoder.high, out=curves)
+        np.clip(curves, low, high, out=curves)
         return np.asarray(np.subtract(y[:, entries], curves, out=curves))
 
     some, whole = evenly(y.shape[1], _SEEN_ENTRIES), misses(residuals, slice(None))
     sizes, stds = _rms(data, whole), np.tile(data.rms(residuals)[order], (len(y), 1))
-    if encoding.aligned is not None:
-        rest = _beyond(encoding.shape_error(scores - residuals), decoder.shape.std(stds[:1])[0])
-    elif encoding.components.is_whole and count == encoding.scores.shape[1]:
-        rest = np.zeros(len(sizes))
-    else:
-        rest = _beyond(sizes, decoder.shape.std(stds[:1])[0])
-    unscaled = CurvePosterior(tuple(parts), decoder, rest, 1.0)
+    of_shape = sizes if encoding.aligned is None else encoding.shape_error(scores - residuals)
+    rest = np.maximum(_beyond(of_shape, decoder.shape.std(stds[:1])[0]), _LEAST * sizes.mean())
+    if encoding.is_lossless(len(order)):
+        rest *= 0
+    unscaled = CurvePosterior(parts, decoder, rest, 1.0)
     few = unscaled.only(some.tolist())
     expected = few.decoder.std((scores - residuals)[:, order], stds, few.rest)
     curve = replace(unscaled, scale=_scale(whole[:, some], expected, data.weights))
-    optimism = _length(data.rms(misses(enlarged, some))) / max(_length(sizes[some]), 1e-300)
-    error = optimism * sizes
+    error = sizes * (_length(data.rms(misses(enlarged, some))) / max(_length(sizes[some]), 1e-300))
     if encoding.aligned is not None:  # few runs have their front at any one entry
         smooth = np.hypot.reduce(curve.std(probes), axis=0)
         error = smooth * (_length(error) / max(_length(smooth), 1e-300))
@@ -83,6 +77,29 @@ def reduce(trial: Trial, y: Array, fit: FitScores, leaders: int, probes: Array) 
     noise = np.minimum(_passed_on(curve, [parts[0].noise, None], probes), error)
     noise *= _length(noise) > _NOISY * _length(error)  # it is judged as a whole
     return Reduction(curve, data, whole, np.hypot(error, unseen), unseen, noise)
+
+
+def _fitted(encoding: Encoding, leading: Array, fit: FitScores) -> _Scores:
+    scores = encoding.scores
+    others = np.setdiff1d(np.arange(scores.shape[1]), leading)
+    parts, order = [fit(scores[:, leading], True)], np.append(leading, others)
+    if len(others):
+        parts.append(_no_better_than_seen(fit(scores[:, others], False)))
+    residuals, enlarged = np.empty((2, *scores.shape))
+    residuals[:, order] = np.hstack([_checked(part)[1] for part in parts])
+    enlarged[:, order] = np.hstack([residuals_at_estimate(part) for part in parts])
+    count = max(_worthwhile(encoding, _checked(parts[0])[0], enlarged), leading.max() + 1)
+    kept = range(count - len(leading))
+    parts[1:] = [part.only(kept) for part in parts[1:] if kept]
+    return _Scores(tuple(parts), order[:count], residuals[:, :count], enlarged[:, :count])
+
+
+def _no_better_than_seen(shared: Posterior) -> Posterior:
+    """A kernel that was trained on other scores may know nothing of where this one errs."""
+    data, residuals = _checked(shared)
+    seen = data.rms(residuals)
+    error, scale = np.maximum(shared.error, seen), np.maximum(shared.scale, seen)
+    return replace(shared, error=error, calibrated_scale=scale)
 
 
 def _checked(posterior: Posterior) -> tuple[Dataset, Array]:
