@@ -86,6 +86,7 @@ FLAGS = {
 )
 def test_every_code_block_runs_and_prints_what_the_page_shows(page):
     solvers = {"plate": "ccx", "bracket": "ccx", "sizing": "ccx", "aerofoil": "xfoil"}
+    solvers["aquifer"] = "mf6"
     for example, program in solvers.items():
         if f"mcdist example {example}" in page.read_text() and not shutil.which(program):
             pytest.skip(f"needs the solver {program}")

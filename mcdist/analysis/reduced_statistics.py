@@ -153,8 +153,7 @@ def _sampled_curve(part: ReducedPosterior) -> Any:
     assert isinstance(span, ProductSpan) and checked is not None
     anything = np.broadcast_to([[-np.inf], [np.inf]], (2, part.outputs))
     bounds = anything if part.bounds is None else part.bounds
-    values = checked.data.values
-    return SampledCurve(part.curves[0][0], bounds, span.factors, lambda own: values[:, own])
+    return SampledCurve(part.curves[0][0], bounds, span.factors, checked.data.values)
 
 
 def of_whole(shares: Array, std: Array) -> Array:

@@ -4,7 +4,7 @@ Where the entries are linear in the scores, each figure is a quadratic form in t
 array of points × entries is formed. Otherwise the entries are sampled, at fewer points.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,7 +32,7 @@ class SampledCurve:
     curve: CurvePosterior
     bounds: Array  # (2, q)
     factors: Factors
-    seen: Callable[[Array], Array]  # the values of the runs at some entries
+    seen: Array  # the values of the runs
 
     def _values(self, x: Array) -> Array:
         y = self.curve.mean(x)
@@ -126,21 +126,21 @@ class SampledCurve:
         """A curve is judged as a whole, and its share stands at the entry that varies most."""
         entries, scores, weights = self._probed
         y = np.clip(self.curve.decoder.only(entries)(scores), *self.bounds[:, entries])
-        low, high = np.nanmin(seen := self.seen(entries)), np.nanmax(seen)
+        low, high = np.nanmin(seen := self.seen[:, entries]), np.nanmax(seen)
         beyond = abs(y - np.clip(y, low, high)) > _OVERSHOOT * (high - low)
         deviations, shares = np.sqrt(weights) * (y - self.mean[entries]), np.zeros(len(self.mean))
         share = _length(deviations * beyond) / max(_length(deviations), 1e-300)
         shares[np.argmax(self.std)] = share**2
         return shares
 
-    @cached_property
+    def _standardised_values(self, x: Array) -> Array:
+        return np.asarray((self._values(x) - self._moments[0]) / self._moments[1])
+
+    @property
     def _pick_freeze(self) -> PickFreeze:
-        mean, units = self._moments[:2]
-        if self.is_linear:
-            function, product = self._standardised_scores, self._form
-        else:
-            function, product = (lambda x: (self._values(x) - mean) / units), mean_product
-        return PickFreeze(function, self.factors, len(mean), product, self._count)
+        function = self._standardised_scores if self.is_linear else self._standardised_values
+        product = self._form if self.is_linear else mean_product
+        return PickFreeze(function, self.factors, len(self.mean), product, self._count)
 
     def _shares(self, variances: Array) -> Array:
         return np.asarray(variances / np.where(self._moments[2] > 0, self._moments[2], np.nan))

@@ -13,7 +13,8 @@ class Blend(Method):
 
     The default for `Inputs`, from drawn or given runs. It learns a power for each input and for the
     output, and the directions along which f bends. Where polynomials alone are exact, it is
-    `Adaptive`. The fit's `coefficients` are always those of `Adaptive` on the same runs. For a
+    `Adaptive`. A curve or a field is reduced to modes. For other outputs,
+    the fit's `coefficients` are those of `Adaptive` on the same runs. For a
     surrogate that is its expansion and nothing else, use `Adaptive`. Raises ValueError on spaces
     other than `Inputs`.
 

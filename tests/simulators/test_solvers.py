@@ -3,6 +3,7 @@
 import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -199,3 +200,27 @@ def test_every_run_of_cantera_with_one_shared_solution_is_that_of_a_direct_run()
     fit("ignition", 80)
     runs, ignite = stored_runs(), runpy.run_path("ignition.py")["ignite"]
     np.testing.assert_allclose(runs.values, list(map(ignite, runs.points)), rtol=1e-6)
+
+
+@pytest.mark.costly
+@needs("mf6", "conda-forge's modflow6")
+def test_a_field_of_heads_from_modflow_matches_direct_runs_within_its_estimate():
+    run("example", "aquifer")
+    assert "a field of 3,600 values; y: 60, x: 60" in run("check", "aquifer.toml").stdout
+    run("fit", "aquifer.toml", "-n", "50", "--out", "aquifer.zarr")
+    found, heads = mcdist.load("aquifer.zarr"), []
+    for point in (x := found.space.sample(20, seed=5)):
+        words = [sys.executable, "aquifer.py", *map(str, point)]
+        subprocess.run(words, check=True, capture_output=True)
+        heads.append(np.fromfile("aquifer.hds", "<f8", offset=52))
+    error = np.sqrt(np.mean((found(x)[:, :-1] - heads) ** 2))
+    assert (
+        error
+        < 2 * np.sqrt(np.mean(found.error_estimate[:-1] ** 2))
+        < 0.15 * np.std(heads, 0).mean()
+    )
+    low, high = (end[:, :-1] for end in found.interval(x))
+    assert np.mean((low <= heads) & (heads <= high)) > 0.9
+    assert found.to_xarray().head_total_order.sel(input="north").idxmax("y").sel(x=2350) == 4550
+    run("report", "aquifer.zarr", "--out", "aquifer.html")
+    assert "Where recharge matters" in Path("aquifer.html").read_text()
