@@ -73,7 +73,8 @@ def test_a_cap_is_found_and_kept():
     assert np.mean((fit(FRESH) == 100) == (y == 100)) > 0.995
     assert "100" in next(line for line in str(fit).splitlines() if "cut off" in line)
     # A cap that nobody stated rests on the runs alone, and so does the chance of passing it.
-    assert 0.01 < fit.probability(above=101).interval()[1] < 0.1
+    with pytest.warns(UserWarning, match="only a bound"):
+        assert 0.01 < fit.probability(above=101).interval()[1] < 0.1
 
 
 def test_rounded_values_and_a_switch_are_no_cap():
