@@ -91,12 +91,12 @@ def plume(x, shape=(250, 400)):
 
 
 def sizes():
-    """CPU times, without the model's, over that for a smooth entry of the same model."""
+    """CPU times, without the model's, over that for one entry of the same model."""
     space = space_of(histories.LAWS[histories.breakthrough])
     curve = partial(histories.breakthrough, count=1000)
     cases = {
         "curve of 1,000": (curve, lambda x: curve(x)[:, -1]),
-        "field of 100,000": (plume, lambda x: plume(x, (5, 5))[:, 2, 0]),
+        "field of 100,000": (plume, lambda x: plume(x, (5, 5))[:, 2, 2]),
     }
     for name, (f, entry) in cases.items():
         alone = min(timed(partial(mcdist.approximate, entry, space, N, seed=0))[1] for _ in "ab")
