@@ -109,7 +109,9 @@ def variational(names):
         ones, measured = np.ones((1, len(problem.laws))), problem.measured
 
         def log_density(w, problem=problem, measured=measured):
-            return -np.sum(residuals(problem, measured, np.atleast_2d(w)) ** 2) / 2
+            # Far in the tails a model may overflow, and PyVBMC takes only finite values.
+            gaps = np.nan_to_num(residuals(problem, measured, np.atleast_2d(w)), nan=1e3)
+            return -np.sum(gaps.clip(-1e6, 1e6) ** 2) / 2
 
         np.random.seed(0)  # noqa: NPY002 - it draws from the global state
         solver = VBMC(
