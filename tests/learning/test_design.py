@@ -207,6 +207,7 @@ def test_a_mode_that_hides_behind_another_is_kept_or_warned_of(seed):
         (LAWS, {"above": None}, "risk belongs to a limit"),
         (LAWS, {"maximize": 1}, "either minimize or maximize"),
         (LAWS, {"minimize": "mass"}, "the outputs have no names"),
+        (LAWS, {"minimize": 2}, "the outputs count from 0 to 1"),
         (LAWS, {"minimize": [0, 1]}, "takes one output"),
         (LAWS, {"method": "least-squares"}, "needs points of its own"),
     ],

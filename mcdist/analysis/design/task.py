@@ -75,6 +75,8 @@ class Wish:
         patterns = (rf"{re.escape(name)}_*\d*" for name in names or ["y"])
         if isinstance(self.objective, str) and not re.fullmatch("|".join(patterns), self.objective):
             raise ValueError(self._unknown(names))
+        if not names and (count := max((limit.among for limit in self.limits), default=0)):
+            self.on([Output("y", count if count > 1 else None)])  # a sequence tells their number
 
     def on(self, outputs: Sequence[Output]) -> Task:
         """With the limits in the order of their outputs. Raises ValueError if they do not suit."""
