@@ -97,7 +97,10 @@ def by_bayes(truth, n, seed):
         lambda **u: -outputs(**u)[0], ranges, constraint=limits, random_state=seed, verbose=0
     )
     with warnings.catch_warnings(action="ignore"):
-        while len(runs.seen) < n:  # it cannot propose a point until one is feasible
+        for _ in range(2 * n):  # a point that comes up again is free
+            if len(runs.seen) == n:
+                break
+            # It cannot propose a point until one is feasible.
             is_blind = len(runs.seen) < 10 or search.max is None
             search.maximize(init_points=int(is_blind), n_iter=int(not is_blind))
     return runs.best()
