@@ -61,10 +61,12 @@ def taken_points(run: Run, basis: Basis) -> Array | None:
     return points if len(points) else None
 
 
-def _goals(job: type[Job], setting: Setting, make: Callable[[Setting], Job]) -> tuple[Goal, Job]:
+def _goals(
+    make: Callable[[Setting], Job], setting: Setting, takes_coarse: bool
+) -> tuple[Goal, Job]:
     """The goal to pursue, and the job within it. With a `Fidelity`, those may differ."""
     levels, earlier = setting.basis.fidelities, setting.earlier
-    if levels is not None and job.takes_coarse_runs:
+    if levels is not None and takes_coarse:
         from mcdist.learning.fidelity.goal import AcrossLevels  # SciPy is slow to import
 
         return (goal := AcrossLevels(setting, make)), cast(Job, goal.inner)
@@ -99,7 +101,9 @@ class Pursuit:
         fitter = self.algorithm.fitter(self.basis, run.evaluator.executor, run.outputs)
         setting = Setting(run, fitter, n, tolerance, earlier)
         goal, inner = _goals(
-            job, setting, lambda own: job(own, options, self._limits, self._outputs, is_bygone)
+            lambda own: job(own, options, self._limits, self._outputs, is_bygone),
+            setting,
+            job.takes_coarse_runs or is_bygone,
         )
         self.spend(goal)
         if run.only_asks or not goal.data.usable():

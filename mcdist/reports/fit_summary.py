@@ -162,7 +162,7 @@ class FitSummary:
 
     @cached_property
     def index_errors(self) -> dict[str, Array]:
-        return self.statistics.sobol_errors(self.fit.evaluations - self.fit.failed)
+        return self.statistics.sobol_errors(self.fit.good_runs)
 
     @property
     def noise_note(self) -> str:

@@ -82,6 +82,13 @@ class Fit:
         agreements = self.posterior.coarse.agreements if self.posterior.coarse else ()
         return Levels(self.basis.fidelities, runs, agreements, self.seconds)
 
+    @property
+    def good_runs(self) -> int:
+        """How many runs of f stand behind a figure. Coarse ones share their correction's error."""
+        if (levels := self.levels) is not None and (fine := levels.finest_runs.usable()):
+            return len(fine)
+        return self.evaluations - self.failed
+
     @cached_property
     def _runs_as_fitted(self) -> Dataset | None:
         return self.runs_at_hand if self.levels is None else self.levels.as_fitted(self.posterior)
@@ -155,7 +162,7 @@ class Fit:
     @cached_property
     def verdict(self) -> str:
         runs = self._runs_as_fitted
-        count = self.evaluations - self.failed
+        count = self.good_runs
         return trust.verdict(self.basis, self.statistics, runs, count, self.parts, self.findings)
 
     @property
@@ -227,7 +234,7 @@ class Fit:
         from mcdist.analysis.probabilities import FailureProbabilities  # SciPy is slow to import
 
         searched = self.method.endswith(NEAR_LIMITS) and tuple(limits) == self.limits
-        count = self.evaluations - self.failed
+        count = self.good_runs
         return FailureProbabilities(self.basis, self.posterior, count, limits, searched)
 
     @cached_property

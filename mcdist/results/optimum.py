@@ -109,7 +109,7 @@ class _StoredRisk:
         (task, found), choices = stored(self.fit), Choices(self.fit.basis)
         if level == LEVEL or not choices.uncertain:
             return np.asarray(found.figures[self.index, 1:, None])
-        count, limit = self.fit.evaluations - self.fit.failed, task.limits[self.index]
+        count, limit = self.fit.good_runs, task.limits[self.index]
         basis, coherence = choices.at(found.values), found.coherences[self.index]
         return DesignRisk(basis, self.fit.posterior, count, limit, coherence).intervals(level)
 

@@ -17,7 +17,7 @@ from mcdist.util.warn import warn
 
 
 def sobol(fit: Fit, pairs: bool, groups: Mapping[str, Any] | None, whole: bool) -> xarray.Dataset:
-    statistics, runs = fit.statistics, fit.evaluations - fit.failed
+    statistics, runs = fit.statistics, fit.good_runs
     _check(fit, "Sobol' indices", whole)
     if pairs and statistics.is_dependent:
         raise ValueError(

@@ -22,7 +22,7 @@ from support import (
 
 import mcdist
 from mcdist.learning.fidelity.allocation import Seen, best_plan
-from mcdist.spaces import Fidelity, Inputs
+from mcdist.spaces import DesignVariable, Fidelity, Inputs
 
 pytestmark = pytest.mark.usefixtures("serial")
 
@@ -289,6 +289,21 @@ def test_a_calibration_warns_where_the_correction_is_too_unsure_for_the_noise():
     measured = f(np.array([[1.2, 0.9, 1.0, 120]]))[0]
     said = cautioned(mcdist.calibrate, f, SPACE, 12, measured=measured, noise=1e-3, seed=0)[1]
     assert "More runs are needed" in said
+
+
+@pytest.mark.costly
+def test_a_design_is_sought_at_the_finest_level_and_a_later_fit_has_all_runs():
+    mesh = Fidelity([12, 120], cost=[0.05, 1])
+    space = Inputs({"a": DesignVariable(0, 2), "b": DesignVariable(0, 2), "c": 1, "steps": mesh})
+    f = Counted(lambda x: np.cosh(x[:, 0] - 1 - 6 / x[:, 3]) + np.sin(5 * x[:, 1]) + x[:, 1])
+    options = {"checkpoint": "runs", "reuse": True, "seed": 0}
+    cautioned(mcdist.approximate, f, space, 10, **options)
+    coarse = f.count(12)
+    best = cautioned(mcdist.optimize, f, space, 15, minimize=0, **options)[0]
+    assert f.count(12) == coarse and f.cost <= 25 + 1e-9
+    assert best.design["a"] == pytest.approx(1.05, abs=0.05)
+    later = cautioned(mcdist.approximate, f, space, 10, **options)[0]
+    assert later.evaluations == len(f.points) and "once corrected" in repr(later)
 
 
 @pytest.mark.costly

@@ -3,7 +3,8 @@
     python workflows/benchmarks/fidelities.py [open | aside | all] [seeds] [job]
 
 The job is approximate, probability or integrate. Errors are geometric means over the seeds, as
-shares of the spread. Truths and the other methods' errors are kept in the temporary folder.
+shares of the spread. The peer is slow, and has two seeds. Truths and the other methods' errors are
+kept in the temporary folder.
 """
 
 import json
@@ -92,7 +93,7 @@ def approximate(f, name, seed):
     return {
         "error": error,
         "/ fine": error / kept(fine_alone, name, seed),
-        "/ MFK": error / kept(co_kriging, name, seed),
+        "/ MFK": error / np.sqrt(kept(co_kriging, name, 0) * kept(co_kriging, name, 1)),
         "estimate": fit.error_estimate / y.std() / error,
         "seconds": seconds,
         "holds run": holds(fit.interval(x), y[:TESTED]),

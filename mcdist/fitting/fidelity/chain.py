@@ -73,7 +73,7 @@ class Chain:
         step = Step.between(self.features, self.groups, self.sites.points, coarse, self.values)
         step = replace(step, is_paid=bool(own.any()))
         if step.needs_second_opinion and not self.steps:
-            step = replace(step, rival=self._error_of_top)
+            step = replace(step, rival=self._rival())
         if step.helps:
             self.steps[level] = step
             self.values[own] = step(self.sites.points[own], coarse[own])
@@ -82,12 +82,9 @@ class Chain:
         errors, count = step.overall_errors, int(paired.sum())
         self.agreements[level] = Agreement(level, count, *errors, step.helps, int(own.sum()))
 
-    @cached_property
-    def _error_of_top(self) -> Array:
+    def _rival(self) -> Posterior | None:
         runs = self.sites.runs_at(self.top)
-        if np.isnan(runs.values).all(axis=0).any():
-            return np.full(runs.values.shape[1], np.nan)
-        return self._fit(runs).error
+        return None if np.isnan(runs.values).all(axis=0).any() else self._fit(runs)
 
     def spread(self, columns: Array) -> float:
         y = self.sites.values(self.top)[:, columns]

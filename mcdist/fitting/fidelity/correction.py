@@ -33,7 +33,8 @@ _ROUNDING = 1e-13  # of the size of the values
 
 
 class Pairs(NamedTuple):
-    s: Array  # the features of the points
+    x: Array
+    s: Array  # the features of those points
     coarse: Array
     fine: Array
 
@@ -221,9 +222,9 @@ class Correction:
         found = [self._left_out(some) for some in (forms, *([form] for form in forms))]
         return min(found, key=lambda own: float(np.hypot.reduce(abs(own), axis=None)))
 
-    def discrepancy(self, features: Features, columns: Array) -> Discrepancy:
-        """Its error, with a variance that is calibrated on the standardised residuals."""
-        form, (s, _, fine) = self._forms[int(np.argmax(self._shares))], self.pairs
+    def discrepancy(self, features: Features, columns: Array, residuals: Array) -> Discrepancy:
+        """Its error, with a variance that is calibrated on these residuals at the pairs."""
+        form, (_, s, _, fine) = self._forms[int(np.argmax(self._shares))], self.pairs
         (kernels, weights), standard, count = form.kept, None, len(s)
         sizes = abs(fine) if form.is_log else np.ones(fine.shape)
         if self._is_single:
@@ -235,7 +236,7 @@ class Correction:
         process, left_out = GaussianProcess.conditioned(features, kernel, flat, s, none + 1)
         variances = (left_out.std / process.amplitude) ** 2
         floor = _FLOOR * float(np.median(variances))
-        standardised = abs(self.residuals) / sizes / np.sqrt(variances + floor)
+        standardised = abs(residuals) / sizes / np.sqrt(variances + floor)
         # A variance from few residuals is itself uncertain.
         scale = np.hypot.reduce(standardised, axis=0) / np.sqrt(count * (count - 2) / (count + 1))
         return Discrepancy(features, process.kernel, s, floor, columns, scale, standard)

@@ -7,17 +7,20 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mcdist.fitting.fidelity.correction import FEWEST_PAIRS, Correction, Pairs
+from mcdist.fitting.stacking import stack
 from mcdist.surrogates.coarse import Discrepancy
 from mcdist.surrogates.features import Features
+from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.uncertainty import spread_of
 from mcdist.util.arrays import Array
 
 # The most that a correction's error may be, over that of the finer runs alone: to start on a level,
 # and to use runs that are paid for. The second can be near 1, as a correction may ignore the level.
 _HELPS, _SERVES = 0.8, 0.95
-_CLEAR = 0.3  # a smaller ratio needs no second opinion, unless the pairs are many
+_CLEAR = 0.25  # a smaller ratio needs no second opinion, unless the pairs are many
 _RIVALLED, _MANY = 16, 40  # pairs. With fewer than the first, a blend is no better.
-_DOUBTED = 30  # pairs at which the rival's estimate counts double, since it may be low by luck
+_DOUBTED = 6  # pairs at which the rival's residuals would count double: few may be low by luck
+_RESAMPLES = 24
 _EXACT = 1e-5  # an output that finer runs alone predict so well has no say
 
 
@@ -33,6 +36,14 @@ class Errors(NamedTuple):
         return self.corrected / self.alone if self.alone else np.inf
 
 
+class _Stack(NamedTuple):
+    """Of a correction and the rival."""
+
+    share: float  # of the rival
+    residuals: Array
+    alone: Array  # the least residuals without any coarse value
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """Each correction serves a group of columns. One with too few pairs is left out."""
@@ -41,7 +52,7 @@ class Step:
     groups: list[Array]
     corrections: list[Correction]
     is_paid: bool = False  # the level has runs at points of its own
-    rival: Array | None = None  # the error of the usual surrogate of the finer runs, by column
+    rival: Posterior | None = None  # the usual one of the finer runs, which is stacked with them
 
     @classmethod
     def between(
@@ -52,7 +63,7 @@ class Step:
         for columns in groups:
             below, above = coarse[:, columns], fine[:, columns]
             if (rows := ~np.isnan(below + above).any(axis=1)).sum() >= FEWEST_PAIRS:
-                pairs = Pairs(features(x[rows]), below[rows], above[rows])
+                pairs = Pairs(x[rows], features(x[rows]), below[rows], above[rows])
                 corrections.append(Correction(pairs, is_positive=not np.any(below.real <= 0)))
                 served.append(columns)
         return cls(features, served, corrections)
@@ -63,23 +74,27 @@ class Step:
 
     def __call__(self, x: Array, coarse: Array) -> Array:
         s, y = self.features(x), np.full_like(coarse, np.nan)
-        for columns, correction in self._parts:
+        shares = np.zeros(y.shape[1])
+        for (columns, correction), stacked in zip(self._parts, self._stacks, strict=True):
             rows = np.flatnonzero(~np.isnan(coarse[:, columns]).any(axis=1))
             y[np.ix_(rows, columns)] = correction(s[rows], coarse[np.ix_(rows, columns)])
+            shares[columns] = stacked.share
+        if self.rival is not None and shares.any() and len(x):
+            y += shares * (self.rival.mean(x) - y)
         return y
+
+    @cached_property
+    def _stacks(self) -> list[_Stack]:
+        return [_stacked(own, self.rival, columns) for columns, own in self._parts]
 
     @cached_property
     def errors(self) -> dict[int, Errors]:
         """Of each group that varies."""
         found = {}
-        for group, (columns, own) in enumerate(self._parts):
+        for group, (own, stacked) in enumerate(zip(self.corrections, self._stacks, strict=True)):
             if spread := whole_spread(own.pairs.fine):
-                parts = own.pairs.fine - own.pairs.coarse, own.residuals, own.residuals_alone
-                sizes = [_size(part) / np.sqrt(len(part)) for part in parts]
-                if self.rival is not None:
-                    rival = (1 + _DOUBTED / len(own.residuals)) * _size(self.rival[columns])
-                    sizes[2] = np.fmin(sizes[2], rival)
-                found[group] = Errors(*(float(size / spread) for size in sizes))
+                parts = own.pairs.fine - own.pairs.coarse, stacked.residuals, stacked.alone
+                found[group] = Errors(*(_size(part) / len(part) ** 0.5 / spread for part in parts))
         return found
 
     @property
@@ -118,7 +133,10 @@ class Step:
 
     @cached_property
     def discrepancies(self) -> list[Discrepancy]:
-        return [own.discrepancy(self.features, columns) for columns, own in self._parts]
+        return [
+            own.discrepancy(self.features, columns, stacked.residuals)
+            for (columns, own), stacked in zip(self._parts, self._stacks, strict=True)
+        ]
 
     def error_factors(self, x: Array, predicted: Array, columns: Array) -> tuple[Array, Array]:
         """The error in some `columns`, whose values are `predicted`, as a product of two parts.
@@ -129,14 +147,30 @@ class Step:
         y[:, columns] = predicted
         count = min(len(own.residuals) for own in self.corrections)
         residuals, covariance = np.zeros((count, y.shape[1])), np.zeros((len(x), len(x)))
-        for (its, correction), own in zip(self._parts, self.discrepancies, strict=True):
+        for its, stacked, own in zip(self.groups, self._stacks, self.discrepancies, strict=True):
             if np.isin(its, columns).any():
-                pattern, std = correction.residuals[:count], own.std(x, y)
+                pattern, std = stacked.residuals[:count], own.std(x, y)
                 sizes = np.hypot.reduce(std) / np.maximum(np.hypot.reduce(pattern), 1e-300)
                 residuals[:, its] = pattern * sizes * np.sqrt(count / len(x))
                 shape = own.covariance(x, y)
                 covariance += shape / np.diag(shape).mean()
         return covariance / (np.diag(covariance).mean() or 1), residuals[:, columns]
+
+
+def _stacked(correction: Correction, rival: Posterior | None, columns: Array) -> _Stack:
+    own, alone = correction.residuals, correction.residuals_alone
+    if rival is None or (checked := rival.cross_validation) is None:
+        return _Stack(0.0, own, alone)
+    places = {point.tobytes(): row for row, point in enumerate(checked.data.points)}
+    rows = np.array([places.get(point.tobytes(), -1) for point in correction.pairs.x])
+    if rows.min() < 0 or np.isnan(theirs := checked.residuals[np.ix_(rows, columns)]).any():
+        return _Stack(0.0, own, alone)
+    theirs = theirs * (1 + _DOUBTED / len(rows))
+    both = np.column_stack(
+        [np.ascontiguousarray(part).view(float).ravel() for part in (theirs, own)]
+    )
+    share = float(stack(both, np.ones(len(both)), _RESAMPLES if len(columns) == 1 else 0)[0])
+    return _Stack(share, share * theirs + (1 - share) * own, min(alone, theirs, key=_size))
 
 
 def _size(array: Array) -> float:

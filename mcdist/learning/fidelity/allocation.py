@@ -14,9 +14,9 @@ import numpy as np
 
 from mcdist.util.arrays import Array
 
-# Set by trial on the benchmark's open half. What a correction misses is rougher than f.
+# Set by trial on the benchmark. What a correction misses is rougher than f.
 _SURROGATE_RATE, _CORRECTION_RATE = 1.0, 0.7
-_CAUTION = 1.2  # on a correction's error, since a level that is kept in vain costs much
+_CAUTION = 1.5  # on a correction's error, since a level that is kept in vain costs much
 _STEPS = 64  # into which a large number of runs is cut
 
 

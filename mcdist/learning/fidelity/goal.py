@@ -23,7 +23,8 @@ from mcdist.util.arrays import Array
 
 _PILOT = 10  # sites at which all levels are run first, if the budget allows
 _SECOND_CHANCE, _CHEAP = 16, 0.15  # up to so many fine runs, a level of this cost keeps its twins
-_AIMED = 0.5
+_LATE = 0.7  # of the budget. After that, a level that is not in use could gain little.
+_AIMED = 0.5  # the least share of the finest level in a round of a goal that aims
 _GROWTH = 8  # new sites in a round for each old one, or where a goal aims, for each unit of cost
 _MOST_SITES = 2048  # beyond n. More would take longer to fit than a coarse level takes to run.
 
@@ -123,12 +124,15 @@ class AcrossLevels(Goal):
         return np.vstack(twins)
 
     def _on_trial(self, plan: Plan) -> list[int]:
-        """Cheap levels that are left out on the evidence of few pairs."""
-        costs = self._fidelities.costs
-        if plan.counts[-1] >= _SECOND_CHANCE or self._spent >= self.setting.n / 2:
-            return []
-        cheap = np.flatnonzero(costs <= _CHEAP).tolist()
-        return [k for k in cheap if k not in plan.levels and self.chain.sites.has(k).any()]
+        """Cheap levels that the plan leaves out, and whose twins go on all the same.
+
+        Twins cost little, and a level that is dropped too soon may cost a tenfold error.
+        """
+        cheap, chain = np.flatnonzero(self._fidelities.costs <= _CHEAP).tolist(), self.chain
+        is_early = plan.counts[-1] < _SECOND_CHANCE and self._spent < self.setting.n / 2
+        left_out = [k for k in cheap if k not in plan.levels and chain.sites.has(k).any()]
+        hopeful = chain.steps if self._spent < _LATE * self.setting.n else chain.used
+        return [k for k in left_out if is_early or k in hopeful]
 
     @cached_property
     def _sketch(self) -> Sketch | None:
@@ -140,7 +144,7 @@ class AcrossLevels(Goal):
         if (sketch := self._sketch) is None:
             return Plan([len(costs) - 1], costs[-1:], counts[-1:], [Seen(1.0, counts[-1])])
         found = {level: step.errors[step.typical] for level, step in chain.steps.items()}
-        alone = surrogate = Seen(found[max(found)].alone, counts[-1])
+        alone = surrogate = Seen(found[max(found)].alone, chain.agreements[max(found)].pairs)
         if chain.used:
             surrogate = Seen(sketch.error, sketch.runs)
         corrections = {
