@@ -18,7 +18,7 @@ from support import box, costly_but, run
 
 import mcdist
 from mcdist.distributions.measured import Measured
-from mcdist.spaces import Inputs, IsotropicTorus, MixedCube, MixedTorus, Seed, Tensor
+from mcdist.spaces import Fidelity, Inputs, IsotropicTorus, MixedCube, MixedTorus, Seed, Tensor
 
 MEASURED = Measured(np.random.default_rng(0).gamma(3, size=40))
 LAWS = {"a": stats.lognorm(0.3), "b": stats.gumbel_r(1, 0.2), "c": stats.uniform(1000, 1)}
@@ -66,6 +66,12 @@ FITS = {
     ),
     "front": lambda: given(
         box("ab"), lambda x: (2 + x[:, 1:]) * np.tanh(np.arange(-40, 40) / 2 - 8 * edge(x)[:, None])
+    ),
+    "fidelities": lambda: mcdist.approximate(
+        lambda x: smooth(x[:, :2]) + x[:, 0] / x[:, 2],
+        Inputs({"a": stats.norm(), "b": stats.uniform(), "m": Fidelity([5, 50], cost=[0.1, 1])}),
+        15,
+        seed=0,
     ),
     "constant": lambda: given(box("ab"), lambda x: 0 * x[:, 0] + 3),
     "torus": lambda: mcdist.approximate(smooth, MixedTorus(3, 2), 2000, seed=0),

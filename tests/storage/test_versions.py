@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray
 from storage import stored_cases as cases
+from storage import stored_jobs as jobs
 from support import ROOT, Counted, cautioned, logged, stored_runs
 
 import mcdist
@@ -16,8 +17,8 @@ from mcdist.storage.log import Log
 pytestmark = pytest.mark.usefixtures("serial")
 
 
-def unpack(version):
-    shutil.unpack_archive(ROOT / f"tests/storage/fixtures/kinds-version-{version}.zip")
+def unpack(version, archive="kinds"):
+    shutil.unpack_archive(ROOT / f"tests/storage/fixtures/{archive}-version-{version}.zip")
     return json.loads(Path("figures.json").read_text())
 
 
@@ -49,6 +50,26 @@ def test_an_interrupted_call_resumes_with_no_run_repeated(name, figures):
     assert "damaged" not in said
     assert not {*map(tuple, before)} & {*map(tuple, np.vstack(f.batches))}
     assert found.evaluations == len(before) + f.count + (9 if name == "given" else 0)
+
+
+def test_each_stored_kind_of_result_gives_the_figures_that_it_gave():
+    figures = unpack(3, "jobs")
+    for name in (*jobs.CALLS, *jobs.FUNCTIONS):
+        found = jobs.figures(cautioned(mcdist.load, f"{name}.zarr")[0])
+        np.testing.assert_allclose(
+            found, figures[f"{name}.zarr"], rtol=1e-5, atol=1e-6, err_msg=name
+        )
+
+
+@pytest.mark.costly
+@pytest.mark.parametrize("name", jobs.CALLS)
+def test_an_interrupted_job_resumes_with_no_run_repeated(name):
+    count, f = unpack(3, "jobs")[path := f"{name}.cut"], Counted(jobs.model)
+    before = stored_runs(path).points
+    assert len(before) == count > 0
+    found, _ = cautioned(jobs.CALLS[name], f, checkpoint=path, reuse=True)
+    assert not {*map(tuple, before)} & {*map(tuple, np.vstack(f.batches))}
+    assert found.evaluations == count + f.count
 
 
 def test_the_points_that_were_asked_for_stay_open(figures):
