@@ -17,6 +17,8 @@ from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.warps import OutputWarp
 from mcdist.util.arrays import Array
 
+_IDLE_STD = 2.0  # the most for a regime that does not hold, over that of the one that does
+
 
 @dataclass(frozen=True)
 class Cap:
@@ -78,7 +80,14 @@ def labelled(s: Array, labels: Array | int, regimes: int) -> Array:
 
 
 def gated_std(gate: Cap | Kink, s: Array, values: Array, stds: Array) -> Array:
-    """Half of the way that the gate's value moves when all regimes move by two of their own."""
+    """Half of the way that the gate's value moves when all regimes move by two of their own.
+
+    Far from its runs a regime seems wholly unknown, although the other regimes' runs show that it
+    does not hold there. So none counts as much less sure than the one that holds.
+    """
+    if isinstance(gate, Kink):
+        own = np.take_along_axis(stds, np.argmax(gate.sign * values, axis=1)[:, None], axis=1)
+        stds = np.minimum(stds, _IDLE_STD * own)
     middle = gate(s, values)
     above, below = gate(s, values + 2 * stds), gate(s, values - 2 * stds)
     return np.asarray(np.maximum(above - middle, middle - below) / 2)
