@@ -173,7 +173,7 @@ def test_old_runs_on_a_halved_range_are_as_good_as_the_old_fit():
     )
     x = half.sample(20_000, seed=99)
     for f in SHAPES:
-        old = mcdist.approximate(f, box("abc"), 120, method="adaptive", seed=0)
+        old, _ = cautioned(mcdist.approximate, f, box("abc"), 120, method="adaptive", seed=0)
         new, said = cautioned(mcdist.approximate, f, half, 0, data=old, method="adaptive")
         assert "outside the stated range of a" in said
         assert 1 / 3 < new.error_estimate / error_of(new, f) < 3

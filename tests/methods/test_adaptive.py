@@ -43,7 +43,9 @@ ROUGH = {
 def test_rough_functions_degrade_gracefully_and_say_so(name, seed):
     f, allowed = ROUGH[name]
     fit, said = cautioned(approximate, f, uniform(3), 400, seed=seed)
-    assert ("cannot be trusted" in said) == bool(said) == (name == "noise")
+    assert ("cannot be trusted" in said) == (name == "noise")
+    assert ("level off" in said) == (name == "jump")
+    assert bool(said) == (name in ("noise", "jump"))
     error = error_of(fit, f)
     assert error < allowed * f(fit.space.sample(20_000, seed=1)).std()
     assert error / 2 < fit.error_estimate < 2 * error

@@ -209,11 +209,14 @@ def test_a_large_field_takes_a_few_times_its_runs_and_notices_damage():
     rows, columns = np.linspace(0, 1, 100), np.linspace(10, 20, 250)
     x = TWO.sample(64, seed=0)
     y = np.exp(plane(x, rows, columns) / 2)
-    tracemalloc.start()
-    fit = mcdist.Approximation.from_data(TWO, x, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6 * y.nbytes
+    peaks = []
+    # The first fit loads code, and the second shows what does not grow with the field.
+    for values in (y[:, :10], y[:, :10], y):
+        tracemalloc.start()
+        fit = mcdist.Approximation.from_data(TWO, x, values)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 6 * 0.9 * y.nbytes
     fit.save("fit.zarr")
     loaded = mcdist.load("fit.zarr")
     np.testing.assert_array_equal(loaded.coefficients, fit.coefficients)
