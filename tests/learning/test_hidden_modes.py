@@ -93,3 +93,10 @@ def test_thinned_sobol_points_keep_their_law():
     rng = np.random.default_rng(0)
     event = Event(1.0, 0.0, sobol_points(2, 2**14, rng), np.full(2**14, 2.0**-14))
     assert event.thinned(1024, rng).mean(axis=0) == pytest.approx(0.5, abs=4 / (12 * 1024) ** 0.5)
+
+
+@pytest.mark.costly
+def test_a_search_from_given_runs_still_looks_far_out():
+    x = TEN.sample(80, seed=1)
+    found, _ = cautioned(mcdist.probability, series, TEN, 70, below=0, seed=1, data=(x, series(x)))
+    assert found.interval()[0] < 1.01 * TRUTH and found.interval()[1] > 0.99 * TRUTH

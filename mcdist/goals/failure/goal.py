@@ -13,6 +13,7 @@ from mcdist.bases.basis import Basis
 from mcdist.bases.normal import NormalMap
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.fitting.gp.training import MOST_INPUTS, features_for
+from mcdist.goals.failure import scouts
 from mcdist.goals.failure.acquisition import Band, band_around, explore, follow, refine
 from mcdist.goals.failure.boundary import Boundary, boundary_of
 from mcdist.goals.failure.limit_states import limit_states
@@ -79,15 +80,27 @@ class Failure(Job, name="probability"):
         size = max(4, -(-(n - first) // _ROUNDS))
         if count < first / 2:
             size = first - count
+        elif not proposed and (pairs := self._missing_pairs()):
+            return 2 * pairs
         elif self.may_stop:
             size = min(size, max(8, count // 4))
         return n - proposed if n - proposed < 1.5 * size else size
+
+    def _missing_pairs(self) -> int:
+        """Given runs stand in for the first round, but lack its scouts. Those get up to n / 3."""
+        d, points = len(self._normal.factors), self.data.usable().points
+        if not self.data.given or scouts.reach_far(self._normal.back(points)):
+            return 0
+        return min(scouts.far_pairs(d, 12 + 3 * d), self.setting.n // 6)
 
     def propose(self, start: int, count: int, pending: Array) -> Proposal:
         _check_real(self.data.values)
         survey, run = self._survey(), self.setting.run
         rng = run.rng(f"{self.stage} from {start}{run.earlier_key}")
         known = np.vstack([self.data.points, pending])
+        if not start and survey.bands and (pairs := min(self._missing_pairs(), count // 2)):
+            far = scouts.far_scores(len(self._normal.factors), pairs, rng)
+            return {"points": self._feasible(self._normal(far))}
         near = self._aimed(survey, known, count, rng) if survey.bands else known[:0]
         known, left = np.vstack([known, near]), count - len(near)
         others = explore(survey.bands, self._normal, known, left, self.classifier(), rng)

@@ -21,14 +21,29 @@ _OPTIONS = 2048
 
 def first_scores(d: int, count: int, rng: np.random.Generator) -> Array:
     """From the law and from ever wider ones, and far out in opposite pairs at right angles."""
-    widest, pairs = widest_stretch(d), int(_SHARE * count / 2) if d > _FEW_INPUTS else 0
+    widest, pairs = widest_stretch(d), far_pairs(d, count)
     stretches = np.maximum(np.linspace(2 - widest**0.5, widest, 8), 1).tolist()
     near = stretched_scores(np.ones(d, bool), count - 2 * pairs, stretches, rng)[0]
     if not pairs:
         return np.asarray(np.clip(near, -_FARTHEST, _FARTHEST))
+    return np.vstack([tempered(near), far_scores(d, pairs, rng)])
+
+
+def far_pairs(d: int, count: int) -> int:
+    """How many a first round of this size has."""
+    return int(_SHARE * count / 2) if d > _FEW_INPUTS else 0
+
+
+def far_scores(d: int, pairs: int, rng: np.random.Generator) -> Array:
     frames = [np.linalg.qr(rng.normal(size=(d, min(d, pairs))))[0].T for _ in range(0, pairs, d)]
     far = _SPREAD * np.sqrt(d) * np.vstack(frames)[:pairs]
-    return tempered(np.vstack([near, far, -far]))
+    return tempered(np.vstack([far, -far]))
+
+
+def reach_far(scores: Array) -> bool:
+    """Whether several of these runs lie about as far out as scouts do."""
+    spreads = np.linalg.norm(scores, axis=1) / np.sqrt(scores.shape[1])
+    return bool(np.sum(spreads > 0.8 * _SPREAD) >= 4)
 
 
 def plain_scores(d: int, count: int, rng: np.random.Generator) -> Array:
