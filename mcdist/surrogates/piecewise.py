@@ -90,7 +90,9 @@ def gated_std(gate: Cap | Kink, s: Array, values: Array, stds: Array) -> Array:
         stds = np.minimum(stds, _IDLE_STD * own)
     middle = gate(s, values)
     if isinstance(gate, Cap):  # under a logarithm, a value far above it has a far larger slope
-        stds = stds * np.where((middle > 0) & (middle < values), middle / values.clip(1e-300), 1)
+        stds = stds * np.divide(
+            middle, values, out=np.ones(values.shape), where=(middle > 0) & (middle < values)
+        )
     above, below = gate(s, values + 2 * stds), gate(s, values - 2 * stds)
     return np.asarray(np.maximum(above - middle, middle - below) / 2)
 
