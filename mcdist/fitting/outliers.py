@@ -19,7 +19,7 @@ from mcdist.fitting.constants import varied_by_given
 from mcdist.fitting.designs.any_design import fit_chaos
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.posterior import Posterior
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 
 _ROWS = 1000  # of the fit without the suspects
 _HARMLESS = 0.003  # an error over the spread of the values
@@ -64,7 +64,7 @@ class _Rest(NamedTuple):
 
     @property
     def error(self) -> float:
-        return float(np.hypot.reduce(self.residuals) / np.sqrt(len(self.residuals)))
+        return float(root_mean_square(self.residuals))
 
     def __call__(self, x: Array) -> Array:
         return self.posterior.expansion(x)[:, 0].real

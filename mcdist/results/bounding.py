@@ -8,7 +8,7 @@ from mcdist.analysis.bounds import Bounds
 from mcdist.bases.basis import Basis
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
-from mcdist.util.arrays import Array, extremes
+from mcdist.util.arrays import Array, extremes, root_mean_square
 from mcdist.util.display import listed
 from mcdist.util.outputs import Output, labels
 
@@ -70,7 +70,7 @@ def _on_runs_outside(
 def _on_mean_outside(basis: Basis, posterior: Posterior, names: Sequence[str]) -> Iterator[str]:
     """For a fit that keeps no runs. If f kept the bounds, the cut would be less than the error."""
     y = posterior.unbounded_mean(basis.spread_points(min(_PROBES, 2**23 // posterior.outputs)))
-    cut = np.hypot.reduce(y - posterior.clipped(y), axis=0) / np.sqrt(len(y))
+    cut = root_mean_square(y - posterior.clipped(y))
     far = cut > np.maximum(_FAR * posterior.error, _ROUNDING * abs(y).max(axis=0))
     if far.any():
         which = listed([names[column] for column in np.flatnonzero(far).tolist()], 4)

@@ -14,7 +14,7 @@ from mcdist.bases.basis import Basis
 from mcdist.results.runs import dimensions, free_name
 from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.reduced_posterior import CurvePosterior, ReducedPosterior
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 from mcdist.util.outputs import Output, places
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def in_words(output: Output, columns: range, statistics: Statistics) -> dict[str
         what += "" if curve.decoder.alignment is None else " after alignment"
 
     def spread(values: Array, digits: int) -> str:
-        typical, worst = np.hypot.reduce(values) / np.sqrt(len(values)), int(np.argmax(values))
+        typical, worst = root_mean_square(values), int(np.argmax(values))
         at = output.place(worst)
         return f"typically {typical:.{digits}g}, at most {values[worst]:.{digits}g} at {at}"
 

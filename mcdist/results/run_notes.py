@@ -14,7 +14,7 @@ from mcdist.fitting.slips import coded
 from mcdist.results.curves import curves_of
 from mcdist.surrogates.dataset import Dataset, Origin
 from mcdist.surrogates.posterior import Posterior
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 from mcdist.util.display import listed
 
 _SEARCHED, _GLANCED = 3, 64  # outputs that are searched for outliers, and for codes alone
@@ -127,7 +127,7 @@ def on_discrepancy(
 
 
 def _difference(differences: Array) -> str:
-    mean, rms = differences.mean(), np.hypot.reduce(differences) / np.sqrt(len(differences))
+    mean, rms = differences.mean(), root_mean_square(differences)
     if abs(mean) < 0.7 * rms:
         return f"differs by about {rms:.2g}"
     return f"is {'higher' if mean > 0 else 'lower'} by about {abs(mean):.2g}"

@@ -13,7 +13,7 @@ from mcdist.bases.seeds import UNKNOWN
 from mcdist.bases.span import Expansion
 from mcdist.formulas import graph
 from mcdist.formulas.graph import Formula, NoFormula, apply
-from mcdist.formulas.tables import normal_cdf
+from mcdist.formulas.tables import normal_cdf, through
 from mcdist.surrogates.bounded import Bounded
 from mcdist.surrogates.classifier import Classifier
 from mcdist.surrogates.ensemble import Ensemble, WarpedExpansion
@@ -75,13 +75,9 @@ def _of_reduced(function: Reduced, x: Formula) -> Formula:
         y = apply(np.add, scores @ shape.vectors, shape.centre)
     else:
         places, grid = _places(decoder.alignment, scores), np.arange(len(shape.centre), dtype=float)
-
-        def read(nodes: Array) -> Formula:
-            return graph.table(places, grid, np.column_stack([nodes[:-1], np.diff(nodes)]))
-
-        y = read(shape.centre)
+        y = through(places, grid, shape.centre)
         for k in np.flatnonzero(shape.vectors.any(axis=1)):
-            y = apply(np.add, y, read(shape.vectors[k]) * scores[k])
+            y = apply(np.add, y, through(places, grid, shape.vectors[k]) * scores[k])
     return apply(np.clip, y, decoder.low, decoder.high)
 
 

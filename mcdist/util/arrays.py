@@ -68,3 +68,8 @@ def evenly(size: int, most: int) -> Array:
         return np.arange(size)
     steps = np.arange(most)
     return np.asarray((steps + steps * 0.618034 % 1) * (size / most), int)
+
+
+def root_mean_square(values: Array) -> Array:
+    """Along the first axis, with no square that could overflow or vanish."""
+    return np.asarray(np.hypot.reduce(values, axis=0) / np.sqrt(len(values)))

@@ -16,7 +16,7 @@ from mcdist.parallel.calls import Parallel
 from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.uncertainty import spread_of
-from mcdist.util.arrays import Array, extremes
+from mcdist.util.arrays import Array, extremes, root_mean_square
 
 Focus: TypeAlias = Callable[[Array], Array]  # from values (k, q) to weights, as high near a limit
 _FEWEST = 12  # runs
@@ -94,7 +94,7 @@ def _beyond_runs(posterior: Posterior, unseen: Array, probes: Array) -> Array:
     Intervals allow even a very good fit some doubt out there. But it mostly stays as good.
     """
     values = posterior.mean(probes)
-    doubt = np.hypot.reduce(posterior.extrapolation(probes, values), axis=0) / np.sqrt(len(probes))
+    doubt = root_mean_square(posterior.extrapolation(probes, values))
     doubt *= np.sqrt(np.minimum(posterior.scale / spread_of(values) / _VERY_GOOD, 1))
     rest: Array = np.sqrt(np.maximum(doubt - unseen, 0)) * np.sqrt(doubt + unseen)
     return np.nan_to_num(rest, posinf=0)

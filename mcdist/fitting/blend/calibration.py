@@ -17,7 +17,7 @@ from mcdist.surrogates.ensemble import WarpedExpansion
 from mcdist.surrogates.piecewise import Process
 from mcdist.surrogates.posterior import FREEDOM
 from mcdist.surrogates.uncertainty import Profile, Tails, spread_of
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 
 _FLOORS = np.geomspace(1e-4, 10**-0.5, 8)  # of a profile, that are tried for a focus
 _USUAL_FLOOR, _LOG_FLOOR_WIDTH = 0.1, 1.5  # and their prior
@@ -85,7 +85,10 @@ def _profile(
 ) -> tuple[Profile, Array, Array]:
     """With its scale, and the part of the L2 error that no residual shows."""
     values, std = process.moments(probes)
-    typical, tested = np.maximum(_rms(std), 1e-300), np.quantile(left_out.std, _TESTED, axis=0)
+    typical, tested = (
+        np.maximum(root_mean_square(std), 1e-300),
+        np.quantile(left_out.std, _TESTED, axis=0),
+    )
     tails = Tails(values.mean(axis=0), spread_of(values), tested, np.zeros(len(columns)))
     profile = Profile(process, columns, typical, _USUAL_FLOOR, tails)
     scale = left_out.scale(profile)
@@ -93,15 +96,13 @@ def _profile(
     # something of that, but are few. So the factor there lies between theirs and 1.
     lonely, stds = left_out.std >= tested, np.maximum(left_out.std, 1e-300)
     ratios = np.clip(left_out.residuals, -10 * stds, 10 * stds) / stds * lonely
-    factor = _UNTESTED * np.sqrt(np.maximum(_rms(ratios) / np.sqrt(lonely.mean(axis=0)), 0.25))
+    factor = _UNTESTED * np.sqrt(
+        np.maximum(root_mean_square(ratios) / np.sqrt(lonely.mean(axis=0)), 0.25)
+    )
     ratio = np.minimum(factor * typical, 1e6 * scale) / np.maximum(scale, 1e-300)
     profile = replace(profile, tails=tails._replace(gain=np.maximum(ratio**2 - 1, 0)))
-    switching = _rms(np.broadcast_to(profile.switching_std(probes), std.shape))
+    switching = root_mean_square(np.broadcast_to(profile.switching_std(probes), std.shape))
     return profile, scale, np.hypot(scale * np.sqrt(profile.untested(std).mean(axis=0)), switching)
-
-
-def _rms(columns: Array) -> Array:
-    return np.asarray(np.hypot.reduce(abs(columns), axis=0) / np.sqrt(len(columns)))
 
 
 def _focused(profile: Profile, left_out: _LeftOut, near: Array) -> tuple[Profile, Array]:

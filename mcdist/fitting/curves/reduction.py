@@ -13,7 +13,7 @@ from mcdist.fitting.curves.modes import blocks
 from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.reduced_posterior import CurvePosterior
-from mcdist.util.arrays import Array, evenly
+from mcdist.util.arrays import Array, evenly, root_mean_square
 
 # Fits values at the runs' points, each output apart or all together.
 FitScores: TypeAlias = Callable[[Array, bool], Posterior]
@@ -180,4 +180,4 @@ def _passed_on(curve: CurvePosterior, stds: list[Array | None], probes: Array) -
         return np.zeros(len(curve.decoder))
     scores = curve.mean.scores(probes[:1] if curve.decoder.alignment is None else probes)
     std = curve.decoder.std(scores, np.tile(joined, (len(scores), 1)), 0 * curve.rest)
-    return np.asarray(np.hypot.reduce(std, axis=0) / np.sqrt(len(std)))
+    return root_mean_square(std)

@@ -21,7 +21,7 @@ from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.posterior import Posterior
 from mcdist.surrogates.uncertainty import spread_of
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 from mcdist.util.outputs import Output, places
 
 _APART = 16  # up to this many outputs, or named curves, each get a correction of their own
@@ -112,7 +112,7 @@ class Chain:
         added, scale, notes = np.zeros(posterior.outputs), posterior.scale, posterior.notes
         if self.coarse.discrepancies:
             x = self._basis.spread_points(_PROBES)
-            added = np.hypot.reduce(self.coarse.std(x, posterior.mean(x))) / np.sqrt(len(x))
+            added = root_mean_square(self.coarse.std(x, posterior.mean(x)))
         if self.top < self.fidelities.finest:
             unknown = spread_of(self.runs.usable().values.real)
             added, scale = np.hypot(added, unknown), np.hypot(scale, unknown)

@@ -49,6 +49,7 @@ def is_worth_trying(count: int, d: int) -> bool:
 def find_ridge(features: Features, s: Array, latent: Array) -> Ridge:
     """Sums are tried of the inputs themselves, and of their logarithms where those are features."""
     (count, d), found = s.shape, []
+    rank = 2 if count > 2 * d else 1
     undone = np.where(features.kinds == LOG, np.minimum(features.spreads, 0.6), 0)
     for rates in [np.zeros(d), undone] if undone.any() else [undone]:
         for centred in (False, True):
@@ -57,7 +58,6 @@ def find_ridge(features: Features, s: Array, latent: Array) -> Ridge:
                 Ridge(rates, 0.35 * metric[:, :r] / np.linalg.norm(metric[:, :r]))
                 for r in (1, 2, 3)
             ]
-            rank = 2 if count > 2 * d else 1
             found.append((refined(starts[rank - 1], s, latent, _STEPS), starts))
     best, starts = min(found, key=lambda pair: pair[0].cost)
     others = [

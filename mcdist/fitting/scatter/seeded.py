@@ -20,7 +20,7 @@ from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.features import Features
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.seeded import Randomness, SeededPosterior
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 
 _APART = 8  # up to this many outputs each get a law of their own
 _FEWEST, _MOST_RUNS = 12, 2048  # on which a process is conditioned
@@ -72,7 +72,7 @@ def with_scatter(
         standardised[cells] = learnt.standardised
     std = np.zeros(ordinary.outputs)
     for scatter in scatters:
-        std[scatter.columns] = np.hypot.reduce(scatter.std(probes), axis=0) / np.sqrt(len(probes))
+        std[scatter.columns] = root_mean_square(scatter.std(probes))
     loadings = _loadings(standardised[order])
     randomness = Randomness(axis, tuple(scatters), std, _are_counts(data.values, std), loadings)
     posterior = _seeded(ordinary, randomness, error, CrossValidation(data, residuals))
@@ -107,7 +107,7 @@ def _laws(features: Features, data: Dataset, order: Array) -> dict[int, tuple[Ar
 
 
 def _rms(values: Array) -> float:
-    return float(np.hypot.reduce(values.ravel()) / np.sqrt(values.size))
+    return float(root_mean_square(values.ravel()))
 
 
 def _rest(share: Array | float) -> Array:

@@ -12,7 +12,7 @@ from mcdist.surrogates.ensemble import Ensemble
 from mcdist.surrogates.gaussian_process import GaussianProcess
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.uncertainty import Profile
-from mcdist.util.arrays import Array
+from mcdist.util.arrays import Array, root_mean_square
 from mcdist.util.outputs import Output, places
 
 _APART = 8  # kernels for what was not measured, which may well depend on other inputs
@@ -44,7 +44,7 @@ def with_emulators(
         for member in emulator.mean.members:
             assert isinstance(member.function, GaussianProcess)
             process, its = member.function, columns[member.columns]
-            scale[its] = np.hypot.reduce(process.std(probes), axis=0) / np.sqrt(len(probes))
+            scale[its] = root_mean_square(process.std(probes))
             members.append(replace(member, columns=its))
             profiles.append(Profile(process, its, np.maximum(scale[its], 1e-300), 0.0))
     return replace(

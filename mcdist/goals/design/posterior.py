@@ -12,6 +12,7 @@ from mcdist.surrogates.dataset import Dataset
 from mcdist.surrogates.ensemble import Ensemble, Member, WarpedExpansion
 from mcdist.surrogates.posterior import CrossValidation, Posterior
 from mcdist.surrogates.uncertainty import Profile
+from mcdist.util.arrays import root_mean_square
 
 _FLOOR = 1e-8  # of a profile. Where runs crowd, the errors are far below the usual one.
 _PROBES = 1024
@@ -37,7 +38,7 @@ def posterior_of(
             continue
         whole, rows, left_out = processes[key]
         process, columns = whole.only(places.tolist()), np.array(key)[places]
-        typical = np.hypot.reduce(process.std(probes), axis=0) / np.sqrt(len(probes)) + 1e-300
+        typical = root_mean_square(process.std(probes)) + 1e-300
         members.append(Member(process, columns, np.ones(len(columns))))
         profiles.append(Profile(process, columns, typical, _FLOOR))
         residuals[:, columns] = data.values[:, columns] - process(data.points)
